@@ -1,0 +1,1 @@
+"""A CCITT T.330 telematic access unit."""

@@ -1,0 +1,1 @@
+"""What the unit speaks about: names, messages, reports and states. No I/O."""

@@ -1,0 +1,140 @@
+"""Work out where an O/R name leads: to a channel and an address on it, or to a subscriber."""
+
+import re
+from enum import StrEnum
+
+import phonenumbers
+from attrs import frozen
+
+from tlmau.model.message import DeliveryMethod, TerminalType
+from tlmau.model.names import ORName, Pairs, fold
+from tlmau.model.reports import Diagnostic, Undeliverable
+
+
+class Channel(StrEnum):
+    SMS = "sms"
+    MMS = "mms"
+    FAX = "fax"
+    TELEX = "telex"
+    MAIL = "mail"
+    X400 = "x400"
+    LOCAL = "local"
+
+
+@frozen
+class Domain:
+    """The unit's own place in X.400. Its country is also the home of national numbers."""
+
+    country: str
+    admd: str
+    prmd: str = ""
+
+
+@frozen
+class Address:
+    """A destination in its normal form, so that two spellings of it are equal."""
+
+    channel: Channel
+    value: str
+
+
+@frozen
+class Subscriber:
+    """The attributes to look for among the unit's terminals, with folded values."""
+
+    attributes: Pairs
+
+
+CHANNEL_BY_DDA_TYPE = {
+    "SMS": Channel.SMS,
+    "MMS": Channel.MMS,
+    "FAX": Channel.FAX,
+    "TELEX": Channel.TELEX,
+    "RFC-822": Channel.MAIL,
+}
+CHANNEL_BY_EQUIPMENT = {"G3": Channel.FAX, "G4": Channel.FAX, "TLX": Channel.TELEX}
+POSTAL_KEYWORDS = frozenset(
+    {"PDSN", "PDCN", "PC", "PDNA", "PDNU", "EOA", "PNP", "ONP", "EPD"}
+    | {"UPA", "STA", "POB", "PRA", "UN", "LPA"}
+)
+DOMAIN_KEYWORDS = ("CN", "ADMD", "PRMD")
+
+_PHONE_SPELLING = re.compile(r"[\s(]*\+?[\d\s()./\-‐‑‒–—]+")
+_TELEX = re.compile(r"\+?\d[\d ]*(?: [A-Z0-9 .+/()'-]+)?")
+_MAILBOX = re.compile(r"[^\s@<>,;\x00-\x1f]+@[^\s@<>,;\x00-\x1f]+")
+
+
+def locate(
+    name: ORName,
+    home: Domain,
+    terminal_type: TerminalType | None = None,
+    method: DeliveryMethod = DeliveryMethod.ANY,
+) -> Address | Subscriber:
+    """Return where `name` leads, or raise Undeliverable."""
+    if _is_foreign(name, home):
+        pairs = sorted(name.attributes + name.domain_defined)
+        return Address(Channel.X400, fold(";".join(f"{key}={value}" for key, value in pairs)))
+    for kind, value in name.domain_defined:
+        if channel := CHANNEL_BY_DDA_TYPE.get(kind.upper()):
+            return Address(channel, _normal_form(channel, value, home.country))
+    equipment = terminal_type.value if terminal_type else method.value
+    if (number := name.get("X121")) and (channel := CHANNEL_BY_EQUIPMENT.get(equipment)):
+        # An X.121 number starts with its country code, which never starts with a zero.
+        if channel is Channel.FAX and number[0] in "123456789":
+            number = "+" + number
+        return Address(channel, _normal_form(channel, number, home.country))
+    if any(keyword in POSTAL_KEYWORDS for keyword, _ in name.attributes):
+        raise Undeliverable(Diagnostic.UNRECOGNIZED_OR_NAME, "this unit has no physical delivery")
+    return Subscriber(searchable_attributes(name))
+
+
+def searchable_attributes(name: ORName) -> Pairs:
+    """Return the attributes that tell one subscriber from another."""
+    own = [(key, fold(value)) for key, value in name.attributes if key not in DOMAIN_KEYWORDS]
+    defined = [("DDA." + kind.upper(), fold(value)) for kind, value in name.domain_defined]
+    return tuple(sorted({*own, *defined}))
+
+
+def phone_number(spelling: str, country: str) -> str:
+    """Return a number in E.164 form. Whether it is in use is for the provider to say."""
+    if _PHONE_SPELLING.fullmatch(spelling):
+        try:
+            number = phonenumbers.parse(spelling, country)
+        except phonenumbers.NumberParseException:
+            pass
+        else:
+            verdict = phonenumbers.is_possible_number_with_reason(number)
+            if verdict == phonenumbers.ValidationResult.IS_POSSIBLE:
+                return phonenumbers.format_number(number, phonenumbers.PhoneNumberFormat.E164)
+    raise Undeliverable(Diagnostic.UNRECOGNIZED_OR_NAME, f"{spelling} is not a phone number")
+
+
+def dialled_from(country: str, number: str) -> str:
+    """Return an E.164 number as it is dialled in `country`: national there, else with 00."""
+    parsed = phonenumbers.parse(number)
+    if parsed.country_code != phonenumbers.country_code_for_region(country):
+        return "00" + number[1:]
+    national = phonenumbers.format_number(parsed, phonenumbers.PhoneNumberFormat.NATIONAL)
+    return re.sub(r"\D", "", national)
+
+
+def _is_foreign(name: ORName, home: Domain) -> bool:
+    own = {"CN": home.country, "ADMD": home.admd, "PRMD": home.prmd}
+    return any(key in own and fold(value) != fold(own[key]) for key, value in name.attributes)
+
+
+def _normal_form(channel: Channel, spelling: str, country: str) -> str:
+    if channel is Channel.TELEX:
+        telex = " ".join(spelling.upper().split())
+        if not (telex.isascii() and _TELEX.fullmatch(telex)):
+            detail = f"{spelling} is not a telex number with an optional answerback"
+            raise Undeliverable(Diagnostic.UNRECOGNIZED_OR_NAME, detail)
+        return telex
+    if channel is Channel.MAIL:
+        mailbox = re.sub(r"\([aA]\)", "@", spelling)
+        if not _MAILBOX.fullmatch(mailbox):
+            detail = f"{spelling} is not a mail address"
+            raise Undeliverable(Diagnostic.UNRECOGNIZED_OR_NAME, detail)
+        local_part, _, host = mailbox.partition("@")
+        return f"{local_part}@{host.lower()}"
+    return phone_number(spelling, country)

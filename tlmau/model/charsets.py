@@ -1,0 +1,100 @@
+"""Character sets: reading text as it arrives, and fitting it to what a recipient can carry."""
+
+import codecs
+import unicodedata
+from collections.abc import Callable
+from enum import Enum
+from functools import lru_cache
+
+import t61codec
+from anyascii import anyascii
+
+from tlmau.model.message import Conversion
+from tlmau.model.reports import Diagnostic, Reason, Undeliverable
+
+Repertoire = Callable[[str], bool]
+
+_T61 = t61codec.Codec()
+# T.61 has its dollar sign at A4, but a terminal that sends 24 means one too.
+_LAX_DOLLAR = bytes.maketrans(b"\x24", b"\xa4")
+# Italians write a missing accent as an apostrophe; dropping it turns "is" into "and".
+_ACCENT_AS_APOSTROPHE = {"À": "A'", "È": "E'", "Ì": "I'", "Ò": "O'", "Ù": "U'"}
+_BOMS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Charset(Enum):
+    """What a session's text is coded in."""
+
+    UTF8 = "UTF-8"
+    T61 = "T.61"
+
+    def decode(self, data: bytes) -> str:
+        """Raise UnicodeDecodeError, with the offset, at the first wrong octet."""
+        if self is Charset.UTF8:
+            return data.decode().removeprefix("\ufeff")
+        return _T61.decode(data.translate(_LAX_DOLLAR))[0]
+
+    def encode(self, text: str, errors: str = "strict") -> bytes:
+        if self is Charset.UTF8:
+            return text.encode("utf-8", errors)
+        return _T61.encode(text, errors)[0]
+
+
+@lru_cache(maxsize=1024)
+def in_t61(character: str) -> bool:
+    try:
+        Charset.T61.encode(character)
+    except UnicodeEncodeError:
+        return False
+    return True
+
+
+def fit(text: str, repertoire: Repertoire, conversion: Conversion, medium: str) -> str:
+    """Return `text` in `repertoire`: composed, then transliterated or dropped, never as `?`.
+
+    Raise Undeliverable if that would lose something and the originator forbade it.
+    """
+    text = unicodedata.normalize("NFC", text)
+    strangers = [character for character in set(text) if not repertoire(character)]
+    if not strangers:
+        return text
+    if conversion is not Conversion.ALLOWED:
+        detail = f"{medium} can't carry U+{ord(min(strangers)):04X}, and conversion is forbidden"
+        raise Undeliverable(
+            Diagnostic.CONVERSION_PROHIBITED, detail, Reason.CONVERSION_NOT_PERFORMED
+        )
+    return text.translate({ord(stranger): _nearest(stranger, repertoire) for stranger in strangers})
+
+
+def _nearest(character: str, repertoire: Repertoire) -> str:
+    if character.isspace():
+        spelling = " "
+    elif character == "`":
+        spelling = "'"
+    elif ord(character) >= 0x1F000:  # An emoji would be spelt out as ":grinning:".
+        spelling = ""
+    else:
+        spelling = _ACCENT_AS_APOSTROPHE.get(character) or anyascii(character)
+    if spelling.startswith(":") and spelling.endswith(":") and len(spelling) > 2:
+        return ""
+    return "".join(letter for letter in spelling if repertoire(letter) and letter != "?")
+
+
+def read_saved_text(data: bytes) -> str:
+    """Return a file's text however an editor saved it: UTF-8, UTF-16 or Windows-1252."""
+    encoding = next((name for bom, name in _BOMS if data.startswith(bom)), None)
+    if encoding is None and b"\0" in data[:2] and len(data) % 2 == 0:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise
+        text = data.decode("cp1252")
+    return text.replace("\r\n", "\n").replace("\r", "\n")

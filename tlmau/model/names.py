@@ -1,0 +1,49 @@
+"""O/R names, and the descriptors and message identifiers that are built on them."""
+
+from attrs import frozen
+
+Pairs = tuple[tuple[str, str], ...]
+
+
+@frozen
+class ORName:
+    """An originator's or recipient's name, in the order in which it was written.
+
+    `attributes` pairs Table 6's short keywords (TID, SN, X121…) with their values, and
+    `domain_defined` pairs types (SMS, FAX…) with theirs.
+    """
+
+    attributes: Pairs = ()
+    domain_defined: Pairs = ()
+
+    def get(self, keyword: str) -> str | None:
+        for key, value in self.attributes:
+            if key == keyword:
+                return value
+        return None
+
+
+@frozen
+class Descriptor:
+    """A user as a heading shows them. At least one of the three is present."""
+
+    name: ORName | None = None
+    free_form_name: str | None = None
+    telephone: str | None = None
+
+
+@frozen
+class IpmId:
+    """The identifier that an originator gives a message."""
+
+    local_id: str
+    user: ORName | None = None
+
+
+def terminal_name(terminal_id: str) -> ORName:
+    return ORName((("TID", terminal_id),))
+
+
+def fold(value: str) -> str:
+    """Return the form in which values are compared: T.330 ignores case and repeated spaces."""
+    return " ".join(value.casefold().split())

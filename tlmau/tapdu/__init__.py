@@ -1,0 +1,1 @@
+"""The 20 TAPDUs, each declared once, and the text and BER codings of them. No I/O."""

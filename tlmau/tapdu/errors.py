@@ -1,0 +1,72 @@
+"""The causes of an EXCEPTION, and the error that carries one."""
+
+from enum import Enum
+
+from attrs import frozen
+
+_LONGEST_QUOTE = 160
+
+
+class Cause(Enum):
+    IPMS_SERVICE_NOT_SUBSCRIBED = "IPMS-Element-of-Service-Not-Subscribed"
+    MTS_SERVICE_NOT_SUBSCRIBED = "MTS-Element-of-Service-Not-Subscribed"
+    NAME_MALFORMED = "Name-Malformed"
+    IPM_NOT_SUBMITTED = "IPM-Not-Submitted"
+    IPM_TRANSFERRED = "IPM-Transferred"
+    IPM_DELIVERED = "IPM-Delivered"
+    SERVICE_NOT_SUBSCRIBED = "Element-of-Service-Not-Subscribed"
+    MESSAGE_DELIVERED = "Message-Delivered"
+    MESSAGE_TRANSFERRED = "Message-Transferred"
+    ORIGINATOR_INVALID = "Originator-Invalid"
+    QUERY_IDENTIFIER_INVALID = "Query-Identifier-Invalid"
+    RECIPIENT_IMPROPERLY_SPECIFIED = "Recipient-Improperly-Specified"
+    SUBMISSION_IDENTIFIER_INVALID = "Submission-Identifier-Invalid"
+    NO_MESSAGE_IN_DS = "No-Message-in-DS"
+    DS_NOT_SUPPORTED = "DS-Not-Supported"
+    DS_NOT_SUBSCRIBED = "DS-Not-Subscribed"
+    RETRIEVAL_IDENTIFIER_INVALID = "Retrieval-Identifier-Invalid"
+    PARAMETER_INVALID = "Parameter-Invalid"
+    NOT_CHANGED = "Not-Changed"
+
+
+@frozen
+class Error:
+    """The value of ERRORS: a cause, and what it concerns."""
+
+    cause: Cause
+    detail: str | None = None
+
+
+class TapduError(Exception):
+    """The fault of whoever wrote a TAPDU. It becomes an EXCEPTION.
+
+    `line` counts from 1 in the control document. Code that no longer has the document names the
+    `field` at fault instead, and the session looks up its line.
+    """
+
+    def __init__(
+        self, cause: Cause, detail: str, *, line: int | None = None, field: str | None = None
+    ) -> None:
+        super().__init__(detail)
+        self.cause = cause
+        self.detail = detail
+        self.line = line
+        self.field = field
+
+    def __str__(self) -> str:
+        return f"{self.cause.value}: {self.error.detail}"
+
+    @property
+    def error(self) -> Error:
+        where = f"line {self.line}: " if self.line else ""
+        return Error(self.cause, where + self.detail)
+
+
+def quote(text: str) -> str:
+    """Return the text at fault, on one line and short enough for a message."""
+    line = " ".join(text[: 2 * _LONGEST_QUOTE].split())
+    return f'"{line}"' if len(line) <= _LONGEST_QUOTE else f'"{line[:_LONGEST_QUOTE]}..."'
+
+
+def invalid(text: str, why: str) -> TapduError:
+    return TapduError(Cause.PARAMETER_INVALID, f"{quote(text)} {why}")

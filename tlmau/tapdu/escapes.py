@@ -1,0 +1,58 @@
+"""The one rule for text that T.330's coding can't carry: write it as `_xHHHH_`.
+
+HHHH is the character's code in hexadecimal. T.61 has no backslash, and `%41` or `(041)` occur in
+ordinary subjects and phone numbers, which a terminal that has never heard of the rule must be able
+to send unchanged.
+"""
+
+import codecs
+import re
+
+ESCAPE_ERRORS = "tlmau.escape"  # A codec error handler, for what the session's charset lacks.
+
+_ALWAYS = (
+    r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufeff]"  # Line breaks and other controls.
+    r"|^ | \Z|(?<= ) "  # Spaces that a reader would drop.
+    r"|(?<![^ ])/(?=/)"  # The start of a comment.
+    r"|_(?=x[0-9A-F]{4})"  # What looks like an escape.
+)
+_IN_TEXT = re.compile(_ALWAYS)
+_IN_PARAMETER = re.compile(_ALWAYS + r"|[<>;,]|^=|/(?=[^/]*[=,])|/\Z")
+_ESCAPE = re.compile(r"_x([0-9A-F]{4,6})_")
+
+
+def escape_text(text: str) -> str:
+    """Escape a value that has its element to itself, such as a subject."""
+    return _IN_TEXT.sub(_escaped, text)
+
+
+def escape_parameter(text: str) -> str:
+    """Escape a value that stands between separators, such as a part of a name."""
+    return _IN_PARAMETER.sub(_escaped, text)
+
+
+def unescape(text: str) -> str:
+    return _ESCAPE.sub(_unescaped, text) if "_x" in text else text
+
+
+def _code(character: str) -> str:
+    return f"_x{ord(character):04X}_"
+
+
+def _escaped(match: re.Match[str]) -> str:
+    return _code(match[0])
+
+
+def _unescaped(match: re.Match[str]) -> str:
+    code = int(match[1], 16)
+    is_character = code <= 0x10FFFF and not 0xD800 <= code <= 0xDFFF
+    return chr(code) if is_character else match[0]
+
+
+def _escape_unencodable(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    return "".join(map(_code, error.object[error.start : error.end])), error.end
+
+
+codecs.register_error(ESCAPE_ERRORS, _escape_unencodable)

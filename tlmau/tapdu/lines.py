@@ -1,0 +1,108 @@
+"""Cut a control document into its TAPDU id and its elements, by T.330 §11.3."""
+
+import re
+
+from attrs import define
+
+from tlmau.tapdu.elements import ELEMENTS
+from tlmau.tapdu.errors import Cause, TapduError, quote
+from tlmau.tapdu.tapdus import TAPDUS, Tapdu
+from tlmau.tapdu.values import PRESENCE, TEXT
+
+UNKNOWN = -1  # The number of an element whose name we don't know.
+
+_TAPDU_BY_NUMBER = {kind.NUMBER: kind for kind in TAPDUS}
+_TAPDU_BY_NAME = {kind.NAME: kind for kind in TAPDUS}
+_NUMBER_BY_NAME = {element.name: element.number for element in ELEMENTS.values()}
+_FREE_TEXT = {element.number for element in ELEMENTS.values() if element.value is TEXT}
+_VALUELESS = {element.number for element in ELEMENTS.values() if element.value is PRESENCE}
+
+_NAME = r"[^\W\d_](?:[^\W\d_]|[ '.-])*"
+_TAPDU_ID = re.compile(rf"(?:0*([0-9]+)\.0*([0-9]+) ?:)? ?(?:({_NAME}):)?")
+_ELEMENT_ID = re.compile(rf"(?:0*([0-9]+) ?: ?)?(?:({_NAME}): ?)?")
+_WORD = re.compile(r"[^\W\d_](?:[^\W\d_]|-)*")
+_REPLY_PREFIXES = {"R", "RE", "I", "FW", "FWD", "AW", "SV"}
+_LINE_START = re.compile(r"^[ \r]*(?:\x08+\+?)? *")
+_COMMENT = re.compile(r"(?:^| )//.*")
+_SPACES = re.compile(r"[ \t]{2,}|\t")
+
+
+@define
+class RawElement:
+    number: int
+    line: int
+    heading: str  # Its first line, for error messages.
+    lines: list[str]  # Empty ones are kept, so that a fault's line can be counted.
+
+
+def cut(text: str) -> tuple[type[Tapdu], list[RawElement]]:
+    kind: type[Tapdu] | None = None
+    elements: list[RawElement] = []
+    for number, raw in enumerate(text.split("\n"), start=1):
+        line = _clean(raw)
+        if line and kind is None:
+            kind = _read_tapdu_id(line, number)
+        elif line and (element := _start_element(line, number, elements)):
+            elements.append(element)
+        elif elements:
+            elements[-1].lines.append(line)
+        elif line:
+            detail = f"{quote(line)} is not an element, such as 26: SUBJECT: and its value"
+            raise TapduError(Cause.PARAMETER_INVALID, detail, line=number)
+    if kind is None:
+        raise TapduError(Cause.PARAMETER_INVALID, "the control document is empty", line=1)
+    return kind, elements
+
+
+def _clean(line: str) -> str:
+    if "  " in line or "\t" in line:
+        line = _SPACES.sub(" ", line)
+    if "\x08" in line:
+        line = _LINE_START.sub("", line)
+    line = line.strip(" \r")
+    return _COMMENT.sub("", line) if "//" in line else line
+
+
+def _read_tapdu_id(line: str, number: int) -> type[Tapdu]:
+    kind = None
+    if match := _TAPDU_ID.fullmatch(line):
+        if match[1]:
+            kind = _TAPDU_BY_NUMBER.get(f"{match[1]}.{match[2]}")
+        else:
+            kind = _TAPDU_BY_NAME.get(match[3].strip().upper())
+    if kind is None:
+        detail = f"{quote(line)} is not a TAPDU id, such as 3.1: SEND:"
+        raise TapduError(Cause.PARAMETER_INVALID, detail, line=number)
+    return kind
+
+
+def _start_element(line: str, number: int, earlier: list[RawElement]) -> RawElement | None:
+    """Return the element that `line` starts, or None where it continues a value."""
+    match = _ELEMENT_ID.match(line)
+    if match is None or not match.end():
+        return None
+    digits, name = match[1], (match[2] or "").strip()
+    value = line[match.end() :]
+    if digits:
+        element = int(digits) if len(digits) < 10 else UNKNOWN
+        if name and element in _FREE_TEXT and not _is_a_name(name, match[0]):
+            value = line[match.start(2) :]
+        return RawElement(element, number, line, [value])
+    if name.upper() in _NUMBER_BY_NAME:
+        return RawElement(_NUMBER_BY_NAME[name.upper()], number, line, [value])
+    if earlier and (_awaits_value(earlier[-1]) or not _is_a_name(name, match[0])):
+        return None
+    return RawElement(UNKNOWN, number, line, [value])
+
+
+def _awaits_value(element: RawElement) -> bool:
+    return element.number not in _VALUELESS and not any(element.lines)
+
+
+def _is_a_name(word: str, context: str) -> bool:
+    """Tell a name in any language from free text that holds a colon, as in `26: Re: order`."""
+    if word.upper() in _NUMBER_BY_NAME:
+        return True
+    if word.upper() in _REPLY_PREFIXES:
+        return False
+    return word.isupper() or (context.endswith(" ") and _WORD.fullmatch(word) is not None)
