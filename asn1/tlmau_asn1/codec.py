@@ -1,0 +1,58 @@
+"""Read and write one schema's BER with pyasn1. Bad input raises BerError, and nothing else."""
+
+from typing import Any
+
+from pyasn1.codec.ber import decoder, encoder
+from pyasn1.codec.cer.encoder import BooleanEncoder
+from pyasn1.error import PyAsn1Error
+from pyasn1.type import univ
+
+from tlmau_asn1.normal import NormalForm
+from tlmau_asn1.notation import Schema
+from tlmau_asn1.tlv import BerError
+
+
+class Codec:
+    def __init__(self, schema: Schema) -> None:
+        self._schema = schema
+        self._normal_form = NormalForm(schema)
+
+    def decode(self, data: bytes) -> Any:
+        """Return the pyasn1 value that fills `data`."""
+        normal = self._normal_form.of(data)
+        try:
+            return decoder.decode(normal, asn1Spec=self._schema)[0]
+        except (PyAsn1Error, OverflowError, IndexError, ValueError) as error:
+            # What is left is a broken constraint, or the inside of a type such as an OID.
+            raise BerError(0, "the value holds something that its type doesn't allow") from error
+
+    def encode(self, value: Any) -> bytes:
+        """Write plain values: a dict for a SEQUENCE, SET or CHOICE, and a list for a list.
+
+        Exactly the components in a dict are written, in the schema's order.
+        """
+        octets: bytes = _ENCODE(value, asn1Spec=self._schema)
+        return octets
+
+
+class _DictEncoder(encoder.AbstractItemEncoder):  # type: ignore[misc]
+    """pyasn1's own demands even the OPTIONAL keys of a dict, and alters the schema of a CHOICE."""
+
+    def encodeValue(
+        self, value: dict[str, Any], asn1Spec: Schema, encodeFun: Any, **options: Any
+    ) -> tuple[bytes, bool, bool]:
+        parts = (
+            encodeFun(value[named.name], named.asn1Object, **options)
+            for named in asn1Spec.componentType.namedTypes
+            if named.name in value
+        )
+        return b"".join(parts), True, True
+
+
+_ENCODE = encoder.Encoder(
+    typeMap={
+        **encoder.TYPE_MAP,
+        **{kind.typeId: _DictEncoder() for kind in (univ.Sequence, univ.Set, univ.Choice)},
+        univ.Boolean.typeId: BooleanEncoder(),  # TRUE as FF, which a DER reader takes too.
+    }
+)

@@ -1,0 +1,183 @@
+"""Check any BER against a schema, and rewrite it in the one form that pyasn1 reads correctly.
+
+That form has definite lengths and whole strings. Left to itself, pyasn1 refuses fragmented strings,
+accepts a SET member twice, cuts an ANY of indefinite length short, and never says where a fault is.
+The schema is needed because only it can tell an implicitly tagged string in fragments from a list.
+"""
+
+from functools import cached_property
+from itertools import chain
+from typing import NamedTuple
+
+from pyasn1.type import char, univ
+
+from tlmau_asn1.notation import Schema
+from tlmau_asn1.tlv import BerError, Element, Tag, join, scan, spell
+
+_BIT_STRING: Tag = (0, 3)
+_OCTET_STRING: Tag = (0, 4)
+_LONGEST_INTEGER = 64  # Octets. Python refuses to print a number of thousands of digits.
+
+
+class _Member(NamedTuple):
+    name: str
+    mandatory: bool
+    form: "NormalForm"
+
+
+class NormalForm:
+    """The normal form of one schema. Keep it: it remembers what it has looked up."""
+
+    def __init__(self, schema: Schema) -> None:
+        self._schema = schema
+        tags = [(tag.tagClass, tag.tagId) for tag in reversed(schema.tagSet.superTags)]
+        self._outermost = tags[0] if tags else None
+        # All tags but the innermost are explicit. A CHOICE or an ANY has no innermost.
+        self._wrappers = tags if isinstance(schema, univ.Choice | univ.Any) else tags[:-1]
+        self._innermost = tags[-1] if len(self._wrappers) < len(tags) else None
+
+    def of(self, data: bytes) -> bytes:
+        """Return `data` in this form, or raise a BerError that names the octet at fault."""
+        return self._rewrite(scan(data), "")
+
+    @cached_property
+    def _members(self) -> list[_Member]:
+        return [
+            _Member(
+                named.name,
+                not (named.isOptional or named.isDefaulted),
+                NormalForm(named.asn1Object),
+            )
+            for named in self._schema.componentType.namedTypes
+        ]
+
+    @cached_property
+    def _item(self) -> "NormalForm":
+        return NormalForm(self._schema.componentType)
+
+    def _takes(self, tag: Tag) -> bool:
+        if self._outermost:
+            return tag == self._outermost
+        if isinstance(self._schema, univ.Any):
+            return True
+        return any(member.form._takes(tag) for member in self._members)
+
+    def _rewrite(self, element: Element, path: str) -> bytes:
+        for tag in self._wrappers:
+            _expect(tag, element, path)
+            if len(inside := _children(element, path)) != 1:
+                raise BerError(element.offset, "an explicit tag needs exactly one value", path)
+            element = inside[0]
+        if self._innermost:
+            _expect(self._innermost, element, path)
+        octets = self._value(element, path)
+        for tag in reversed(self._wrappers):
+            octets = join(tag, octets, constructed=True)
+        return octets
+
+    def _value(self, element: Element, path: str) -> bytes:
+        schema = self._schema
+        if isinstance(schema, univ.Any):
+            return _definite(element)
+        if isinstance(schema, univ.Choice):
+            member = self._members[self._position(element, path)]
+            return member.form._rewrite(element, _within(path, member.name))
+        if isinstance(schema, univ.Sequence | univ.Set):
+            parts = self._components(element, path)
+        elif isinstance(schema, univ.SequenceOf | univ.SetOf):
+            items = enumerate(_children(element, path))
+            parts = [self._item._rewrite(item, f"{path}[{index}]") for index, item in items]
+        else:
+            return join(element.tag, _primitive(element, schema, path), constructed=False)
+        return join(element.tag, b"".join(parts), constructed=True)
+
+    def _components(self, element: Element, path: str) -> list[bytes]:
+        ordered = isinstance(self._schema, univ.Sequence)
+        found: dict[int, bytes] = {}
+        start = 0
+        for child in _children(element, path):
+            position = self._position(child, path, start)
+            name, _, form = self._members[position]
+            if position in found:
+                raise BerError(child.offset, f"{name} stands twice", path)
+            if position < start:
+                raise BerError(child.offset, f"{name} is out of order", path)
+            found[position] = form._rewrite(child, _within(path, name))
+            start = position + 1 if ordered else 0
+        for position, member in enumerate(self._members):
+            if member.mandatory and position not in found:
+                raise BerError(element.offset, f"{member.name} is missing", path)
+        return [found[position] for position in sorted(found)]
+
+    def _position(self, element: Element, path: str, start: int = 0) -> int:
+        """Find an element's member, from `start` on first, since a SEQUENCE may reuse a tag."""
+        for position in chain(range(start, len(self._members)), range(start)):
+            if self._members[position].form._takes(element.tag):
+                return position
+        raise BerError(element.offset, f"tag {spell(element.tag)} has no place here", path)
+
+
+def _within(path: str, name: str) -> str:
+    return f"{path}.{name}" if path else name
+
+
+def _expect(tag: Tag, element: Element, path: str) -> None:
+    if element.tag != tag:
+        why = f"tag {spell(element.tag)} stands where {spell(tag)} belongs"
+        raise BerError(element.offset, why, path)
+
+
+def _children(element: Element, path: str) -> list[Element]:
+    if isinstance(element.content, bytes):
+        raise BerError(element.offset, "the value must be constructed", path)
+    return element.content
+
+
+def _definite(element: Element) -> bytes:
+    if isinstance(element.content, bytes):
+        return join(element.tag, element.content, constructed=False)
+    return join(element.tag, b"".join(map(_definite, element.content)), constructed=True)
+
+
+def _primitive(element: Element, schema: Schema, path: str) -> bytes:
+    if isinstance(schema, univ.BitString):
+        return _bits(element, path)
+    if isinstance(schema, univ.OctetString) and not isinstance(schema, univ.Null):
+        return _string(element, schema, path)
+    if not isinstance(element.content, bytes):
+        raise BerError(element.offset, "the value must be primitive", path)
+    size = len(element.content)
+    if isinstance(schema, univ.Boolean) and size != 1:
+        raise BerError(element.offset, "a BOOLEAN needs exactly one octet", path)
+    if isinstance(schema, univ.Integer) and not 0 < size <= _LONGEST_INTEGER:
+        raise BerError(element.offset, f"a number needs 1 to {_LONGEST_INTEGER} octets", path)
+    return element.content
+
+
+def _string(element: Element, schema: Schema, path: str) -> bytes:
+    octets = b"".join(_fragments(element, _OCTET_STRING, path))
+    if isinstance(schema, char.AbstractCharacterString):
+        try:
+            octets.decode(schema.encoding)
+        except UnicodeDecodeError:
+            why = f"the text is not valid {schema.encoding.upper()}"
+            raise BerError(element.offset, why, path) from None
+    return octets
+
+
+def _bits(element: Element, path: str) -> bytes:
+    """Each fragment starts with its count of unused bits, and only the last may have any."""
+    *earlier, last = _fragments(element, _BIT_STRING, path) or [b"\0"]
+    if not last or last[0] > (7 if last[1:] else 0) or any(part[:1] != b"\0" for part in earlier):
+        raise BerError(element.offset, "a BIT STRING miscounts its unused bits", path)
+    return last[:1] + b"".join(part[1:] for part in (*earlier, last))
+
+
+def _fragments(element: Element, tag: Tag, path: str) -> list[bytes]:
+    if isinstance(element.content, bytes):
+        return [element.content]
+    fragments = []
+    for child in element.content:
+        _expect(tag, child, path)
+        fragments += _fragments(child, tag, path)
+    return fragments

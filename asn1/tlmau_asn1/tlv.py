@@ -1,0 +1,133 @@
+"""Cut untrusted BER into its elements, with no schema, and bound the work that it can cause.
+
+A declared length is compared with the octets at hand, and never allocated.
+"""
+
+from typing import NamedTuple
+
+LONGEST = 16 * 1024 * 1024
+MOST_ELEMENTS = 1_000_000
+DEEPEST = 32
+
+_CONSTRUCTED = 0x20
+_LONGEST_TAG_NUMBER = 4  # Octets.
+_END_OF_CONTENTS = b"\0\0"
+
+Tag = tuple[int, int]  # The class, as the top two bits of an octet, and the number.
+
+
+class BerError(ValueError):
+    """The fault of whoever wrote the octets. The message starts with where it is."""
+
+    def __init__(self, offset: int, why: str, path: str = "") -> None:
+        super().__init__(f"octet {offset}{f' ({path})' if path else ''}: {why}")
+        self.offset = offset
+
+
+class Element(NamedTuple):
+    offset: int
+    tag: Tag
+    content: "bytes | list[Element]"  # A list where it is constructed.
+
+
+def scan(data: bytes) -> Element:
+    """Return the one element that `data` holds, or raise BerError."""
+    if len(data) > LONGEST:
+        raise BerError(LONGEST, f"the value is longer than {LONGEST} octets")
+    scanner = _Scanner(data)
+    element = scanner.element(len(data), depth=1)
+    if scanner.position < len(data):
+        raise BerError(scanner.position, "octets follow the end of the value")
+    return element
+
+
+def join(tag: Tag, content: bytes, *, constructed: bool) -> bytes:
+    """Return an element with a definite length, in its shortest form."""
+    first = tag[0] | (_CONSTRUCTED if constructed else 0)
+    number, size = tag[1], len(content)
+    if number < 0x1F:
+        header = [first | number]
+    else:
+        shifts = range((number.bit_length() - 1) // 7 * 7, 0, -7)
+        header = [first | 0x1F, *(0x80 | number >> shift & 0x7F for shift in shifts), number & 0x7F]
+    if size < 0x80:
+        header.append(size)
+    else:
+        octets = size.to_bytes((size.bit_length() + 7) // 8)
+        header += [0x80 | len(octets), *octets]
+    return bytes(header) + content
+
+
+def spell(tag: Tag) -> str:
+    return f"[{('UNIVERSAL ', 'APPLICATION ', '', 'PRIVATE ')[tag[0] >> 6]}{tag[1]}]"
+
+
+class _Scanner:
+    """`end` is always where the nearest definite length, or the data, runs out."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data = data
+        self._count = 0
+        self.position = 0
+
+    def element(self, end: int, depth: int) -> Element:
+        offset = self.position
+        self._count += 1
+        if depth > DEEPEST:
+            raise BerError(offset, f"elements are nested more than {DEEPEST} deep")
+        if self._count > MOST_ELEMENTS:
+            raise BerError(offset, f"the value has more than {MOST_ELEMENTS} elements")
+        first = self._octet(end)
+        tag = (first & 0xC0, self._tag_number(first, end))
+        if tag == (0, 0):
+            raise BerError(offset, "an end-of-contents marker is out of place")
+        length = self._length(end)
+        if first & _CONSTRUCTED:
+            return Element(offset, tag, self._children(length, end, depth + 1))
+        if length is None:
+            raise BerError(offset, "a primitive element has an indefinite length")
+        self.position += length
+        return Element(offset, tag, self._data[self.position - length : self.position])
+
+    def _children(self, length: int | None, end: int, depth: int) -> list[Element]:
+        children = []
+        if length is None:
+            while not self._data.startswith(_END_OF_CONTENTS, self.position, end):
+                children.append(self.element(end, depth))
+            self.position += len(_END_OF_CONTENTS)
+        else:
+            end = self.position + length
+            while self.position < end:
+                children.append(self.element(end, depth))
+        return children
+
+    def _octet(self, end: int) -> int:
+        if self.position >= end:
+            raise BerError(self.position, "the value is cut short")
+        self.position += 1
+        return self._data[self.position - 1]
+
+    def _tag_number(self, first: int, end: int) -> int:
+        if first & 0x1F != 0x1F:
+            return first & 0x1F
+        offset, number = self.position, 0
+        for _ in range(_LONGEST_TAG_NUMBER):
+            octet = self._octet(end)
+            number = number << 7 | octet & 0x7F
+            if octet < 0x80:
+                return number
+        raise BerError(offset, f"a tag number is longer than {_LONGEST_TAG_NUMBER} octets")
+
+    def _length(self, end: int) -> int | None:
+        offset = self.position
+        length = self._octet(end)
+        if length == 0x80:
+            return None
+        if length == 0xFF:
+            raise BerError(offset, "a length starts with the reserved octet FF")
+        if length > 0x80:
+            length = int.from_bytes(bytes(self._octet(end) for _ in range(length & 0x7F)))
+        if length > (left := end - self.position):
+            claimed = length if length < 2**64 else "over 2^64"
+            raise BerError(offset, f"a length of {claimed} exceeds the {left} octets that are left")
+        return length
