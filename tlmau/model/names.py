@@ -1,8 +1,12 @@
 """O/R names, and the descriptors and message identifiers that are built on them."""
 
+import re
+
 from attrs import frozen
 
 Pairs = tuple[tuple[str, str], ...]
+
+TERMINAL_ID_RULE = "must be 1 to 64 letters, digits and - = + . _ @, such as 222-5551=ACME"
 
 
 @frozen
@@ -38,6 +42,10 @@ class IpmId:
 
     local_id: str
     user: ORName | None = None
+
+
+def is_terminal_id(text: str) -> bool:
+    return len(text) <= 64 and re.fullmatch(r"[\w=+.@-]+( [\w=+.@-]+)*", text, re.ASCII) is not None
 
 
 def terminal_name(terminal_id: str) -> ORName:

@@ -170,7 +170,9 @@ def _read_list(parameters: list[str], text: str) -> tuple[Pairs, Pairs]:
 def _fault_in_attributes(attributes: Pairs) -> str | None:
     keywords = [keyword for keyword, _ in attributes]
     for keyword, value in attributes:
-        if keyword not in ATTRIBUTES or keywords.count(keyword) > _most(keyword):
+        if keyword not in ATTRIBUTES:
+            return f"has {quote(keyword)}, which is no keyword of a name, or has it twice"
+        if keywords.count(keyword) > _most(keyword):
             return f"has {keyword} too often; a comma separates two names"
         longest = ATTRIBUTES[keyword][0]
         if not 0 < len(value) <= longest:

@@ -24,7 +24,7 @@ _ERROR = re.compile(r"([^<]*?) ?(?:<< ?(.*?) ?>>)?")
 class Calendar:
     """What `YY-MM-DD-HH:mm` leaves out: the time zone, and a moment that fixes the century."""
 
-    zone: tzinfo
+    zone: tzinfo | None  # None is this machine's.
     now: datetime
 
 
@@ -114,7 +114,7 @@ class Time:
         return write_time(value, calendar.zone)
 
 
-def write_time(moment: datetime, zone: tzinfo) -> str:
+def write_time(moment: datetime, zone: tzinfo | None) -> str:
     return moment.astimezone(zone).strftime("%y-%m-%d-%H:%M")
 
 

@@ -1,0 +1,111 @@
+"""What waits for each terminal: its document store, or its queue where it has none."""
+
+from collections.abc import Iterable, Sequence
+
+from tlmau_store import messages
+from tlmau_store.records import Entry, Event
+from tlmau_store.sqlite import IN_LIST, Transaction, as_list
+
+TOPIC = "mailbox"
+
+
+def add(tx: Transaction, entries: Sequence[Entry]) -> None:
+    tx.insert("mailbox", entries)
+    _record(tx, entries, "in_mailbox")
+    for entry in entries:
+        tx.notify(TOPIC, entry.terminal)
+
+
+def listing(tx: Transaction, terminal: str) -> list[Entry]:
+    return tx.select(Entry, "mailbox WHERE terminal = ? ORDER BY id", terminal)
+
+
+def count(tx: Transaction, terminal: str) -> int:
+    return int(tx.value("SELECT count(*) FROM mailbox WHERE terminal = ?", terminal))
+
+
+def ids(tx: Transaction, terminal: str) -> list[int]:
+    sql = "SELECT id FROM mailbox WHERE terminal = ? ORDER BY id"
+    return [row[0] for row in tx.execute(sql, terminal)]
+
+
+def get_many(tx: Transaction, terminal: str, entry_ids: Iterable[int]) -> list[Entry]:
+    rest = f"mailbox WHERE terminal = ? AND id {IN_LIST} ORDER BY id"
+    return tx.select(Entry, rest, terminal, as_list(entry_ids))
+
+
+def of_deliveries(tx: Transaction, delivery_ids: Iterable[int]) -> list[Entry]:
+    return tx.select(Entry, f"mailbox WHERE delivery_id {IN_LIST}", as_list(delivery_ids))
+
+
+def with_ipm_key(
+    tx: Transaction, terminal: str, ipm_key: str | None, originator: str
+) -> list[Entry]:
+    rest = "mailbox WHERE terminal = ? AND ipm_key = ? AND originator = ?"
+    return tx.select(Entry, rest, terminal, ipm_key, originator)
+
+
+def usage(tx: Transaction, terminal: str, kind: str) -> tuple[int, int]:
+    """Return how many entries of a kind a terminal has, and their size."""
+    sql = "SELECT count(*), coalesce(sum(size), 0) FROM mailbox WHERE terminal = ? AND kind = ?"
+    count, size = tx.execute(sql, terminal, kind)[0]
+    return count, size
+
+
+def waiting(tx: Transaction, terminal: str, for_session: str | None, limit: int) -> list[Entry]:
+    """Return what was never output and no session has out, the most urgent first."""
+    rest = (
+        "mailbox WHERE terminal = ? AND holder IS NULL AND output_at IS NULL"
+        " AND (? IS NULL OR for_session = ?) ORDER BY priority, id LIMIT ?"
+    )
+    return tx.select(Entry, rest, terminal, for_session, for_session, limit)
+
+
+def lease(tx: Transaction, entries: Sequence[Entry], session: str) -> None:
+    leased = [entry._replace(holder=session, offered_at=tx.now) for entry in entries]
+    tx.update("mailbox", ("holder", "offered_at"), leased)
+
+
+def release(tx: Transaction, terminal: str, session: str) -> None:
+    sql = "UPDATE mailbox SET holder = NULL WHERE terminal = ? AND holder = ? RETURNING id"
+    if tx.execute(sql, terminal, session):
+        tx.notify(TOPIC, terminal)
+
+
+def take_back_leases(tx: Transaction) -> None:
+    tx.execute("UPDATE mailbox SET holder = NULL WHERE holder NOTNULL")
+
+
+def keep_after_output(tx: Transaction, entries: Sequence[Entry]) -> None:
+    kept = [entry._replace(holder=None, output_at=tx.now) for entry in entries]
+    tx.update("mailbox", ("holder", "output_at"), kept)
+    _record(tx, entries, "output_and_kept")
+
+
+def remove(tx: Transaction, entries: Sequence[Entry], event: str) -> None:
+    if entries:
+        tx.execute(f"DELETE FROM mailbox WHERE id {IN_LIST}", as_list(e.id for e in entries))
+        _record(tx, entries, event)
+
+
+def newly_expired(tx: Transaction, limit: int) -> list[Entry]:
+    return tx.select(Entry, "mailbox WHERE sweep_at <= ? LIMIT ?", tx.now, limit)
+
+
+def keep_although_expired(tx: Transaction, entries: Sequence[Entry]) -> None:
+    tx.update("mailbox", ("sweep_at",), [entry._replace(sweep_at=None) for entry in entries])
+
+
+def sweep_again(tx: Transaction, terminal: str) -> None:
+    sql = "UPDATE mailbox SET sweep_at = expires_at WHERE terminal = ? AND expires_at NOTNULL"
+    tx.execute(sql, terminal)
+
+
+def _record(tx: Transaction, entries: Sequence[Entry], event: str) -> None:
+    messages.record(
+        tx,
+        [
+            Event(e.message_id, e.delivery_id, tx.now, event, f"{e.kind} {e.id} for {e.terminal}")
+            for e in entries
+        ],
+    )

@@ -1,0 +1,68 @@
+"""Submissions, their documents and their history."""
+
+from collections.abc import Iterable, Sequence
+
+from tlmau_store.records import Document, Event, Message, Outline
+from tlmau_store.sqlite import IN_LIST, Transaction, as_list
+
+
+def add(tx: Transaction, messages: Sequence[Message], documents: Sequence[Document]) -> None:
+    tx.insert("messages", messages)
+    tx.insert("documents", documents)
+
+
+def get_many(tx: Transaction, ids: Iterable[int]) -> dict[int, Message]:
+    return {row.id: row for row in tx.select(Message, f"messages WHERE id {IN_LIST}", as_list(ids))}
+
+
+def get(tx: Transaction, message_id: int) -> Message:
+    return get_many(tx, [message_id])[message_id]
+
+
+def outlines(tx: Transaction, ids: Iterable[int]) -> dict[int, Outline]:
+    return {row.id: row for row in tx.select(Outline, f"messages WHERE id {IN_LIST}", as_list(ids))}
+
+
+def find(
+    tx: Transaction, terminal: str, submission_id: str | None, call_id: str | None
+) -> Message | None:
+    """Return the terminal's own submission that has each of the ids given."""
+    keys = {"submission_id": submission_id, "call_id": call_id}
+    given = {column: value for column, value in keys.items() if value is not None}
+    tests = " AND ".join(f"{column} = ?" for column in given)
+    rows = tx.select(Message, f"messages WHERE {tests} AND terminal = ?", *given.values(), terminal)
+    return next(iter(rows), None)
+
+
+def find_by_ipm(tx: Transaction, terminal: str, ipm_key: str) -> Message | None:
+    rows = tx.select(Message, "messages WHERE terminal = ? AND ipm_key = ?", terminal, ipm_key)
+    return next(iter(rows), None)
+
+
+def outstanding(tx: Transaction, terminal: str) -> list[Message]:
+    rest = "messages WHERE terminal = ? AND open_deliveries > 0 ORDER BY id"
+    return tx.select(Message, rest, terminal)
+
+
+def documents(tx: Transaction, message_ids: Iterable[int]) -> dict[int, list[Document]]:
+    found: dict[int, list[Document]] = {message_id: [] for message_id in message_ids}
+    rest = f"documents WHERE message_id {IN_LIST} ORDER BY message_id, position"
+    for document in tx.select(Document, rest, as_list(found)):
+        found[document.message_id].append(document)
+    return found
+
+
+def save_progress(tx: Transaction, changed: Sequence[Outline]) -> None:
+    tx.update("messages", ("open_deliveries", "notice_due_at"), changed)
+
+
+def with_notice_due(tx: Transaction, limit: int) -> list[Outline]:
+    return tx.select(Outline, "messages WHERE notice_due_at <= ? LIMIT ?", tx.now, limit)
+
+
+def record(tx: Transaction, events: Sequence[Event]) -> None:
+    tx.insert("events", events)
+
+
+def history(tx: Transaction, message_id: int) -> list[Event]:
+    return tx.select(Event, "events WHERE message_id = ? ORDER BY id", message_id)

@@ -1,0 +1,145 @@
+"""The rows of the tables. Each field is a column; `schema` says what it holds."""
+
+from typing import NamedTuple
+
+
+class Terminal(NamedTuple):
+    id: str
+    folded_id: str
+    password_hash: str
+    document_store: bool = False
+    name: str | None = None
+    quota_messages: int | None = None
+    quota_size: int | None = None
+    registration: str = "{}"
+
+
+class Message(NamedTuple):
+    id: int
+    submission_id: str
+    kind: str
+    terminal: str
+    session: str | None
+    call_id: str | None
+    ipm_key: str | None
+    digest: str | None
+    submitted_at: float
+    priority: int
+    deadline: float | None
+    expires_at: float | None
+    subject: str | None
+    conversion: str
+    size: int
+    heading: str
+    open_deliveries: int
+    notice_due_at: float | None = None
+
+
+class Outline(NamedTuple):
+    """A message without its heading, which may name thousands of recipients."""
+
+    id: int
+    submission_id: str
+    terminal: str
+    session: str | None
+    submitted_at: float
+    priority: int
+    deadline: float | None
+    expires_at: float | None
+    subject: str | None
+    conversion: str
+    size: int
+    open_deliveries: int
+    notice_due_at: float | None
+
+
+class Document(NamedTuple):
+    message_id: int
+    position: int
+    media_type: str
+    name: str | None
+    content: bytes
+
+
+class Delivery(NamedTuple):
+    id: int
+    message_id: int
+    position: int
+    entries: str
+    report: int
+    priority: int
+    convert_to: str | None
+    alternate: str | None
+    redirected_to: str | None
+    channel: str
+    address: str
+    state: str
+    backend: str | None
+    due_at: float | None
+    expires_at: float | None
+    attempts: int = 0
+    lease: str | None = None
+    ticket: str | None = None
+    finished_at: float | None = None
+    reason: str | None = None
+    diagnostic: str | None = None
+    detail: str | None = None
+    notice_id: int | None = None
+
+
+class AwaitedReport(NamedTuple):
+    backend: str
+    reference: str
+    delivery_id: int
+
+
+class Event(NamedTuple):
+    message_id: int
+    delivery_id: int | None
+    at: float
+    event: str
+    detail: str | None = None
+
+
+class Entry(NamedTuple):
+    """One message or notice in a terminal's mailbox."""
+
+    id: int
+    terminal: str
+    kind: str
+    message_id: int
+    delivery_id: int | None
+    originator: str | None
+    priority: int
+    size: int
+    arrived_at: float
+    ipm_key: str | None = None
+    expires_at: float | None = None
+    sweep_at: float | None = None
+    for_session: str | None = None
+    holder: str | None = None
+    offered_at: float | None = None
+    output_at: float | None = None
+
+
+class Draft(NamedTuple):
+    call_id: str
+    terminal: str
+    first_session: str
+    session: str
+    recovery: str
+    control: str
+    broken_at: float | None = None
+
+
+class DraftPage(NamedTuple):
+    call_id: str
+    position: int
+    reference: int
+    checkpoint: int
+    more: bool
+    as_lines: bool
+    charset: str
+    media_type: str | None
+    name: str | None
+    content: bytes

@@ -1,0 +1,170 @@
+"""The tables, and the migrations that make them.
+
+A released migration is never edited: a change is a new one at the end. The schema's version is the
+number of migrations. Times are seconds since 1970 in UTC.
+"""
+
+from sqlite_utils import Database, Migrations
+
+MIGRATIONS = Migrations("tlmau")
+VERSION = 1
+
+_FIRST_SCHEMA = """
+CREATE TABLE terminals (
+    id TEXT PRIMARY KEY,
+    folded_id TEXT NOT NULL UNIQUE,
+    password_hash TEXT NOT NULL,
+    document_store INTEGER NOT NULL,
+    name TEXT,                      -- further O/R attributes
+    quota_messages INTEGER,
+    quota_size INTEGER,
+    registration TEXT NOT NULL      -- JSON
+);
+CREATE TABLE terminal_attributes (
+    keyword TEXT NOT NULL,
+    value TEXT NOT NULL,            -- folded
+    terminal TEXT NOT NULL,
+    PRIMARY KEY (keyword, value, terminal)
+) WITHOUT ROWID;
+CREATE TABLE session_numbers (
+    terminal TEXT NOT NULL,
+    minute TEXT NOT NULL,
+    last INTEGER NOT NULL,
+    PRIMARY KEY (terminal, minute)
+) WITHOUT ROWID;
+
+CREATE TABLE messages (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    submission_id TEXT NOT NULL UNIQUE,
+    kind TEXT NOT NULL,             -- message, probe or receipt
+    terminal TEXT NOT NULL,
+    session TEXT,
+    call_id TEXT,
+    ipm_key TEXT,                   -- the originator's THIS-IPM, folded
+    digest TEXT,                    -- of the content, to recognise a repeat of that THIS-IPM
+    submitted_at REAL NOT NULL,
+    priority INTEGER NOT NULL,      -- 0 is urgent
+    deadline REAL,                  -- LATEST-DELIVERY
+    expires_at REAL,                -- the earlier of that and the content's expiry time
+    subject TEXT,
+    conversion TEXT NOT NULL,
+    size INTEGER NOT NULL,          -- of the documents, in octets
+    heading TEXT NOT NULL,          -- JSON
+    open_deliveries INTEGER NOT NULL,
+    notice_due_at REAL
+);
+CREATE UNIQUE INDEX messages_by_call ON messages (call_id) WHERE call_id IS NOT NULL;
+CREATE UNIQUE INDEX messages_by_ipm ON messages (terminal, ipm_key) WHERE ipm_key IS NOT NULL;
+CREATE INDEX messages_open ON messages (terminal, id) WHERE open_deliveries > 0;
+CREATE INDEX messages_by_notice ON messages (notice_due_at) WHERE notice_due_at IS NOT NULL;
+CREATE TABLE documents (
+    message_id INTEGER NOT NULL,
+    position INTEGER NOT NULL,
+    media_type TEXT NOT NULL,
+    name TEXT,
+    content BLOB NOT NULL,
+    PRIMARY KEY (message_id, position)
+);
+
+CREATE TABLE deliveries (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    message_id INTEGER NOT NULL,
+    position INTEGER NOT NULL,
+    entries TEXT NOT NULL,          -- JSON: its places among the heading's TO, CC and BCC
+    report INTEGER NOT NULL,        -- 0 never, 1 on failure, 2 always
+    priority INTEGER NOT NULL,      -- 0 is urgent
+    convert_to TEXT,
+    alternate TEXT,                 -- the name to try if this one fails
+    redirected_to TEXT,
+    channel TEXT NOT NULL,
+    address TEXT NOT NULL,
+    state TEXT NOT NULL,
+    backend TEXT,
+    due_at REAL,                    -- under a lease, the lease's end
+    expires_at REAL,
+    attempts INTEGER NOT NULL,
+    lease TEXT,
+    ticket TEXT,                    -- what the back end needs to confirm a hand-over
+    finished_at REAL,
+    reason TEXT,
+    diagnostic TEXT,
+    detail TEXT,
+    notice_id INTEGER
+);
+CREATE INDEX deliveries_by_message ON deliveries (message_id, notice_id);
+CREATE INDEX deliveries_due ON deliveries (backend, priority, due_at) WHERE due_at IS NOT NULL;
+CREATE INDEX deliveries_expiring ON deliveries (expires_at) WHERE expires_at IS NOT NULL;
+CREATE TABLE awaited_reports (
+    backend TEXT NOT NULL,
+    reference TEXT NOT NULL,        -- the provider's id, as opaque text
+    delivery_id INTEGER NOT NULL,
+    PRIMARY KEY (backend, reference, delivery_id)
+) WITHOUT ROWID;
+CREATE INDEX awaited_by_delivery ON awaited_reports (delivery_id);
+
+CREATE TABLE events (
+    id INTEGER PRIMARY KEY,
+    message_id INTEGER NOT NULL,
+    delivery_id INTEGER,
+    at REAL NOT NULL,
+    event TEXT NOT NULL,
+    detail TEXT
+);
+CREATE INDEX events_by_message ON events (message_id);
+
+CREATE TABLE mailbox (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,   -- the retrieval id
+    terminal TEXT NOT NULL,
+    kind TEXT NOT NULL,             -- IPM, IPN or Report
+    message_id INTEGER NOT NULL,
+    delivery_id INTEGER,
+    originator TEXT,
+    priority INTEGER NOT NULL,
+    size INTEGER NOT NULL,
+    arrived_at REAL NOT NULL,
+    ipm_key TEXT,
+    expires_at REAL,
+    sweep_at REAL,                  -- its expiry, until that has been dealt with
+    for_session TEXT,               -- the session that submitted what a notice is about
+    holder TEXT,                    -- the session that has it out
+    offered_at REAL,
+    output_at REAL                  -- when the terminal said that it holds it
+);
+CREATE INDEX mailbox_by_terminal ON mailbox (terminal, id);
+CREATE INDEX mailbox_waiting ON mailbox (terminal, priority, id)
+    WHERE holder IS NULL AND output_at IS NULL;
+CREATE INDEX mailbox_held ON mailbox (terminal, holder) WHERE holder IS NOT NULL;
+CREATE INDEX mailbox_by_ipm ON mailbox (terminal, ipm_key) WHERE ipm_key IS NOT NULL;
+CREATE INDEX mailbox_by_delivery ON mailbox (delivery_id) WHERE delivery_id IS NOT NULL;
+CREATE INDEX mailbox_expiring ON mailbox (sweep_at) WHERE sweep_at IS NOT NULL;
+
+CREATE TABLE drafts (
+    call_id TEXT PRIMARY KEY,
+    terminal TEXT NOT NULL,
+    first_session TEXT NOT NULL,
+    session TEXT NOT NULL,          -- the latest one to add to it
+    recovery TEXT NOT NULL,
+    control TEXT NOT NULL,          -- JSON
+    broken_at REAL
+);
+CREATE INDEX drafts_by_terminal ON drafts (terminal);
+CREATE TABLE draft_pages (
+    call_id TEXT NOT NULL,
+    position INTEGER NOT NULL,
+    reference INTEGER NOT NULL,
+    checkpoint INTEGER NOT NULL,
+    more INTEGER NOT NULL,
+    as_lines INTEGER NOT NULL,
+    charset TEXT NOT NULL,
+    media_type TEXT,
+    name TEXT,
+    content BLOB NOT NULL,
+    PRIMARY KEY (call_id, position)
+);
+"""
+
+
+@MIGRATIONS()
+def first_schema(db: Database) -> None:
+    for statement in _FIRST_SCHEMA.split(";\n"):
+        db.execute(statement)

@@ -1,0 +1,168 @@
+"""Read a TOML table into an attrs class. Each error names its key and says what to write."""
+
+import difflib
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from types import NoneType
+from typing import Any, Literal, NamedTuple, NewType, TypeVar, get_args, get_origin
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import attrs
+
+from tlmau.model.charsets import read_saved_text
+
+T = TypeVar("T")
+
+Seconds = NewType("Seconds", float)
+Octets = NewType("Octets", int)
+Secret = NewType("Secret", str)  # May also come from `<key>_env` or `<key>_file`.
+
+_SECONDS_BY_UNIT = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400}
+_OCTETS_BY_UNIT = {"B": 1, "kB": 10**3, "MB": 10**6, "GB": 10**9}
+_TYPE_NAMES = {str: "text in quotes", int: "a whole number", bool: "true or false"}
+
+
+class SettingError(Exception):
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(f"{key}: {problem}")
+        self.key = key
+        self.problem = problem
+
+
+class Endpoint(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def read_table(kind: type[T], table: object, where: str, folder: Path) -> T:
+    """Return `kind` made from `table`, which stands at `where` in a file in `folder`."""
+    if not isinstance(table, dict):
+        raise SettingError(where, "must be a table")
+    fields = {field.name: field for field in attrs.fields(kind)}  # type: ignore[arg-type]
+    secrets = [name for name, field in fields.items() if _required_type(field.type) is Secret]
+    indirect = [f"{name}_{source}" for name in secrets for source in ("env", "file")]
+    refuse_unknown(table, [*fields, *indirect], where)
+    try:
+        given = table | {name: _secret(table, name, folder) for name in secrets}
+        values = {}
+        for name, field in fields.items():
+            if given.get(name) is not None:
+                values[name] = _read(field.type, given[name], name, folder)
+            elif field.default is attrs.NOTHING:
+                raise SettingError(name, "is missing")
+        return kind(**values)
+    except SettingError as error:
+        raise SettingError(f"{where}.{error.key}", error.problem) from None
+
+
+def refuse_unknown(table: Mapping[str, object], known: list[str], where: str) -> None:
+    for key in table:
+        if key not in known:
+            raise SettingError(f"{where}.{key}".lstrip("."), f"unknown key; {suggest(key, known)}")
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    choices = sorted(known)
+    if nearest := difflib.get_close_matches(word, choices, n=1):
+        return f'did you mean "{nearest[0]}"?'
+    return f"choose from {', '.join(choices)}" if choices else "there are none"
+
+
+def read_duration(text: object) -> Seconds:
+    seconds = _amount(text, _SECONDS_BY_UNIT)
+    if not seconds:
+        raise ValueError('must be a time above zero with its unit: "200ms", "30s", "10m", "3d"')
+    return Seconds(seconds)
+
+
+def write_duration(seconds: float) -> str:
+    for unit, size in reversed(_SECONDS_BY_UNIT.items()):
+        if seconds % size == 0:
+            return f"{seconds / size:g}{unit}"
+    return f"{seconds * 1000:g}ms"
+
+
+def read_size(text: object) -> Octets:
+    octets = _amount(text, _OCTETS_BY_UNIT)
+    if not octets:
+        raise ValueError('must be a size above zero with its unit: "500kB", "20MB"')
+    return Octets(round(octets))
+
+
+def read_endpoint(text: object) -> Endpoint:
+    match = re.fullmatch(r"(?:\[(.+)\]|([^:\s]+)):([0-9]{1,5})", str(text))
+    if match is None or int(match[3]) > 65535:
+        raise ValueError('must be HOST:PORT, such as "127.0.0.1:10330"')
+    return Endpoint(match[1] or match[2], int(match[3]))
+
+
+def _amount(text: object, units: Mapping[str, float]) -> float | None:
+    match = re.fullmatch(r"\s*([0-9]+(?:\.[0-9]+)?) ?([A-Za-z]+)\s*", str(text))
+    return float(match[1]) * units[match[2]] if match and match[2] in units else None
+
+
+def read_zone(name: object) -> ZoneInfo:
+    try:
+        return ZoneInfo(str(name))
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f'"{name}" is not a time zone, such as "Europe/Rome"') from None
+
+
+_READERS: dict[Any, Callable[[object], object]] = {
+    Seconds: read_duration,
+    Octets: read_size,
+    Endpoint: read_endpoint,
+    ZoneInfo: read_zone,
+}
+
+
+def _required_type(kind: Any) -> Any:
+    arguments = get_args(kind)
+    return arguments[0] if NoneType in arguments else kind
+
+
+def _read(kind: Any, value: Any, key: str, folder: Path) -> object:
+    kind = _required_type(kind)
+    if kind in _READERS:
+        try:
+            return _READERS[kind](value)
+        except ValueError as error:
+            raise SettingError(key, str(error)) from None
+    if kind is Path:
+        return folder / Path(str(_read(str, value, key, folder))).expanduser()
+    if get_origin(kind) is tuple:
+        if not isinstance(value, list):
+            raise SettingError(key, 'must be a list, such as ["a", "b"]')
+        return tuple(_read(get_args(kind)[0], item, key, folder) for item in value)
+    if get_origin(kind) is Literal:
+        if value not in get_args(kind):
+            raise SettingError(key, f"must be one of {', '.join(map(repr, get_args(kind)))}")
+        return value
+    plain = str if kind is Secret else kind
+    if type(value) is not plain:
+        raise SettingError(key, f"must be {_TYPE_NAMES[plain]}")
+    if type(value) is int and value < 1:
+        raise SettingError(key, "must be 1 or more")
+    return value
+
+
+def _secret(table: Mapping[str, object], key: str, folder: Path) -> object:
+    sources = [name for name in (key, f"{key}_env", f"{key}_file") if name in table]
+    if len(sources) > 1:
+        raise SettingError(sources[1], f"stands beside {sources[0]}: keep one of them")
+    if not sources or sources[0] == key:
+        return table.get(key)
+    source, where = sources[0], str(table[sources[0]])
+    if source.endswith("_env"):
+        if where not in os.environ:
+            raise SettingError(source, f"the environment variable {where} is not set")
+        return os.environ[where]
+    try:
+        return read_saved_text((folder / where).read_bytes()).rstrip("\n")
+    except (OSError, UnicodeError) as error:
+        raise SettingError(source, f"can't be read: {error}") from None

@@ -1,0 +1,144 @@
+"""Documents as they travel: pages of octets, which make up control documents and bodies."""
+
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime, tzinfo
+from email.message import Message as MimeHeaders
+
+from attrs import evolve, frozen
+
+from tlmau.model.charsets import Charset, fit, in_t61
+from tlmau.model.message import PLAIN_TEXT, BodyType, Conversion, Document
+from tlmau.tapdu import text
+from tlmau.tapdu.errors import Cause, TapduError
+from tlmau.tapdu.escapes import ESCAPE_ERRORS
+from tlmau.tapdu.tapdus import Deliver, OutputMessage, Send, Tapdu
+from tlmau.tapdu.values import Calendar
+
+BER = "application/x-tapdu-ber"
+LARGEST_BER = 256_000  # Of what the unit reads. pyasn1 may take seconds over so much.
+
+# What a document without a TYPE is, where BODY-TYPE says that it isn't text.
+MEDIA_TYPE_BY_BODY_TYPE = {
+    BodyType.G3_FAX: "image/g3fax",
+    BodyType.G4_FAX: "application/x-g4fax",
+    BodyType.VOICE: "audio/basic",
+    BodyType.VIDEOTEX: "application/x-videotex",
+    BodyType.MIXED_MODE: "application/x-mixed-mode",
+    BodyType.ENCRYPTED: "application/octet-stream",
+}
+
+
+@frozen(kw_only=True)
+class Page:
+    """A whole document, or with `more` a part of one. Its first page has the type and the name."""
+
+    content: bytes
+    reference: int = 0
+    checkpoint: int = 1
+    more: bool = False
+    as_lines: bool = False  # Whether it is framed as lines, and so lacks its last line break.
+    charset: Charset = Charset.UTF8
+    media_type: str | None = None
+    name: str | None = None
+
+
+@frozen
+class Coding:
+    """How one side of a session writes TAPDUs."""
+
+    charset: Charset
+    zone: tzinfo
+    ber: bool = False
+
+    def calendar(self, now: float) -> Calendar:
+        return Calendar(self.zone, datetime.fromtimestamp(now, UTC))
+
+    def write(self, tapdu: Tapdu, body: Sequence[Document], now: float) -> list[Page]:
+        """Return the control document and then the body's, each as one page."""
+        if body or isinstance(tapdu, Send):
+            tapdu = evolve(tapdu, quantity_of_docs=len(body))  # type: ignore[misc]
+        if self.ber:
+            from tlmau.tapdu import ber  # pyasn1 is loaded only where BER is used.
+
+            control = Page(content=ber.write_tapdu(tapdu), media_type=BER)
+        else:
+            written = text.write_tapdu(tapdu, self.calendar(now))
+            control = Page(content=self.charset.encode(written, ESCAPE_ERRORS), as_lines=True)
+        return [control, *(self._body_page(part, _may_convert(tapdu)) for part in body)]
+
+    def read(self, control: Page, now: float) -> tuple[Tapdu, str | None]:
+        """Return the TAPDU in a whole control document, and its text unless it is BER."""
+        if is_ber(control):
+            from tlmau.tapdu import ber
+
+            return ber.read_tapdu(control.content), None
+        written = _decode(control, "")
+        return text.read_tapdu(written, self.calendar(now)), written
+
+    def _body_page(self, part: Document, may_convert: bool) -> Page:
+        if not part.is_text:
+            return Page(content=part.content, media_type=part.media_type, name=part.name)
+        if self.charset is Charset.UTF8:
+            return Page(content=part.content, as_lines=True, name=part.name)
+        if may_convert or all(map(in_t61, set(part.text))):
+            fitted = fit(part.text, in_t61, Conversion.ALLOWED, "T.61")
+            return Page(content=self.charset.encode(fitted), as_lines=True, name=part.name)
+        return Page(content=part.content, media_type=f"{PLAIN_TEXT};charset=utf-8", name=part.name)
+
+
+def _may_convert(tapdu: Tapdu) -> bool:
+    content = tapdu.content if isinstance(tapdu, OutputMessage) else tapdu
+    return isinstance(content, Deliver) and not content.conversion_indication.prohibited
+
+
+def is_ber(control: Page) -> bool:
+    return (control.media_type or "").lower() == BER
+
+
+def whole_documents(pages: Sequence[Page]) -> Iterator[Page]:
+    """Join the pages of each finished document."""
+    start = 0
+    for end, page in enumerate(pages, start=1):
+        if not page.more:
+            parts = pages[start:end]
+            joints = [part.content + b"\n" * part.as_lines for part in parts[:-1]]
+            yield evolve(parts[0], content=b"".join([*joints, page.content])) if joints else page
+            start = end
+
+
+def read_body(pages: Sequence[Page], body_types: Sequence[BodyType] = ()) -> tuple[Document, ...]:
+    """Return the finished documents, with their text in UTF-8, or raise a TapduError."""
+    body = []
+    for index, page in enumerate(whole_documents(pages)):
+        declared = body_types[min(index, len(body_types) - 1)] if body_types else BodyType.IA5_TEXT
+        media_type = page.media_type or MEDIA_TYPE_BY_BODY_TYPE.get(declared, PLAIN_TEXT)
+        essence, semicolon, parameters = media_type.partition(";")
+        essence = essence.strip().lower()
+        if essence == PLAIN_TEXT:
+            body.append(Document.of_text(_decode(page, f"document {page.reference}, "), page.name))
+        else:
+            kept = "" if essence.startswith("image/") else semicolon + parameters
+            body.append(Document(page.content, essence + kept, page.name))
+    return tuple(body)
+
+
+def _decode(page: Page, where: str) -> str:
+    charset = _declared_charset(page.media_type) or page.charset.value
+    try:
+        if charset == page.charset.value:
+            return page.charset.decode(page.content)
+        return page.content.decode(charset).encode().decode("utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = page.content.count(b"\n", 0, error.start) + 1
+        detail = f"{where}line {line}: the octet {page.content[error.start]:02X} is not {charset}"
+    except (LookupError, ValueError):
+        detail = f"{where}TYPE: {charset} is not a character set that we read"
+    raise TapduError(Cause.PARAMETER_INVALID, detail)
+
+
+def _declared_charset(media_type: str | None) -> str | None:
+    if media_type is None or ";" not in media_type:
+        return None
+    headers = MimeHeaders()
+    headers["Content-Type"] = media_type
+    return headers.get_content_charset("").upper()
