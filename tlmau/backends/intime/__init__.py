@@ -1,0 +1,12 @@
+"""MMS through the InTime Message Center, as XML files over FTP."""
+
+from tlmau.backends.base import BackendKind
+from tlmau.backends.intime.backend import InTimeBackend, InTimeSettings
+from tlmau.model.addresses import Channel
+
+KIND = BackendKind(
+    InTimeSettings,
+    frozenset({Channel.MMS}),
+    InTimeBackend,
+    "tlmau.backends.intime.simulator:InTimeSimulator",
+)

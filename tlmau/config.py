@@ -1,0 +1,194 @@
+"""Load the configuration file, and check all of it before anything starts."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import phonenumbers
+from attrs import evolve, frozen
+
+from tlmau.backends.base import BackendKind, BackendSettings
+from tlmau.backends.registry import kind_names, load_kind
+from tlmau.model.addresses import Channel, Domain
+from tlmau.model.charsets import read_saved_text
+from tlmau.model.names import TERMINAL_ID_RULE, is_terminal_id
+from tlmau.settings import (
+    Endpoint,
+    Octets,
+    Seconds,
+    SettingError,
+    read_table,
+    refuse_unknown,
+    suggest,
+)
+from tlmau.transfer.routes import Route
+
+# A file that names these loads with a warning, so that the rest of it can be used.
+_KINDS_TO_COME = ("hermess", "x400")
+_SECTIONS = ["unit", "listen", "notices", "queue", "limits", "backends", "routes", "inbound"]
+_ROUTED_CHANNELS = [channel.value for channel in Channel if channel is not Channel.LOCAL]
+_NUMBERED_CHANNELS = (Channel.SMS, Channel.MMS, Channel.FAX)
+
+
+class ConfigError(Exception):
+    pass
+
+
+@frozen(kw_only=True)
+class UnitSettings:
+    id: str
+    country: str
+    admd: str = "TLMAU"
+    prmd: str = ""
+    timezone: ZoneInfo = ZoneInfo("UTC")
+    store: str = "tlmau.db"
+    alternate_recipient: str | None = None
+
+    def __attrs_post_init__(self) -> None:
+        for key, value in (("id", self.id), ("alternate_recipient", self.alternate_recipient)):
+            if value is not None and not is_terminal_id(value):
+                raise SettingError(key, TERMINAL_ID_RULE)
+        if self.country not in phonenumbers.SUPPORTED_REGIONS:
+            raise SettingError("country", 'must be a two-letter country code, such as "IT"')
+        if "://" in self.store:
+            raise SettingError("store", "must be a file's path: this version stores in SQLite only")
+
+
+@frozen(kw_only=True)
+class ListenSettings:
+    terminals: Endpoint = Endpoint("127.0.0.1", 10330)
+    http: Endpoint | None = None
+
+
+@frozen(kw_only=True)
+class NoticeSettings:
+    accumulate_for: Seconds = Seconds(600)
+
+
+@frozen(kw_only=True)
+class QueueSettings:
+    expire_after: Seconds = Seconds(3 * 86400)
+    resume_within: Seconds = Seconds(3600)
+
+
+@frozen(kw_only=True)
+class LimitSettings:
+    message_size: Octets = Octets(32_000_000)
+    recipients: int = 32767
+    log_on: Seconds = Seconds(60)
+    idle: Seconds = Seconds(900)
+
+
+@frozen
+class ConfiguredBackend:
+    kind_name: str
+    kind: BackendKind
+    settings: BackendSettings
+
+
+@frozen(kw_only=True)
+class Config:
+    unit: UnitSettings
+    store_path: Path
+    listen: ListenSettings
+    notices: NoticeSettings
+    queue: QueueSettings
+    limits: LimitSettings
+    backends: Mapping[str, ConfiguredBackend]
+    routes: tuple[Route, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def domain(self) -> Domain:
+        return Domain(self.unit.country, self.unit.admd, self.unit.prmd)
+
+
+def load_config(path: Path) -> Config:
+    try:
+        document = tomllib.loads(read_saved_text(path.read_bytes()))
+        return _read(document, path.absolute().parent)
+    except FileNotFoundError:
+        raise ConfigError(f"{path} doesn't exist: run `tlmau init`, or give --config") from None
+    except (OSError, UnicodeError, tomllib.TOMLDecodeError, SettingError) as error:
+        raise ConfigError(f"{path}: {error}") from None
+
+
+def _read(document: dict[str, Any], folder: Path) -> Config:
+    refuse_unknown(document, _SECTIONS, "")
+    unit = read_table(UnitSettings, document.get("unit", {}), "unit", folder)
+    backends, left_out = _read_backends(document.get("backends", {}), folder)
+    warnings = [
+        f'backends.{name}: this version has no kind "{kind}", so routes pass over it'
+        for name, kind in left_out.items()
+    ]
+    if "inbound" in document:
+        warnings.append("inbound: this version takes in no messages from providers")
+    tables = document.get("routes", [])
+    if not isinstance(tables, list):
+        raise SettingError("routes", "must be written [[routes]], with two brackets")
+    routes = []
+    for number, table in enumerate(tables, start=1):
+        route = read_table(Route, table, f"routes[{number}]", folder)
+        _check_route(route, f"routes[{number}]", backends, left_out)
+        routes.append(evolve(route, via=tuple(name for name in route.via if name in backends)))
+    return Config(
+        unit=unit,
+        store_path=folder / Path(unit.store).expanduser(),
+        listen=read_table(ListenSettings, document.get("listen", {}), "listen", folder),
+        notices=read_table(NoticeSettings, document.get("notices", {}), "notices", folder),
+        queue=read_table(QueueSettings, document.get("queue", {}), "queue", folder),
+        limits=read_table(LimitSettings, document.get("limits", {}), "limits", folder),
+        backends=backends,
+        routes=tuple(routes),
+        warnings=tuple(warnings),
+    )
+
+
+def _read_backends(
+    tables: object, folder: Path
+) -> tuple[dict[str, ConfiguredBackend], dict[str, str]]:
+    if not isinstance(tables, dict):
+        raise SettingError("backends", "must be written [backends.NAME]")
+    backends, left_out = {}, {}
+    known = kind_names()
+    for name, table in tables.items():
+        where = f"backends.{name}"
+        if name == Channel.LOCAL or not re.fullmatch(r"[\w-]+", name):
+            raise SettingError(
+                where, 'needs a name of letters, digits, - and _, other than "local"'
+            )
+        if not isinstance(table, dict) or "kind" not in table:
+            raise SettingError(f"{where}.kind", f"is missing; {suggest('', known)}")
+        kind_name = str(table["kind"])
+        if kind_name in known:
+            kind = load_kind(kind_name)
+            own = {key: value for key, value in table.items() if key != "kind"}
+            settings = read_table(kind.settings, own, where, folder)
+            backends[name] = ConfiguredBackend(kind_name, kind, settings)
+        elif kind_name in _KINDS_TO_COME:
+            left_out[name] = kind_name
+        else:
+            raise SettingError(
+                f"{where}.kind", f'no kind "{kind_name}"; {suggest(kind_name, known)}'
+            )
+    return backends, left_out
+
+
+def _check_route(
+    route: Route, where: str, backends: Mapping[str, ConfiguredBackend], left_out: Mapping[str, str]
+) -> None:
+    if route.channel not in _ROUTED_CHANNELS:
+        problem = f'no channel "{route.channel}"; {suggest(route.channel, _ROUTED_CHANNELS)}'
+        raise SettingError(f"{where}.channel", problem)
+    if route.channel in _NUMBERED_CHANNELS and not re.fullmatch(r"(\+[0-9]*)?", route.prefix):
+        raise SettingError(f"{where}.prefix", 'must start an international number, such as "+39"')
+    if not route.via:
+        raise SettingError(f"{where}.via", "must name at least one back end")
+    for name in route.via:
+        if name not in backends and name not in left_out:
+            raise SettingError(f"{where}.via", f'no back end "{name}"; {suggest(name, backends)}')
+        if name in backends and route.channel not in backends[name].kind.channels:
+            raise SettingError(f"{where}.via", f'"{name}" can\'t carry {route.channel}')

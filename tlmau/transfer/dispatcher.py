@@ -1,0 +1,135 @@
+"""Feed one back end: claim, prepare, commit, confirm, commit.
+
+Each back end has its own dispatcher, so a dead provider delays only its own messages.
+"""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Collection, Iterable, Mapping
+from typing import TypeVar
+
+import structlog
+
+from tlmau.backends import base
+from tlmau.backends.base import Job, Outcome, Staging, Unavailable, Unknown
+from tlmau.model.states import State
+from tlmau.transfer.policy import backoff
+from tlmau.transfer.queue import Batch, Queue
+from tlmau.transfer.waiting import insist, wait_for
+from tlmau_store import Store, deliveries
+from tlmau_store.records import Delivery
+
+T = TypeVar("T")
+
+log = structlog.get_logger()
+
+_LONGEST_SLEEP = 5  # The wall clock may jump, and another process may add work.
+_SHORTEST_SLEEP = 0.005
+
+
+class Dispatcher:
+    def __init__(self, backend: base.Backend, queue: Queue, store: Store, batch_size: int) -> None:
+        self._name = queue.backend
+        self._backend = backend
+        self._queue = queue
+        self._router = queue.policy.router
+        self._store = store
+        self._batch_size = batch_size
+        self._failures = 0
+        self._stopping = False
+        self._wake = asyncio.Event()
+        store.listen((deliveries.TOPIC, self._name), self._wake.set)
+
+    async def run(self) -> None:
+        while not self._stopping:
+            self._wake.clear()
+            look_again_at: float | None = self._router.useful_from(self._name)
+            if look_again_at is not None and look_again_at <= time.time():
+                batch = await insist(
+                    lambda: self._store.write(self._queue.claim, self._batch_size), self._name
+                )
+                if batch.rows:
+                    await self._hand_over(batch)
+                    continue
+                look_again_at = batch.next_due
+            delay = _LONGEST_SLEEP if look_again_at is None else look_again_at - time.time()
+            await wait_for(self._wake, min(max(delay, _SHORTEST_SLEEP), _LONGEST_SLEEP))
+
+    def stop(self) -> None:
+        """End after the batch in hand."""
+        self._stopping = True
+        self._wake.set()
+
+    async def _hand_over(self, batch: Batch) -> None:
+        fresh = [job for job, row in batch.rows.items() if row.state == State.QUEUED]
+        resumed = {
+            job: row.ticket or "" for job, row in batch.rows.items() if row.ticket is not None
+        }
+        staged: Mapping[Job, Staging | Outcome] = {}
+        if fresh:
+            staged = await self._ask(self._backend.prepare(fresh), fresh, unrepeatable=())
+            self._pause_if_failing(staged.values())
+        pinned = await self._record(batch, staged)
+        batch.rows |= pinned
+        outcomes = await self._confirm(
+            {job: row.ticket or "" for job, row in pinned.items()}, resumed
+        )
+        paused = self._router.resumes_at(self._name) > time.time()
+        if not paused and not self._pause_if_failing(outcomes.values()) and self._failures:
+            self._failures = 0
+            log.info("backend_recovered", backend=self._name)
+        await self._record(batch, outcomes)
+
+    async def _confirm(self, new: dict[Job, str], resumed: dict[Job, str]) -> dict[Job, Outcome]:
+        tickets = new | {job: ticket for job, ticket in resumed.items() if ticket}
+        outcomes: dict[Job, Outcome] = {}
+        if tickets:
+            single_step = {job for job, ticket in tickets.items() if not ticket}
+            outcomes |= await self._ask(self._backend.confirm(tickets), tickets, single_step)
+        for job, ticket in resumed.items():
+            outcome = outcomes.get(job)
+            if not ticket:
+                outcomes[job] = Unknown("the unit stopped while it was handing over")
+            elif isinstance(outcome, base.Refused):  # The first confirmation may have worked.
+                outcomes[job] = Unknown(outcome.failure.detail)
+        return outcomes
+
+    async def _ask(
+        self,
+        question: Awaitable[Mapping[Job, T]],
+        jobs: Collection[Job],
+        unrepeatable: Collection[Job],
+    ) -> Mapping[Job, T | Unavailable | Unknown]:
+        """Return a back end's answer for every job, even where it fails or leaves one out."""
+        try:
+            answers = await question
+            return {job: answers[job] for job in jobs}
+        except base.ProviderError as error:
+            reason, may_have_gone = str(error), isinstance(error, base.LostReply)
+        except Exception as error:
+            log.exception("backend_crashed", backend=self._name)
+            reason, may_have_gone = f"the back end failed with {type(error).__name__}", True
+        return {
+            job: Unknown(reason) if may_have_gone and job in unrepeatable else Unavailable(reason)
+            for job in jobs
+        }
+
+    async def _record(
+        self, batch: Batch, outcomes: Mapping[Job, Staging | Outcome]
+    ) -> dict[Job, Delivery]:
+        if not outcomes:
+            return {}
+        return await insist(
+            lambda: self._store.write(self._queue.record, batch, outcomes), self._name
+        )
+
+    def _pause_if_failing(self, outcomes: Iterable[Staging | Outcome]) -> bool:
+        trouble = next((o for o in outcomes if isinstance(o, Unavailable | Unknown)), None)
+        if trouble is None:
+            return False
+        self._failures += 1
+        pause = backoff(self._queue.policy.retry_after, self._failures)
+        self._router.pause(self._name, time.time() + pause)
+        if self._failures == 1:  # An outage is one line in the log, however long it lasts.
+            log.warning("backend_paused", backend=self._name, reason=trouble.reason)
+        return True

@@ -1,0 +1,40 @@
+"""Waiting, for the loops that run as long as the unit does."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from typing import TypeVar
+
+import structlog
+
+from tlmau_store import StoreError
+
+T = TypeVar("T")
+
+log = structlog.get_logger()
+
+STORE_RETRY_SECONDS = 1
+
+
+async def wait_for(event: asyncio.Event, seconds: float | None) -> None:
+    """Return when `event` is set, or after so long."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await event.wait()
+
+
+async def insist(transaction: Callable[[], Awaitable[T]], worker: str) -> T:
+    """Try a transaction until the store takes it. The worker does nothing else meanwhile."""
+    failing = False
+    while True:
+        try:
+            result = await transaction()
+        except StoreError as error:
+            if not failing:
+                log.error("paused_until_the_store_works", worker=worker, reason=str(error))
+            failing = True
+            await asyncio.sleep(STORE_RETRY_SECONDS)
+        else:
+            if failing:
+                log.info("store_works_again", worker=worker)
+            return result
