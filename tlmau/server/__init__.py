@@ -1,0 +1,1 @@
+"""The running unit: its listeners, its sessions and its workers."""

@@ -1,0 +1,208 @@
+"""Serve one logged-on terminal: answer its requests, and push its output when that is on."""
+
+import asyncio
+import time
+from collections.abc import Callable, Coroutine
+from enum import Enum, auto
+from typing import Any
+
+import structlog
+
+from tlmau.model.registration import StoreMode
+from tlmau.server.pusher import Line, Pusher
+from tlmau.service import recovery, stored
+from tlmau.service.document_store import Selection
+from tlmau.service.operations import Caller, Operations
+from tlmau.service.work import moment
+from tlmau.session import events
+from tlmau.session.machine import Session
+from tlmau.tapdu import tapdus
+from tlmau.tapdu.errors import Cause, TapduError
+from tlmau.transfer.waiting import insist
+from tlmau_store import StoreError, mailbox, terminals
+from tlmau_store.records import Terminal
+from tlmau_store.store import CHANGED_OUTSIDE
+
+log = structlog.get_logger()
+
+Spawn = Callable[[Coroutine[Any, Any, None]], object]
+
+_SUBMISSIONS = (tapdus.Send, tapdus.Probe, tapdus.ExplicitRn)
+
+
+class _Pushing(Enum):
+    NOTHING = auto()
+    OWN_NOTICES = auto()
+    EVERYTHING = auto()
+
+
+class Attendant:
+    def __init__(
+        self,
+        session: Session,
+        line: Line,
+        operations: Operations,
+        caller: Caller,
+        terminal: Terminal,
+        spawn: Spawn,
+    ) -> None:
+        self._session = session
+        self._operations = operations
+        self._store = store = operations.store
+        self._caller = caller
+        self._terminal = terminal
+        self.registration = stored.registration_of(terminal)
+        self._spawn = spawn
+        self._pusher = Pusher(session, line, store, caller)
+        self._pushing = _Pushing.NOTHING
+        self._push_under_way = self._news = False
+        self._auto_output: asyncio.TimerHandle | None = None
+        self._stop_listening = [
+            store.listen((mailbox.TOPIC, terminal.id), self._push_soon),
+            store.listen((terminals.TOPIC, terminal.id), self._spawn_refresh),
+            store.listen(CHANGED_OUTSIDE, self._spawn_refresh),
+        ]
+        self._schedule_auto_output()
+
+    async def submit(self, event: events.Submit) -> None:
+        call = event.call
+        answer: tapdus.Tapdu
+        try:
+            answer = ack = await self._operations.send(
+                self._caller, call.id, event.send, event.body, event.kept
+            )
+            log.info("accepted", terminal=self._caller.terminal, submission=ack.submission_id)
+        except (TapduError, StoreError) as error:
+            answer = self._exception(call, event.send, error)
+        self._session.fill(event.slot, call.coding.write(answer, (), time.time()))
+
+    async def confirm(self, event: events.Held) -> None:
+        try:
+            await self._operations.confirm_output(event.token)
+        except StoreError as error:  # It stays in the mailbox, and comes again.
+            log.error("rdep_not_recorded", terminal=self._caller.terminal, reason=str(error))
+        self._session.fill(event.slot, [])
+
+    async def perform(self, event: events.Request) -> None:
+        call, request = event.call, event.tapdu
+        try:
+            answer = await self._result(call, request)
+        except (TapduError, StoreError) as error:
+            answer = self._exception(call, request, error)
+        if answer:  # A report may have 100,000 entries.
+            self._session.send(await asyncio.to_thread(call.coding.write, answer, (), time.time()))
+
+    async def _result(self, call: events.Call, request: tapdus.Tapdu) -> tapdus.Tapdu | None:
+        result = await self._operations.perform(self._caller, call.id, request)
+        if isinstance(request, tapdus.Register):
+            await self._refresh()
+        if not isinstance(result, Selection):
+            return result
+        delete = isinstance(request, tapdus.OutputRequest) and request.delete_after_output
+        await self._pusher.output_chosen(result.entry_ids, call.coding, delete)
+        if result.error:
+            raise result.error
+        return None
+
+    async def output(self, event: events.OutputWanted) -> None:
+        if event.own and self._pushing is _Pushing.NOTHING:
+            self._pushing = _Pushing.OWN_NOTICES
+        elif not event.own and not (event.after_tapdu and self._holds_for_retrieval()):
+            self._pushing = _Pushing.EVERYTHING
+        await self._push()
+
+    async def keep(self, event: events.DraftEvent) -> Any:
+        """Return what the session is to be resumed with, or None if the store failed."""
+        write, terminal, session = self._store.write, self._caller.terminal, self._caller.session
+        try:
+            match event:
+                case events.KeepDraft(call_id, send, mode):
+                    return await write(recovery.keep_draft, terminal, session, call_id, send, mode)
+                case events.KeepPage(call_id, position, page):
+                    return await write(recovery.keep_page, session, call_id, position, page)
+                case events.ResumeDraft(earlier):
+                    return await write(recovery.resume, terminal, session, earlier)
+                case events.LeaveDraft(call_id, discard):
+                    # A refused draft that stayed on disk would be submitted under Recovery-3.
+                    await insist(lambda: write(recovery.leave, session, call_id, discard), terminal)
+                case events.DropInterrupted():
+                    await write(recovery.drop_interrupted, terminal)
+        except StoreError as error:
+            log.error("draft_not_kept", terminal=terminal, reason=str(error))
+        return None
+
+    def stop(self) -> None:
+        while self._stop_listening:
+            self._stop_listening.pop()()
+        if self._auto_output:
+            self._auto_output.cancel()
+
+    async def let_go(self) -> None:
+        """Give back what the session has out, for the terminal's other and later sessions."""
+        await self._operations.close_session(self._caller)
+
+    def _exception(
+        self, call: events.Call, request: tapdus.Tapdu, error: TapduError | StoreError
+    ) -> tapdus.ExceptionTapdu:
+        if isinstance(error, StoreError):
+            log.error("store_failed", terminal=self._caller.terminal, reason=str(error))
+            cause = (
+                Cause.IPM_NOT_SUBMITTED if isinstance(request, _SUBMISSIONS) else Cause.NOT_CHANGED
+            )
+            error = TapduError(cause, "the unit's store failed; try again later")
+        log.info(
+            "refused", terminal=self._caller.terminal, tapdu=request.NAME, cause=error.cause.value
+        )
+        return call.exception(error)
+
+    def _holds_for_retrieval(self) -> bool:
+        retrieval = self.registration.store_mode is StoreMode.RETRIEVAL
+        return bool(self._terminal.document_store) and retrieval
+
+    def _spawn_refresh(self) -> None:
+        self._spawn(self._refresh())
+
+    async def _refresh(self) -> None:
+        terminal = await self._store.read(terminals.get, self._caller.terminal)
+        if terminal is None or terminal.password_hash != self._terminal.password_hash:
+            self._session.abort("this terminal has been removed, or its password has changed")
+            return
+        if terminal != self._terminal:
+            held = self._holds_for_retrieval()
+            self._terminal, self.registration = terminal, stored.registration_of(terminal)
+            if self._holds_for_retrieval() and not held and self._pushing is _Pushing.EVERYTHING:
+                self._pushing = _Pushing.NOTHING
+            self._session.use_recovery(self.registration.recovery)
+            self._schedule_auto_output()
+        self._push_soon()
+
+    def _schedule_auto_output(self, after: float = 0) -> None:
+        if self._auto_output:
+            self._auto_output.cancel()
+        due = self.registration.auto_output.next_after(moment(max(after, time.time())))
+        wanted = self._terminal.document_store and not self._holds_for_retrieval()
+        if due and wanted and not self._session.closing:
+            delay, loop = due.timestamp() - time.time(), asyncio.get_running_loop()
+            self._auto_output = loop.call_later(delay, self._auto_output_due, due.timestamp())
+
+    def _auto_output_due(self, due: float) -> None:
+        self._spawn(self._pusher.output_waiting(own=False))
+        self._schedule_auto_output(after=due)
+
+    def _push_soon(self) -> None:
+        self._news = True
+        if self._pushing is not _Pushing.NOTHING and not self._push_under_way:
+            self._push_under_way = True
+            self._spawn(self._push_news())
+
+    async def _push_news(self) -> None:
+        try:
+            while self._news:
+                self._news = False
+                await self._push()
+        finally:
+            self._push_under_way = False
+
+    async def _push(self) -> None:
+        if self._pushing is not _Pushing.NOTHING:
+            await self._pusher.output_waiting(own=self._pushing is _Pushing.OWN_NOTICES)

@@ -1,0 +1,138 @@
+"""One terminal's TCP connection: it moves octets, and stops reading when the session is behind."""
+
+import asyncio
+import time
+from typing import Any
+
+from twisted.internet.interfaces import IHalfCloseableProtocol, IPushProducer
+from twisted.internet.protocol import Protocol, connectionDone
+from twisted.python.failure import Failure
+from zope.interface import implementer
+
+from tlmau.passwords import PasswordChecker
+from tlmau.server.conversation import Conversation
+from tlmau.service.operations import Operations
+from tlmau.session.machine import Session, Terms
+from tlmau.session.text_framing import TextReader, write_command
+
+_FLUSH_SECONDS = 30  # For a terminal to read our last words.
+_LINGER_SECONDS = 1  # Closing on unread input sends a reset, which could destroy those words.
+
+
+@implementer(IHalfCloseableProtocol, IPushProducer)
+class Connection(Protocol):
+    transport: Any
+
+    def __init__(
+        self,
+        terms: Terms,
+        operations: Operations,
+        passwords: PasswordChecker,
+        connections: set["Connection"],
+    ) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._session = Session(terms, TextReader(terms.message_size), time.time())
+        self._conversation = Conversation(self._session, self, operations, passwords)
+        self._connections = connections
+        self._writable = asyncio.Event()
+        self._writable.set()
+        self._timer: asyncio.TimerHandle | None = None
+        self._reading = True
+        self._closing = self._input_over = self._output_over = False
+
+    @property
+    def peer(self) -> str:
+        return str(self.transport.getPeer().host)
+
+    def connectionMade(self) -> None:
+        self._connections.add(self)
+        self.transport.setTcpNoDelay(True)
+        self.transport.setTcpKeepAlive(True)
+        self.transport.registerProducer(self, streaming=True)
+        self._watch_deadline()
+
+    def dataReceived(self, data: bytes) -> None:
+        self._session.receive(data, time.time())
+        self.advance()
+
+    def advance(self) -> None:
+        """Let the session go as far as it can, and write what it has to say."""
+        session = self._session
+        if self._closing:
+            return
+        while True:
+            event = session.next_event(time.time(), congested=not self._writable.is_set())
+            if event:
+                self._conversation.handle(event)
+            elif commands := session.take_output():
+                self.transport.write(b"".join(map(write_command, commands)))
+            else:
+                break
+        if session.closed:
+            self._close()
+        else:
+            self._read(session.wants_input)
+
+    async def drained(self) -> None:
+        await self._writable.wait()
+
+    def shut_down(self) -> None:
+        self._session.abort("the unit is shutting down")
+        self.advance()
+
+    def pauseProducing(self) -> None:
+        self._writable.clear()
+
+    def resumeProducing(self) -> None:
+        self._session.note_activity(time.time())
+        self._writable.set()
+        self._loop.call_soon(self.advance)
+
+    def stopProducing(self) -> None:
+        self._writable.set()
+
+    def readConnectionLost(self) -> None:
+        self._input_over = True
+        self._session.end_of_input()
+        if self._output_over:
+            self.transport.loseConnection()
+        self.advance()
+
+    def writeConnectionLost(self) -> None:
+        self._output_over = True
+        self._set_timer(0 if self._input_over else _LINGER_SECONDS, self.transport.loseConnection)
+
+    def connectionLost(self, reason: Failure = connectionDone) -> None:
+        self._closing = self._session.closed = True
+        self._writable.set()
+        if self._timer:
+            self._timer.cancel()
+        self._conversation.finish().add_done_callback(lambda _: self._connections.discard(self))
+
+    def _read(self, wanted: bool) -> None:
+        if wanted != self._reading and not self._input_over:
+            self._reading = wanted
+            (self.transport.resumeProducing if wanted else self.transport.pauseProducing)()
+
+    def _close(self) -> None:
+        self._closing = True
+        self._conversation.finish()
+        self._writable.set()
+        self._read(True)
+        self.transport.unregisterProducer()
+        self.transport.loseWriteConnection()
+        self._set_timer(_FLUSH_SECONDS, self.transport.abortConnection)
+
+    def _watch_deadline(self) -> None:
+        now = time.time()
+        self._session.check_deadline(now)
+        if self._session.closing:  # Even a terminal that doesn't read must go in the end.
+            self._set_timer(_FLUSH_SECONDS, self.transport.abortConnection)
+            self.advance()
+        else:
+            self._set_timer(self._session.next_check(now) - now, self._watch_deadline)
+
+    def _set_timer(self, seconds: float, action: Any) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer = self._loop.call_later(seconds, action)

@@ -1,0 +1,125 @@
+"""Turn one session's events into tasks, and their results back into the session."""
+
+import asyncio
+from collections.abc import Coroutine
+from contextlib import suppress
+from typing import Any
+
+import structlog
+
+from tlmau.model.names import fold
+from tlmau.passwords import PasswordChecker
+from tlmau.server.attendant import Attendant
+from tlmau.server.pusher import Line
+from tlmau.service.operations import Operations
+from tlmau.session import events
+from tlmau.session.machine import Session
+from tlmau.transfer.waiting import insist
+from tlmau_store import StoreError, terminals
+
+log = structlog.get_logger()
+
+
+class Conversation:
+    def __init__(
+        self, session: Session, line: Line, operations: Operations, passwords: PasswordChecker
+    ) -> None:
+        self._session = session
+        self._line = line
+        self._operations = operations
+        self._passwords = passwords
+        self._attendant: Attendant | None = None
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._finishing: asyncio.Task[None] | None = None
+
+    def handle(self, event: events.Event) -> None:
+        # Tasks start in this order, and each queues its write before it first waits.
+        self._spawn(self._deal_with(event))
+
+    def finish(self) -> asyncio.Task[None]:
+        """Let the tasks in hand end, and then give back what the session holds."""
+        if self._finishing is None:
+            self._finishing = asyncio.create_task(self._finish())
+        return self._finishing
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._done)
+
+    def _done(self, task: asyncio.Task[None]) -> None:
+        self._tasks.discard(task)
+        error = None if task.cancelled() else task.exception()
+        if isinstance(error, StoreError):
+            log.error("store_failed", peer=self._line.peer, reason=str(error))
+            self._session.abort("the unit's store failed; try again later")
+        elif error:
+            log.error("session_crashed", peer=self._line.peer, exc_info=error)
+            self._session.abort("the unit has an internal error")
+        self._line.advance()
+
+    async def _deal_with(self, event: events.Event) -> None:
+        if isinstance(event, events.Submit | events.Held):
+            try:
+                await self._overlapping(event)
+            finally:
+                if event.slot.pages is None:
+                    self._session.fill(event.slot, [])
+            return
+        try:
+            result = await self._exclusive(event)
+        except Exception:
+            self._session.abandon_command()
+            raise
+        self._session.resume(result)
+
+    async def _overlapping(self, event: events.Submit | events.Held) -> None:
+        if self._attendant and isinstance(event, events.Submit):
+            await self._attendant.submit(event)
+        elif self._attendant and isinstance(event, events.Held):
+            await self._attendant.confirm(event)
+
+    async def _exclusive(self, event: events.Event) -> Any:
+        attendant = self._attendant
+        match event:
+            case events.LogOn():
+                return await self._log_on(event)
+            case events.SlowWork(work):
+                return await asyncio.to_thread(work)
+            case events.Request() if attendant:
+                await attendant.perform(event)
+            case events.OutputWanted() if attendant:
+                await attendant.output(event)
+            case events.Ending() if attendant:
+                with suppress(StoreError):  # `finish` tries again.
+                    await attendant.let_go()
+            case _ if attendant and isinstance(event, events.DraftEvent):
+                return await attendant.keep(event)
+        return None
+
+    async def _log_on(self, event: events.LogOn) -> events.Admitted | str:
+        try:
+            terminal = await self._operations.store.read(terminals.find, fold(event.terminal_id))
+            known = await self._passwords.check(terminal and terminal.password_hash, event.password)
+            if terminal is None or not known:
+                # An id that isn't ours may be a password typed in the wrong place.
+                log.warning(
+                    "log_on_refused", peer=self._line.peer, terminal=terminal and terminal.id
+                )
+                return "wrong terminal id or password"
+            caller = await self._operations.open_session(terminal.id)
+        except StoreError as error:
+            log.error("store_failed", peer=self._line.peer, reason=str(error))
+            return "the unit's store failed; try again later"
+        log.info("logged_on", peer=self._line.peer, terminal=terminal.id, session=caller.session)
+        self._attendant = Attendant(
+            self._session, self._line, self._operations, caller, terminal, self._spawn
+        )
+        return events.Admitted(terminal.id, caller.session, self._attendant.registration.recovery)
+
+    async def _finish(self) -> None:
+        while self._tasks:
+            await asyncio.wait(self._tasks)
+        if self._attendant:
+            self._attendant.stop()
+            await insist(self._attendant.let_go, self._line.peer)

@@ -1,0 +1,20 @@
+"""Run a coroutine with Twisted's reactor on its asyncio loop."""
+
+import asyncio
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from twisted.internet import asyncioreactor
+
+
+def run_with_reactor(main: Callable[[Any], Coroutine[Any, Any, None]]) -> None:
+    loop = asyncio.new_event_loop()
+    asyncio.set_event_loop(loop)
+    asyncioreactor.install(loop)  # type: ignore[no-untyped-call]
+    from twisted.internet import reactor as installed  # Any earlier, it would be the default one.
+
+    reactor: Any = installed
+    task = loop.create_task(main(reactor))
+    task.add_done_callback(lambda _: reactor.stop())
+    reactor.run(installSignalHandlers=False)
+    task.result()

@@ -1,0 +1,215 @@
+"""MessageSend and MessageProbe: store submissions, with a delivery for each recipient."""
+
+import hashlib
+from collections.abc import Sequence
+
+from attrs import define, field
+
+from tlmau.model.addresses import Address, Channel
+from tlmau.model.message import BodyType, Message, Recipient, ReportRequest
+from tlmau.model.names import terminal_name
+from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
+from tlmau.model.states import Ending, State
+from tlmau.service import stored
+from tlmau.service.checks import check_submission
+from tlmau.service.placing import enqueue, resolve
+from tlmau.service.work import PRIORITIES, Kind, Submission, Work, new_submission_id
+from tlmau.tapdu import plain
+from tlmau.tapdu.errors import Cause, TapduError
+from tlmau.tapdu.names import write_name
+from tlmau.transfer.routes import no_route
+from tlmau_store import deliveries, drafts, messages, records, terminals
+from tlmau_store.records import Delivery, Event
+
+REPORT_LEVELS = (ReportRequest.NO_REPORT, ReportRequest.NON_DELIVERY_REPORT, ReportRequest.REPORT)
+
+_TEXT_TYPES = {BodyType.IA5_TEXT, BodyType.TELEX, BodyType.TELETEX, BodyType.MESSAGE}
+_REACHABLE = Ending(State.DELIVERED, note="probe: there is a way to this recipient")
+_LOOP = Failure(
+    Reason.UNABLE_TO_TRANSFER, Diagnostic.LOOP_DETECTED, "that terminal has forwarded it already"
+)
+
+
+@define
+class _Target:
+    """One place, and the entries of the heading that name it."""
+
+    address: Address
+    failure: Failure | None = None
+    places: list[int] = field(factory=list)
+    entries: list[Recipient] = field(factory=list)
+
+
+def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message | TapduError]:
+    """Return each submission's row, or the earlier one that it repeats, or why it is refused."""
+    tx = work.tx
+    subscribers = terminals.existing(tx, {submission.terminal for submission in submissions})
+    results: list[records.Message | TapduError] = []
+    admitted: list[tuple[Submission, records.Message, list[_Target]]] = []
+    by_ipm: dict[tuple[str, str | None], records.Message] = {}
+    for submission, message_id in zip(
+        submissions, tx.reserve_ids("messages", len(submissions)), strict=True
+    ):
+        try:
+            _take_from_drafts(work, submission)
+            if submission.terminal not in subscribers:
+                raise TapduError(Cause.ORIGINATOR_INVALID, "this terminal has been removed")
+            check_submission(work, submission)
+            targets = _targets(work, submission)
+            row = _row(submission, message_id, len(targets), tx.now)
+            results.append(_earlier(work, row, by_ipm) or row)
+        except TapduError as error:
+            results.append(error)
+            continue
+        if results[-1] is row:
+            admitted.append((submission, row, targets))
+    _store(work, admitted)
+    return results
+
+
+def _take_from_drafts(work: Work, submission: Submission) -> None:
+    if submission.from_draft and submission.call_id:
+        draft = drafts.get(work.tx, submission.call_id)
+        if draft is None or draft.session != submission.session:
+            raise TapduError(Cause.IPM_NOT_SUBMITTED, "another session has resumed this SEND")
+        drafts.remove(work.tx, [draft.call_id])
+
+
+def _targets(work: Work, submission: Submission) -> list[_Target]:
+    targets: dict[Address, _Target] = {}
+    for place, entry in enumerate(submission.message.recipients):
+        name, failure = stored.name_of(entry), None
+        try:
+            address = resolve(work, name, entry.terminal_type, entry.delivery_method)
+        except Undeliverable as error:
+            address, failure = Address(Channel.LOCAL, write_name(name)), error.failure
+        if address.channel is Channel.LOCAL and address.value in submission.barred:
+            failure = _LOOP
+        target = targets.setdefault(address, _Target(address, failure))
+        target.places.append(place)
+        target.entries.append(entry)
+    return list(targets.values())
+
+
+def _row(submission: Submission, message_id: int, recipients: int, now: float) -> records.Message:
+    message = submission.message
+    heading = plain.dumps(message)
+    limits = (message.latest_delivery, message.content_indicator.expiry_time)
+    is_message = submission.kind is Kind.MESSAGE
+    key = stored.ipm_key(message.this_ipm, submission.terminal) if is_message else None
+    return records.Message(
+        id=message_id,
+        submission_id=new_submission_id(now),
+        kind=submission.kind,
+        terminal=submission.terminal,
+        session=submission.session,
+        call_id=submission.call_id,
+        # A broken-off copy must not stand in the way of the terminal's whole retry.
+        ipm_key=None if submission.from_draft and message.incomplete else key,
+        digest=_digest(heading, submission) if key else None,
+        submitted_at=now,
+        priority=PRIORITIES.index(message.priority),
+        deadline=message.latest_delivery.timestamp() if message.latest_delivery else None,
+        expires_at=min((limit.timestamp() for limit in limits if limit), default=None),
+        subject=message.subject,
+        conversion=message.conversion.value,
+        size=sum(len(part.content) for part in submission.body),
+        heading=heading,
+        open_deliveries=recipients,
+    )
+
+
+def _digest(heading: str, submission: Submission) -> str:
+    digest = hashlib.sha256(heading.encode())
+    for part in submission.body:
+        digest.update(repr((part.media_type, part.name, len(part.content))).encode())
+        digest.update(part.content)
+    return digest.hexdigest()[:32]
+
+
+def _earlier(
+    work: Work, row: records.Message, by_ipm: dict[tuple[str, str | None], records.Message]
+) -> records.Message | None:
+    """Return the submission that `row` repeats. `by_ipm` holds those that aren't inserted yet."""
+    if row.ipm_key is None:
+        return None
+    earlier = messages.find_by_ipm(work.tx, row.terminal, row.ipm_key)
+    earlier = earlier or by_ipm.setdefault((row.terminal, row.ipm_key), row)
+    if earlier.digest != row.digest:
+        detail = f"THIS-IPM was used for submission {earlier.submission_id}, with other content"
+        raise TapduError(Cause.PARAMETER_INVALID, detail, field="this_ipm")
+    return earlier
+
+
+def _store(
+    work: Work, admitted: Sequence[tuple[Submission, records.Message, list[_Target]]]
+) -> None:
+    tx = work.tx
+    ids = iter(tx.reserve_ids("deliveries", sum(len(targets) for _, _, targets in admitted)))
+    documents, new = [], []
+    for submission, row, targets in admitted:
+        documents += stored.body_rows(row.id, submission.body)
+        for position, target in enumerate(targets, start=1):
+            delivery = _delivery(work, submission.message, target, row, next(ids), position)
+            if submission.kind is Kind.PROBE:  # Without its alternate, so that nothing is sent.
+                delivery = delivery._replace(alternate=None)
+                work.endings.append((delivery, _probe(work, submission.message, target)))
+            elif target.failure:
+                work.fail(delivery, target.failure)
+            else:
+                delivery = enqueue(work, delivery)
+            new.append(delivery)
+    messages.add(tx, [row for _, row, _ in admitted], documents)
+    messages.record(tx, [Event(row.id, None, tx.now, "accepted") for _, row, _ in admitted])
+    deliveries.add(tx, new)
+
+
+def _delivery(
+    work: Work,
+    message: Message,
+    target: _Target,
+    row: records.Message,
+    delivery_id: int,
+    position: int,
+) -> Delivery:
+    config, first = work.site.config, target.entries[0]
+    deferred = message.flags.deferred_delivery
+    start = max(work.tx.now, deferred.timestamp() if deferred else 0)
+    expires_at = start + config.queue.expire_after
+    alternate = next((entry.alternate for entry in target.entries if entry.alternate), None)
+    unrecognized = target.failure and target.failure.diagnostic is Diagnostic.UNRECOGNIZED_OR_NAME
+    if unrecognized and message.flags.alternate_recipient_allowed and not alternate:
+        stand_in = config.unit.alternate_recipient
+        alternate = terminal_name(stand_in) if stand_in else None
+    return Delivery(
+        id=delivery_id,
+        message_id=row.id,
+        position=position,
+        entries=str(target.places),
+        report=max(REPORT_LEVELS.index(entry.report) for entry in target.entries),
+        priority=row.priority,
+        convert_to=first.explicit_conversion.value if first.explicit_conversion else None,
+        alternate=write_name(alternate) if alternate else None,
+        redirected_to=None,
+        channel=target.address.channel,
+        address=target.address.value,
+        state=State.QUEUED,
+        backend=None,
+        due_at=start,
+        expires_at=min(expires_at, row.expires_at or expires_at),
+    )
+
+
+def _probe(work: Work, message: Message, target: _Target) -> Ending:
+    channel = target.address.channel
+    if target.failure:
+        return Ending(State.FAILED, target.failure)
+    if channel is Channel.LOCAL:
+        return _REACHABLE
+    if not work.site.router.via(channel, target.address.value):
+        return Ending(State.FAILED, no_route(channel))
+    if not _TEXT_TYPES.issuperset(message.body_types):
+        detail = f"the {channel} channel can't carry that BODY-TYPE"
+        unsupported = Diagnostic.INFORMATION_TYPE_UNSUPPORTED
+        return Ending(State.FAILED, Failure(Reason.UNABLE_TO_TRANSFER, unsupported, detail))
+    return _REACHABLE

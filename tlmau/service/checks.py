@@ -1,0 +1,61 @@
+"""Refuse a SEND or PROBE that is well formed but can't be taken. Each check raises a TapduError."""
+
+from tlmau.model.addresses import searchable_attributes
+from tlmau.model.message import DeliveryMethod, Recipient, RegisteredMail
+from tlmau.model.names import Descriptor
+from tlmau.service.work import Kind, Submission, Work
+from tlmau.tapdu.errors import Cause, TapduError, quote
+from tlmau.tapdu.names import write_descriptor
+from tlmau_store import Transaction, terminals
+
+
+def check_submission(work: Work, submission: Submission) -> None:
+    message = submission.message
+    count, most = len(message.recipients), work.site.config.limits.recipients
+    if not 0 < count <= most:
+        detail = f"TO, CC and BCC must name 1 to {most} recipients, not {count}"
+        raise TapduError(Cause.RECIPIENT_IMPROPERLY_SPECIFIED, detail, line=1)
+    for field, recipients in (("to", message.to), ("cc", message.cc), ("bcc", message.bcc)):
+        for recipient in recipients:
+            _check_recipient(recipient, field)
+    check_own_name(work.tx, submission.terminal, message.originating_user, "originating_user")
+    if submission.kind is Kind.PROBE:
+        return
+    deferred, latest = message.flags.deferred_delivery, message.latest_delivery
+    if deferred and latest and latest <= deferred:
+        detail = "LATEST-DELIVERY is not after the deferred delivery time in FLAGS"
+        raise TapduError(Cause.PARAMETER_INVALID, detail, field="latest_delivery")
+    if len(message.body_types) > max(len(submission.body), 1) and not message.incomplete:
+        detail = (
+            f"BODY-TYPE has {len(message.body_types)} values for {len(submission.body)} documents"
+        )
+        raise TapduError(Cause.PARAMETER_INVALID, detail, field="body_types")
+
+
+def check_own_name(tx: Transaction, terminal: str, user: Descriptor | None, field: str) -> None:
+    """A terminal may call itself what it likes, but its O/R name must be its own."""
+    if user and user.name and not terminals.has_all(tx, terminal, searchable_attributes(user.name)):
+        detail = f"{quote(write_descriptor(user))} is not a name of {terminal}"
+        raise TapduError(Cause.ORIGINATOR_INVALID, detail, field=field)
+
+
+def _check_recipient(recipient: Recipient, field: str) -> None:
+    if recipient.descriptor.name is None:
+        cause, why = Cause.RECIPIENT_IMPROPERLY_SPECIFIED, "has no O/R name in < >"
+    elif _wants_physical_delivery(recipient):
+        cause, why = Cause.MTS_SERVICE_NOT_SUBSCRIBED, "asks for physical delivery, which we lack"
+    else:
+        return
+    raise TapduError(cause, f"{quote(write_descriptor(recipient.descriptor))} {why}", field=field)
+
+
+def _wants_physical_delivery(recipient: Recipient) -> bool:
+    return bool(
+        recipient.delivery_method is DeliveryMethod.PHYSICAL
+        or recipient.physical_forwarding_prohibited
+        or recipient.physical_forwarding_address_request
+        or recipient.physical_delivery_mode
+        or recipient.registered_mail is not RegisteredMail.NOT_REGISTERED
+        or recipient.number_for_advice
+        or recipient.physical_report
+    )

@@ -1,0 +1,128 @@
+"""Bring messages to local terminals.
+
+A terminal with a document store has a message once it is deposited. One without has it only when
+it has answered RDEP, and until then its recipient stays open.
+"""
+
+from collections.abc import Sequence
+
+from tlmau.model.addresses import Channel
+from tlmau.model.conversion import convert
+from tlmau.model.message import TerminalType
+from tlmau.model.registration import Registration
+from tlmau.model.reports import Diagnostic, DiscardReason, Failure, Reason, Undeliverable
+from tlmau.model.states import DELIVERED, Ending, State
+from tlmau.service import receipts, stored
+from tlmau.service.forwarding import forward
+from tlmau.service.receipts import Arrival
+from tlmau.service.work import Work
+from tlmau.tapdu.tapdus import MessageType
+from tlmau_store import Transaction, deliveries, mailbox, messages, terminals
+from tlmau_store.records import Delivery, Entry, Terminal
+
+REMOVED = Failure(
+    Reason.UNABLE_TO_TRANSFER, Diagnostic.UNRECOGNIZED_OR_NAME, "the terminal has been removed"
+)
+_NOT_FETCHED = Failure(
+    Reason.TRANSFER_FAILURE, Diagnostic.MAXIMUM_TIME_EXPIRED, "the terminal didn't fetch it in time"
+)
+
+
+def deposit(work: Work, rows: Sequence[Delivery]) -> None:
+    subscribers = terminals.get_many(work.tx, {row.address for row in rows})
+    for arrival in receipts.arrivals_of(work.tx, rows):
+        terminal = subscribers.get(arrival.delivery.address)
+        if terminal is None:
+            work.fail(arrival.delivery, REMOVED)
+            continue
+        try:
+            _deposit(work, arrival, terminal)
+        except Undeliverable as error:
+            work.fail(arrival.delivery, error.failure)
+
+
+def give_up_on(work: Work, entries: Sequence[Entry], failure: Failure, why: DiscardReason) -> None:
+    """Discard entries, and end the recipients that were still waiting for their terminal."""
+    receipts.discard(work.tx, entries, why)
+    offered = {entry.delivery_id for entry in entries if entry.offered_at}
+    for row in deliveries.get_many(work.tx, filter(None, (e.delivery_id for e in entries))):
+        if row.id in offered:
+            detail = "unconfirmed: it was output, and the terminal never answered RDEP"
+            doubt = Failure(failure.reason, failure.diagnostic, detail)
+            work.endings.append((row, Ending(State.UNCONFIRMED, doubt)))
+        else:
+            work.fail(row, failure)
+
+
+def expire_unfetched(work: Work, rows: Sequence[Delivery]) -> None:
+    entries = mailbox.of_deliveries(work.tx, (row.id for row in rows))
+    give_up_on(work, entries, _NOT_FETCHED, DiscardReason.EXPIRED)
+
+
+def _deposit(work: Work, arrival: Arrival, terminal: Terminal) -> None:
+    tx, row, delivery = work.tx, arrival.row, arrival.delivery
+    registration = stored.registration_of(terminal)
+    if row.deadline is not None and row.deadline <= tx.now:
+        detail = "its latest delivery time has passed"
+        raise Undeliverable(Diagnostic.MAXIMUM_TIME_EXPIRED, detail, Reason.TRANSFER_FAILURE)
+    if delivery.convert_to:  # Done again at output; here it is only tried.
+        body = stored.body_of(messages.documents(tx, [row.id])[row.id])
+        convert(body, TerminalType(delivery.convert_to), Channel.LOCAL, arrival.message.conversion)
+    if forward(work, arrival, registration):
+        work.endings.append((delivery, DELIVERED))
+        return
+    _check_quota(tx, terminal, row.size)
+    if terminal.document_store:
+        work.endings.append((delivery, DELIVERED))
+        _put_in_store(tx, arrival, registration)
+        return
+    mailbox.add(tx, [_entry(tx, arrival, None)])
+    waiting = delivery._replace(state=State.AWAITING_TERMINAL, backend=None, due_at=None)
+    deliveries.advance(tx, [waiting])
+    if waiting.expires_at is not None and waiting.expires_at <= tx.now:
+        expire_unfetched(work, [waiting])
+
+
+def _put_in_store(tx: Transaction, arrival: Arrival, registration: Registration) -> None:
+    sender, terminal = arrival.row.terminal, arrival.delivery.address
+    if registration.obsolete_discard:
+        for obsoleted in arrival.message.obsoleted_ipms:
+            # Only its own originator can make a message obsolete.
+            found = mailbox.with_ipm_key(tx, terminal, stored.ipm_key(obsoleted, sender), sender)
+            receipts.discard(tx, found, DiscardReason.OBSOLETED)
+    expiry = arrival.message.content_indicator.expiry_time
+    entry = _entry(tx, arrival, expiry.timestamp() if expiry else None)
+    mailbox.add(tx, [entry])
+    if registration.expired_discard and entry.expires_at is not None and entry.expires_at <= tx.now:
+        receipts.discard(tx, [entry], DiscardReason.EXPIRED)
+    elif registration.auto_acknowledgment:
+        receipts.acknowledge(tx, arrival)
+
+
+def _entry(tx: Transaction, arrival: Arrival, expires_at: float | None) -> Entry:
+    row = arrival.row
+    return Entry(
+        id=tx.reserve_ids("mailbox", 1)[0],
+        terminal=arrival.delivery.address,
+        kind=MessageType.IPM.value,
+        message_id=row.id,
+        delivery_id=arrival.delivery.id,
+        originator=row.terminal,
+        priority=row.priority,
+        size=row.size,
+        arrived_at=tx.now,
+        ipm_key=stored.ipm_key(arrival.message.this_ipm, row.terminal),
+        expires_at=expires_at,
+        sweep_at=expires_at,
+    )
+
+
+def _check_quota(tx: Transaction, terminal: Terminal, size: int) -> None:
+    if terminal.quota_messages is None and terminal.quota_size is None:
+        return
+    count, used = mailbox.usage(tx, terminal.id, MessageType.IPM.value)
+    too_many = terminal.quota_messages is not None and count >= terminal.quota_messages
+    too_large = terminal.quota_size is not None and used + size > terminal.quota_size
+    if too_many or too_large:
+        detail = "the recipient's store is full: its quota is reached"
+        raise Undeliverable(Diagnostic.RECIPIENT_UNAVAILABLE, detail)

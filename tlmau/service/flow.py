@@ -1,0 +1,40 @@
+"""Run the steps of one transaction until all that they cause is done."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from tlmau.model.states import Ending
+from tlmau.service import accumulator
+from tlmau.service.admission import admit
+from tlmau.service.deposit import deposit
+from tlmau.service.work import Site, Submission, Work
+from tlmau.tapdu.errors import TapduError
+from tlmau_store import Transaction, records
+
+
+@contextmanager
+def working(tx: Transaction, site: Site) -> Iterator[Work]:
+    work = Work(tx, site)
+    yield work
+    while work.submissions or work.arrivals or work.endings:
+        submissions, work.submissions = work.submissions, []
+        if submissions:
+            admit(work, submissions)
+        arrivals, work.arrivals = work.arrivals, []
+        if arrivals:
+            deposit(work, arrivals)
+        endings, work.endings = work.endings, []
+        if endings:
+            accumulator.settle(work, endings)
+
+
+def accept(
+    site: Site, tx: Transaction, submissions: list[Submission]
+) -> list[records.Message | TapduError]:
+    with working(tx, site) as work:
+        return admit(work, submissions)
+
+
+def settle(site: Site, tx: Transaction, endings: Sequence[tuple[records.Delivery, Ending]]) -> None:
+    with working(tx, site) as work:
+        work.endings += endings

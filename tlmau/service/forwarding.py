@@ -1,0 +1,72 @@
+"""Auto-forwarding, and the detection of its loops.
+
+A forwarded message is a new one from the forwarding terminal, with the same documents. Its
+FORWARDED-INFO lists every terminal that has passed it on, and it never goes to one of those again.
+"""
+
+from contextlib import suppress
+
+from attrs import evolve
+
+from tlmau.model.addresses import Channel
+from tlmau.model.message import BodyType, Flags, Forwarding, Message, Recipient
+from tlmau.model.names import Descriptor, ORName, terminal_name
+from tlmau.model.registration import Registration
+from tlmau.model.reports import NonReceiptInfo, NonReceiptReason, Undeliverable
+from tlmau.service import stored
+from tlmau.service.placing import resolve
+from tlmau.service.receipts import Arrival, report_non_receipt
+from tlmau.service.work import Submission, Work, moment
+from tlmau_store import messages
+
+
+def forward(work: Work, arrival: Arrival, registration: Registration) -> bool:
+    """Pass a message on, if the terminal wants that. Say whether it has left the terminal."""
+    message, terminal = arrival.message, arrival.delivery.address
+    if not registration.auto_forward or message.flags.reassignment_prohibited:
+        return False
+    earlier = {hop.recipient.get("TID") or "" for hop in message.forwarded if hop.recipient}
+    chain = message.related_ipms if message.content_indicator.auto_forwarded else ()
+    chain += (message.this_ipm,) if message.this_ipm else ()
+    # Each terminal passes one message on once, so fan-out among many can't multiply it.
+    mark = (terminal, stored.ipm_key(chain[0], arrival.row.terminal) or "")
+    if terminal in earlier or mark in work.forwarded:
+        return False
+    work.forwarded.add(mark)
+    barred = frozenset(earlier | {terminal})
+    targets = registration.auto_forward_recipients
+    leaves = any(_terminal_named(work, name) not in barred for name in targets)
+    hop = Forwarding(
+        moment(work.tx.now), terminal_name(arrival.row.terminal), terminal_name(terminal)
+    )
+    forwarded = Message(
+        priority=message.priority,
+        flags=Flags(no_disclosure=True),
+        conversion=message.conversion,
+        content_return=leaves,  # The terminal keeps no copy, so a failure must bring it back.
+        to=tuple(Recipient(Descriptor(name)) for name in targets),
+        related_ipms=chain,
+        subject=message.subject,
+        content_indicator=evolve(message.content_indicator, auto_forwarded=True),
+        reply=message.reply,
+        language=message.language,
+        incomplete=message.incomplete,
+        body_types=(BodyType.MESSAGE,),
+        forwarded=(*message.forwarded, hop),
+    )
+    body = stored.body_of(messages.documents(work.tx, [arrival.row.id])[arrival.row.id])
+    work.submissions.append(
+        Submission(terminal=terminal, message=forwarded, body=body, barred=barred)
+    )
+    if leaves:
+        info = NonReceiptInfo(NonReceiptReason.AUTO_FORWARDED)
+        report_non_receipt(work.tx, arrival, info, registration.auto_forward_comment)
+    return leaves
+
+
+def _terminal_named(work: Work, name: ORName) -> str | None:
+    with suppress(Undeliverable):
+        address = resolve(work, name)
+        if address.channel is Channel.LOCAL:
+            return address.value
+    return None

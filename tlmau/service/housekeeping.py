@@ -1,0 +1,86 @@
+"""Do what falls due with time: deferred deposits, expiry, partial notices and broken-off SENDs."""
+
+from functools import partial
+
+from tlmau.model.registration import Recovery
+from tlmau.model.reports import DiscardReason
+from tlmau.model.states import State
+from tlmau.service import accumulator, receipts, recovery, stored
+from tlmau.service.deposit import expire_unfetched
+from tlmau.service.flow import settle, working
+from tlmau.service.placing import LOCAL
+from tlmau.service.work import Site
+from tlmau.transfer.policy import expiry
+from tlmau.transfer.queue import reroute
+from tlmau_store import Transaction, deliveries, drafts, mailbox, messages, terminals
+
+_STEP = 500  # Of each kind in one transaction, so that terminals aren't kept waiting.
+_DRAFTS_AT_ONCE = 4
+
+
+def take_back(tx: Transaction) -> None:
+    """A lone unit that starts knows that no session or hand-over is under way."""
+    deliveries.take_back_leases(tx)
+    mailbox.take_back_leases(tx)
+    drafts.break_off_all(tx)
+
+
+def reroute_stranded(site: Site, tx: Transaction) -> bool:
+    """Move work away from back ends that are no longer configured. Say whether there was any."""
+    rows = deliveries.stranded(tx, [LOCAL, *site.config.backends], State.QUEUED, _STEP)
+    reroute(tx, site.router, partial(settle, site), rows)
+    return bool(rows)
+
+
+def sweep(site: Site, tx: Transaction) -> bool:
+    """Take one step of each kind. Say whether there was anything to do."""
+    chores = (_deposit_deferred, _expire, _discard_expired, _send_partial_notices, _end_drafts)
+    return sum(chore(site, tx) for chore in chores) > 0
+
+
+def _deposit_deferred(site: Site, tx: Transaction) -> int:
+    due = deliveries.due(tx, LOCAL, _STEP)
+    with working(tx, site) as work:
+        work.arrivals += [row._replace(backend=None) for row in due]
+    return len(due)
+
+
+def _expire(site: Site, tx: Transaction) -> int:
+    expired = deliveries.expired(tx, _STEP)
+    with working(tx, site) as work:
+        if unfetched := [row for row in expired if row.state == State.AWAITING_TERMINAL]:
+            expire_unfetched(work, unfetched)
+        others = [row for row in expired if row.state != State.AWAITING_TERMINAL]
+        work.endings += [(row, expiry(row)) for row in others]
+    return len(expired)
+
+
+def _discard_expired(site: Site, tx: Transaction) -> int:
+    expired = mailbox.newly_expired(tx, _STEP)
+    if expired:
+        owners = terminals.get_many(tx, {entry.terminal for entry in expired})
+        keepers = {
+            key for key, row in owners.items() if not stored.registration_of(row).expired_discard
+        }
+        mailbox.keep_although_expired(tx, [entry for entry in expired if entry.terminal in keepers])
+        unwanted = [entry for entry in expired if entry.terminal not in keepers]
+        receipts.discard(tx, unwanted, DiscardReason.EXPIRED)
+    return len(expired)
+
+
+def _send_partial_notices(site: Site, tx: Transaction) -> int:
+    due = messages.with_notice_due(tx, _STEP)
+    accumulator.queue_notices(tx, due)
+    return len(due)
+
+
+def _end_drafts(site: Site, tx: Transaction) -> int:
+    given_up_before = tx.now - site.config.queue.resume_within
+    stale = drafts.broken(tx, Recovery.RESUME.value, given_up_before, _STEP)
+    if stale:
+        drafts.remove(tx, (draft.call_id for draft in stale))
+    incomplete = drafts.broken(tx, Recovery.SUBMIT_INCOMPLETE.value, tx.now, _DRAFTS_AT_ONCE)
+    with working(tx, site) as work:
+        for draft in incomplete:
+            recovery.submit_incomplete(work, draft)
+    return len(stale) + len(incomplete)

@@ -1,0 +1,139 @@
+"""T.330's abstract operations, as one logged-on terminal may invoke them.
+
+Each method is one transaction, and returns once that is on disk. A refusal is a TapduError.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+from attrs import frozen
+
+from tlmau.model.message import Document
+from tlmau.service import document_store, flow, output, receipts, recovery, tracking
+from tlmau.service.document_store import Selection
+from tlmau.service.output import Loan
+from tlmau.service.work import Kind, Site, Submission, moment
+from tlmau.tapdu import tapdus
+from tlmau.tapdu.errors import Cause, TapduError
+from tlmau.tapdu.values import write_time
+from tlmau_store import Store, Transaction, mailbox, records, terminals
+
+
+@frozen
+class Caller:
+    terminal: str
+    session: str
+    started: float
+
+
+class Operations:
+    def __init__(self, site: Site, store: Store) -> None:
+        self.site = site
+        self.store = store
+        # Made once, since the store merges neighbouring writes that have the same function.
+        self._accept = partial(flow.accept, site)
+        self._confirm = partial(output.confirm, site)
+
+    async def open_session(self, terminal: str) -> Caller:
+        def number(tx: Transaction) -> Caller:
+            minute = write_time(moment(tx.now), self.site.config.unit.timezone)
+            session = f"{minute}/{terminals.next_session_number(tx, terminal, minute):02}"
+            return Caller(terminal, session, tx.now)
+
+        return await self.store.write(number)
+
+    async def close_session(self, caller: Caller) -> None:
+        def let_go(tx: Transaction) -> None:
+            mailbox.release(tx, caller.terminal, caller.session)
+            recovery.leave_all(tx, caller.terminal, caller.session)
+
+        await self.store.write(let_go)
+
+    async def send(
+        self,
+        caller: Caller,
+        call_id: str,
+        send: tapdus.Send,
+        body: Sequence[Document],
+        from_draft: bool = False,
+    ) -> tapdus.SendAck:
+        row = await self._submit(
+            Submission(
+                terminal=caller.terminal,
+                session=caller.session,
+                call_id=call_id,
+                message=send.message,
+                body=tuple(body),
+                from_draft=from_draft,
+            )
+        )
+        return tapdus.SendAck(
+            correlation=row.call_id or call_id,
+            submission_id=row.submission_id,
+            submission_time=moment(row.submitted_at),
+        )
+
+    async def confirm_output(self, loan: Loan) -> None:
+        await self.store.write_merged(self._confirm, loan)
+
+    async def perform(
+        self, caller: Caller, call_id: str, request: tapdus.Tapdu
+    ) -> tapdus.Tapdu | Selection | None:
+        """Return the result: a TAPDU, the entries to output, or nothing."""
+        store, terminal = self.store, caller.terminal
+        match request:
+            case tapdus.Probe():
+                return await self._probe(caller, call_id, request)
+            case tapdus.ExplicitRn():
+                return await store.write(self._explicit_receipt, caller, call_id, request)
+            case tapdus.Cancel():
+                await store.write(partial(tracking.cancel, self.site), terminal, request)
+            case tapdus.StatusQuery():
+                return await store.read(tracking.status, terminal, request)
+            case tapdus.Register():
+                await store.write(document_store.register, terminal, request)
+                return tapdus.RegisterAck(correlation=call_id)
+            case tapdus.DsQuery():
+                return await store.read(document_store.list_store, terminal)
+            case tapdus.OutputRequest():
+                return await store.read(document_store.select, terminal, request)
+            case tapdus.MessageDelete():
+                if error := await store.write(document_store.delete, terminal, request):
+                    raise error
+            case _:
+                detail = f"only the unit sends {request.NAME}"
+                raise TapduError(Cause.PARAMETER_INVALID, detail, line=1)
+        return None
+
+    async def _submit(self, submission: Submission) -> records.Message:
+        result = await self.store.write_merged(self._accept, submission)
+        if isinstance(result, TapduError):
+            raise result
+        return result
+
+    async def _probe(self, caller: Caller, call_id: str, probe: tapdus.Probe) -> tapdus.ProbeAck:
+        row = await self._submit(
+            Submission(
+                kind=Kind.PROBE,
+                terminal=caller.terminal,
+                session=caller.session,
+                call_id=call_id,
+                message=probe.message,
+            )
+        )
+        return tapdus.ProbeAck(
+            correlation=call_id,
+            probe_id=row.submission_id,
+            submission_time=moment(row.submitted_at),
+        )
+
+    def _explicit_receipt(
+        self, tx: Transaction, caller: Caller, call_id: str, request: tapdus.ExplicitRn
+    ) -> tapdus.ExplicitRnAck:
+        with flow.working(tx, self.site) as work:
+            row = receipts.explicit_receipt(work, caller.terminal, call_id, request, caller.started)
+        return tapdus.ExplicitRnAck(
+            correlation=call_id,
+            submission_id=row.submission_id,
+            submission_time=moment(row.submitted_at),
+        )

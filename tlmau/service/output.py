@@ -1,0 +1,80 @@
+"""Lend mailbox entries to a session, and act on its RDEP. Only that takes an entry away."""
+
+from collections.abc import Sequence
+
+from attrs import frozen
+
+from tlmau.model.registration import DeleteMode
+from tlmau.model.states import DELIVERED, State
+from tlmau.service import receipts, stored
+from tlmau.service.flow import working
+from tlmau.service.work import Site, Work
+from tlmau_store import Transaction, deliveries, mailbox, terminals
+from tlmau_store.records import Entry, Terminal
+
+MOST_AT_ONCE = 100
+_LARGEST_LOAN = 2**20  # Octets of documents, though one entry always fits.
+
+
+@frozen
+class Loan:
+    """An entry that has been output, and waits for its RDEP."""
+
+    terminal: str
+    entry_id: int
+    delete: bool = False  # DELETE-AFTER-OUTPUT.
+
+
+def lend_waiting(tx: Transaction, terminal: str, session: str, own: bool) -> list[Entry]:
+    waiting = mailbox.waiting(tx, terminal, session if own else None, MOST_AT_ONCE)
+    return _lend(tx, waiting, session)
+
+
+def lend_chosen(tx: Transaction, terminal: str, session: str, ids: Sequence[int]) -> list[Entry]:
+    """Lend the first few of these that still exist, in the order given."""
+    found = {entry.id: entry for entry in mailbox.get_many(tx, terminal, ids)}
+    return _lend(tx, [found[entry_id] for entry_id in ids if entry_id in found], session)
+
+
+def _lend(tx: Transaction, entries: Sequence[Entry], session: str) -> list[Entry]:
+    lent: list[Entry] = []
+    size = 0
+    for entry in entries:
+        size += entry.size
+        if lent and size > _LARGEST_LOAN:
+            break
+        lent.append(entry)
+    mailbox.lease(tx, lent, session)
+    return lent
+
+
+def confirm(site: Site, tx: Transaction, loans: list[Loan]) -> list[None]:
+    """The terminals hold these. Entries that have gone meanwhile are passed over."""
+    by_terminal: dict[str, list[Loan]] = {}
+    for loan in loans:
+        by_terminal.setdefault(loan.terminal, []).append(loan)
+    with working(tx, site) as work:
+        for terminal in terminals.get_many(tx, by_terminal).values():
+            _confirm(work, terminal, by_terminal[terminal.id])
+    return [None] * len(loans)
+
+
+def _confirm(work: Work, terminal: Terminal, loans: Sequence[Loan]) -> None:
+    tx, registration = work.tx, stored.registration_of(terminal)
+    entries = mailbox.get_many(tx, terminal.id, (loan.entry_id for loan in loans))
+    keeps = terminal.document_store and registration.delete_mode is DeleteMode.MANUAL
+    doomed = {loan.entry_id for loan in loans if loan.delete or not keeps}
+    mailbox.remove(tx, [entry for entry in entries if entry.id in doomed], "output")
+    mailbox.keep_after_output(tx, [entry for entry in entries if entry.id not in doomed])
+    deliver_waiting(work, terminal, entries)
+
+
+def deliver_waiting(work: Work, terminal: Terminal, entries: Sequence[Entry]) -> None:
+    """End the recipients whose delivery waited for the terminal to have these entries."""
+    ids = [entry.delivery_id for entry in entries if entry.delivery_id]
+    rows = deliveries.get_many(work.tx, ids) if ids else []
+    waiting = [row for row in rows if row.state == State.AWAITING_TERMINAL]
+    work.endings += [(row, DELIVERED) for row in waiting]
+    if waiting and stored.registration_of(terminal).auto_acknowledgment:
+        for arrival in receipts.arrivals_of(work.tx, waiting):
+            receipts.acknowledge(work.tx, arrival)

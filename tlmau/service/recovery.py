@@ -1,0 +1,118 @@
+"""Keep unfinished SENDs on disk, for Recovery-2 to resume and Recovery-3 to submit."""
+
+from attrs import evolve
+
+from tlmau.model.charsets import Charset
+from tlmau.model.registration import Recovery
+from tlmau.service.work import Submission, Work
+from tlmau.tapdu import plain
+from tlmau.tapdu.documents import Page, read_body
+from tlmau.tapdu.errors import TapduError
+from tlmau.tapdu.tapdus import Send
+from tlmau_store import Transaction, drafts
+from tlmau_store.records import Draft, DraftPage
+
+
+def keep_draft(
+    tx: Transaction, terminal: str, session: str, call_id: str, send: Send, recovery: Recovery
+) -> bool:
+    drafts.add(tx, Draft(call_id, terminal, session, session, recovery.value, plain.dumps(send)))
+    return True
+
+
+def keep_page(tx: Transaction, session: str, call_id: str, position: int, page: Page) -> bool:
+    """Say whether the page was kept: it isn't if another session has taken the draft over."""
+    if not _holds(tx, session, call_id):
+        return False
+    row = DraftPage(
+        call_id,
+        position,
+        page.reference,
+        page.checkpoint,
+        page.more,
+        page.as_lines,
+        page.charset.value,
+        page.media_type,
+        page.name,
+        page.content,
+    )
+    drafts.put_page(tx, row)
+    return True
+
+
+def leave(tx: Transaction, session: str, call_id: str, discard: bool) -> None:
+    if _holds(tx, session, call_id):
+        if discard:
+            drafts.remove(tx, [call_id])
+        else:
+            drafts.break_off(tx, call_id)
+
+
+def leave_all(tx: Transaction, terminal: str, session: str) -> None:
+    for draft in drafts.of_terminal(tx, terminal):
+        if draft.session == session and draft.broken_at is None:
+            drafts.break_off(tx, draft.call_id)
+
+
+def drop_interrupted(tx: Transaction, terminal: str) -> None:
+    resumable = _resumable(tx, terminal)
+    drafts.remove(tx, [draft.call_id for draft in resumable if draft.broken_at is not None])
+
+
+def resume(
+    tx: Transaction, terminal: str, session: str, earlier: str
+) -> tuple[str, Send, list[Page]] | None:
+    """Take over an earlier session's draft, even if we haven't yet seen that session die."""
+    for draft in _resumable(tx, terminal):
+        if earlier in (draft.first_session, draft.session):
+            drafts.take_over(tx, draft.call_id, session)
+            return draft.call_id, plain.loads(draft.control, Send), _pages(tx, draft)
+    return None
+
+
+def submit_incomplete(work: Work, draft: Draft) -> None:
+    """Submit the documents that were acknowledged. Without a readable one, drop the draft."""
+    message = plain.loads(draft.control, Send).message
+    try:
+        body = read_body(_pages(work.tx, draft), message.body_types)
+    except TapduError:
+        body = ()
+    if not body:
+        drafts.remove(work.tx, [draft.call_id])
+        return
+    work.submissions.append(
+        Submission(
+            terminal=draft.terminal,
+            session=draft.session,
+            call_id=draft.call_id,
+            message=evolve(message, incomplete=True),
+            body=body,
+            from_draft=True,
+        )
+    )
+
+
+def _holds(tx: Transaction, session: str, call_id: str) -> bool:
+    draft = drafts.get(tx, call_id)
+    return draft is not None and draft.session == session
+
+
+def _resumable(tx: Transaction, terminal: str) -> list[Draft]:
+    own = drafts.of_terminal(tx, terminal)
+    return [draft for draft in own if draft.recovery == Recovery.RESUME.value]
+
+
+def _pages(tx: Transaction, draft: Draft) -> list[Page]:
+    return [
+        Page(
+            content=row.content,
+            reference=row.reference,
+            checkpoint=row.checkpoint,
+            more=bool(row.more),
+            as_lines=bool(row.as_lines),
+            charset=Charset(row.charset),
+            media_type=row.media_type,
+            name=row.name,
+        )
+        for row in drafts.pages(tx, draft.call_id)
+    ]

@@ -1,0 +1,196 @@
+"""Make the TAPDU that a mailbox entry stands for: a DELIVER, or one of the two notices."""
+
+from collections.abc import Sequence
+
+import attrs
+from attrs import evolve, frozen
+
+from tlmau.model.addresses import Channel
+from tlmau.model.conversion import convert
+from tlmau.model.message import (
+    Conversion,
+    Document,
+    InformationType,
+    Message,
+    Recipient,
+    ReportRequest,
+    TerminalType,
+)
+from tlmau.model.names import terminal_name
+from tlmau.model.reports import NotificationType
+from tlmau.model.states import SUCCESSES
+from tlmau.service import stored
+from tlmau.service.work import Kind, moment
+from tlmau.tapdu import plain, tapdus
+from tlmau.tapdu.names import read_name
+from tlmau.tapdu.tapdus import Deliver, DeliveryStatusNotice, MessageType, ReceiptStatusNotice
+from tlmau_store import Transaction, deliveries, messages, records, terminals
+from tlmau_store.records import Delivery, Entry
+
+# The elements that pass from a SEND to a DELIVER as they are.
+_PASSED_ON = (attrs.fields_dict(Message).keys() & attrs.fields_dict(Deliver).keys()) - {
+    "to",
+    "cc",
+    "bcc",
+}
+_TYPE_BY_TARGET = {
+    "IA5": InformationType.IA5_TEXT,
+    "TTX": InformationType.TELETEX,
+    "TLX": InformationType.TELEX,
+    "G3": InformationType.G3_FAX,
+    "G4": InformationType.G4_FAX,
+}
+
+
+@frozen
+class Parcel:
+    entry_id: int
+    tapdu: tapdus.Tapdu
+    body: tuple[Document, ...]
+
+
+def render(tx: Transaction, terminal_id: str, entries: Sequence[Entry]) -> list[Parcel]:
+    terminal = terminals.get(tx, terminal_id)
+    if terminal is None:
+        return []
+    rows = messages.get_many(tx, {entry.message_id for entry in entries})
+    parcels = []
+    for entry in entries:
+        kind = MessageType(entry.kind)
+        content, body = _RENDERERS[kind](tx, entry, rows[entry.message_id])
+        arrived = moment(entry.arrived_at)
+        tapdu: tapdus.Tapdu = content
+        if terminal.document_store:
+            tapdu = tapdus.OutputMessage(
+                retrieval_id=str(entry.id),
+                message_type=kind,
+                time_of_delivery=arrived,
+                content=content,
+            )
+        elif not isinstance(content, DeliveryStatusNotice):
+            tapdu = evolve(content, time_of_delivery=moment(tx.now))
+        parcels.append(Parcel(entry.id, tapdu, body))
+    return parcels
+
+
+def _body(tx: Transaction, row: records.Message) -> tuple[Document, ...]:
+    return stored.body_of(messages.documents(tx, [row.id])[row.id])
+
+
+def _receipt(
+    tx: Transaction, entry: Entry, row: records.Message
+) -> tuple[tapdus.Output, tuple[Document, ...]]:
+    notice = plain.loads(row.heading, ReceiptStatusNotice)
+    return evolve(notice, delivery_id=row.submission_id), _body(tx, row)
+
+
+def _deliver(
+    tx: Transaction, entry: Entry, row: records.Message
+) -> tuple[tapdus.Output, tuple[Document, ...]]:
+    (delivery,) = deliveries.get_many(tx, [entry.delivery_id or 0])
+    message, body = stored.message_of(row), _body(tx, row)
+    own = set(stored.places_of(delivery))
+    written = stored.name_of(message.recipients[min(own)])
+    prohibited = message.conversion is not Conversion.ALLOWED
+    original = _information_types(body) if prohibited or delivery.convert_to else ()
+    if delivery.convert_to:
+        body = convert(body, TerminalType(delivery.convert_to), Channel.LOCAL, message.conversion)
+    disclosed = not message.flags.no_disclosure
+    cc_start, bcc_start = len(message.to), len(message.to) + len(message.cc)
+    open_list = enumerate(message.to + message.cc) if disclosed else ()
+    tapdu = Deliver(
+        originator=terminal_name(row.terminal),
+        this_recipient=read_name(delivery.redirected_to) if delivery.redirected_to else written,
+        intended_recipient=written if delivery.redirected_to else None,
+        redirected_from=(written,) if delivery.redirected_to else (),
+        other_recipients=tuple(stored.name_of(one) for place, one in open_list if place not in own),
+        submission_time=moment(row.submitted_at),
+        delivery_id=row.submission_id,
+        conversion_indication=tapdus.ConversionIndication(original, prohibited),
+        converted_types=_converted_types(delivery),
+        to=_shown(message.to, 0, own, disclosed),
+        cc=_shown(message.cc, cc_start, own, disclosed),
+        bcc=_shown(message.bcc, bcc_start, own, disclosed=False),
+        **{name: getattr(message, name) for name in _PASSED_ON},
+    )
+    return tapdu, body
+
+
+def _shown(
+    recipients: Sequence[Recipient], start: int, own: set[int], disclosed: bool
+) -> tuple[Recipient, ...]:
+    """Return the entries that this recipient may see, with only their notification options."""
+    return tuple(
+        Recipient(
+            one.descriptor,
+            rn_request=one.rn_request,
+            nrn_request=one.nrn_request,
+            return_request=one.return_request,
+            reply_request=one.reply_request,
+        )
+        for place, one in enumerate(recipients, start)
+        if disclosed or place in own
+    )
+
+
+def _information_types(body: Sequence[Document]) -> tuple[InformationType, ...]:
+    def type_of(part: Document) -> InformationType:
+        if part.is_text:
+            return InformationType.IA5_TEXT if part.content.isascii() else InformationType.TELETEX
+        is_fax = part.media_type == "image/g3fax"
+        return InformationType.G3_FAX if is_fax else InformationType.UNDEFINED
+
+    return tuple(dict.fromkeys(map(type_of, body)))
+
+
+def _converted_types(delivery: Delivery) -> tuple[InformationType, ...]:
+    converted = _TYPE_BY_TARGET.get(delivery.convert_to or "")
+    return (converted,) if converted else ()
+
+
+def _notice(
+    tx: Transaction, entry: Entry, row: records.Message
+) -> tuple[tapdus.Output, tuple[Document, ...]]:
+    message = stored.message_of(row)
+    recipients = message.recipients
+    reported = deliveries.in_notice(tx, row.id, entry.id)
+    reports = {
+        place: _report(delivery, recipients[place])
+        for delivery in reported
+        for place in stored.places_of(delivery)
+        if _is_wanted(delivery, recipients[place])
+    }
+    is_probe = row.kind == Kind.PROBE
+    failed = any(delivery.state not in SUCCESSES for delivery in reported)
+    returned = message.content_return and failed and not is_probe
+    notice = DeliveryStatusNotice(
+        # What the unit forwarded came in no call, so its submission id has to serve.
+        correlation=row.call_id or row.submission_id,
+        submission_id=None if is_probe else row.submission_id,
+        probe_id=row.submission_id if is_probe else None,
+        reports=tuple(reports[place] for place in sorted(reports)),
+        content_returned=returned,
+    )
+    return notice, _body(tx, row) if returned else ()
+
+
+def _is_wanted(delivery: Delivery, recipient: Recipient) -> bool:
+    if delivery.state in SUCCESSES:
+        return recipient.report is ReportRequest.REPORT
+    return recipient.report is not ReportRequest.NO_REPORT
+
+
+def _report(delivery: Delivery, recipient: Recipient) -> tapdus.RecipientReport:
+    written, success = stored.name_of(recipient), delivery.state in SUCCESSES
+    return tapdus.RecipientReport(
+        reported_recipient=read_name(delivery.redirected_to) if delivery.redirected_to else written,
+        notification_type=NotificationType.DELIVERY if success else NotificationType.NON_DELIVERY,
+        intended_recipient=written if delivery.redirected_to else None,
+        converted_types=_converted_types(delivery) if success else (),
+        time_of_delivery=moment(delivery.finished_at or 0) if success else None,
+        non_delivery_reason=stored.reason_of(delivery),
+        supplementary_information=delivery.detail,
+    )
+
+
+_RENDERERS = {MessageType.IPM: _deliver, MessageType.REPORT: _notice, MessageType.RECEIPT: _receipt}

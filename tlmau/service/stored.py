@@ -1,0 +1,70 @@
+"""Read the store's rows back as the model's values."""
+
+import json
+from collections.abc import Iterable
+
+from attrs import evolve
+
+from tlmau.model.message import Document, Message, Recipient
+from tlmau.model.names import IpmId, ORName, fold, terminal_name
+from tlmau.model.registration import Registration
+from tlmau.model.reports import Diagnostic, NonDeliveryReason, Reason
+from tlmau.tapdu import plain
+from tlmau.tapdu.names import write_ipm_id
+from tlmau_store import records
+
+
+def message_of(row: records.Message) -> Message:
+    """Return the message, with the THIS-IPM that the unit makes where the originator gave none."""
+    message = plain.loads(row.heading, Message)
+    given = message.this_ipm or IpmId(row.submission_id)
+    return evolve(
+        message, this_ipm=IpmId(given.local_id, given.user or terminal_name(row.terminal))
+    )
+
+
+def body_of(rows: Iterable[records.Document]) -> tuple[Document, ...]:
+    return tuple(Document(row.content, row.media_type, row.name) for row in rows)
+
+
+def body_rows(message_id: int, body: Iterable[Document]) -> list[records.Document]:
+    return [
+        records.Document(message_id, position, part.media_type, part.name, part.content)
+        for position, part in enumerate(body, start=1)
+    ]
+
+
+def registration_of(terminal: records.Terminal) -> Registration:
+    return plain.loads(terminal.registration, Registration)
+
+
+def places_of(delivery: records.Delivery) -> list[int]:
+    """Return where a delivery's recipient stands among TO, CC and BCC, once for each name."""
+    places: list[int] = json.loads(delivery.entries)
+    return places
+
+
+def entries_of(delivery: records.Delivery, message: Message) -> list[Recipient]:
+    recipients = message.recipients
+    return [recipients[place] for place in places_of(delivery)]
+
+
+def name_of(recipient: Recipient) -> ORName:
+    name = recipient.descriptor.name
+    if name is None:
+        raise ValueError("a recipient without a name is never accepted")
+    return name
+
+
+def reason_of(delivery: records.Delivery) -> NonDeliveryReason | None:
+    if delivery.reason is None:
+        return None
+    diagnostic = Diagnostic(delivery.diagnostic) if delivery.diagnostic else None
+    return NonDeliveryReason(Reason(delivery.reason), diagnostic)
+
+
+def ipm_key(ipm_id: IpmId | None, terminal: str) -> str | None:
+    """Return the form in which IPM identifiers are compared."""
+    if ipm_id is None:
+        return None
+    return fold(write_ipm_id(IpmId(ipm_id.local_id, ipm_id.user or terminal_name(terminal))))

@@ -1,0 +1,87 @@
+"""MessageStatus and MessageCancel. Another terminal's ids look like ids that don't exist."""
+
+from tlmau.model.reports import Failure, Reason, Status
+from tlmau.model.states import SUCCESSES, Ending, State
+from tlmau.service import stored
+from tlmau.service.flow import working
+from tlmau.service.work import Kind, Site, moment
+from tlmau.tapdu import tapdus
+from tlmau.tapdu.errors import Cause, TapduError, quote
+from tlmau.tapdu.tapdus import Cancel, StatusQuery
+from tlmau_store import Transaction, deliveries, mailbox, messages, records
+from tlmau_store.records import Delivery
+
+_CANCELLED = Ending(
+    State.CANCELLED, Failure(Reason.UNABLE_TO_TRANSFER, None, "cancelled by the originator")
+)
+
+
+def status(tx: Transaction, terminal: str, query: StatusQuery) -> tapdus.StatusReport:
+    if query.submission_id is None and query.correlation is None:
+        rows = messages.outstanding(tx, terminal)
+    else:
+        rows = [_find(tx, terminal, query, Cause.QUERY_IDENTIFIER_INVALID)]
+    found = deliveries.of_messages(tx, (row.id for row in rows))
+    reported = tuple(_message_status(row, found[row.id]) for row in rows)
+    return tapdus.StatusReport(time_of_report=moment(tx.now), messages=reported)
+
+
+def cancel(site: Site, tx: Transaction, terminal: str, request: Cancel) -> None:
+    """Cancel every recipient or none: none once any may have had the message."""
+    if request.submission_id is None and request.correlation is None:
+        detail = "65: SUBMISSION-ID: or 1: CORRELATION-INFORMATION: is missing"
+        raise TapduError(Cause.PARAMETER_INVALID, detail, line=1)
+    row = _find(tx, terminal, request, Cause.SUBMISSION_IDENTIFIER_INVALID)
+    rows = deliveries.of_messages(tx, [row.id])[row.id]
+    entries = mailbox.of_deliveries(tx, (one.id for one in rows))
+    if any(one.state == State.DELIVERED for one in rows):
+        detail = f"{row.submission_id} has been delivered"
+        raise TapduError(Cause.MESSAGE_DELIVERED, detail, field=_field(request))
+    if any(map(_has_left, rows)) or any(entry.offered_at for entry in entries):
+        detail = f"{row.submission_id} has left the unit"
+        raise TapduError(Cause.MESSAGE_TRANSFERRED, detail, field=_field(request))
+    mailbox.remove(tx, entries, "withdrawn")
+    with working(tx, site) as work:
+        work.endings += [(one, _CANCELLED) for one in rows]
+
+
+def _has_left(delivery: Delivery) -> bool:
+    # Work that is leased but not yet pinned can still be stopped: its ticket becomes void.
+    at_home = (State.QUEUED, State.AWAITING_TERMINAL, State.FAILED, State.CANCELLED)
+    return delivery.state not in at_home or delivery.ticket is not None
+
+
+def _field(request: StatusQuery | Cancel) -> str:
+    return "correlation" if request.submission_id is None else "submission_id"
+
+
+def _find(
+    tx: Transaction, terminal: str, request: StatusQuery | Cancel, cause: Cause
+) -> records.Message:
+    submission_id = request.submission_id and request.submission_id.upper()
+    row = messages.find(tx, terminal, submission_id, request.correlation)
+    if row is None or row.kind == Kind.RECEIPT:
+        named = quote(request.submission_id or request.correlation or "")
+        raise TapduError(cause, f"{named} names no message of this terminal", field=_field(request))
+    return row
+
+
+def _message_status(row: records.Message, rows: list[Delivery]) -> tapdus.MessageStatus:
+    recipients = stored.message_of(row).recipients
+    by_place = {place: one for one in rows for place in stored.places_of(one)}
+    statuses = (
+        tapdus.RecipientStatus(
+            reported_recipient=stored.name_of(recipients[place]),
+            status=_status_of(one),
+            time_of_delivery=moment(one.finished_at or 0) if one.state in SUCCESSES else None,
+            non_delivery_reason=stored.reason_of(one),
+        )
+        for place, one in sorted(by_place.items())
+    )
+    return tapdus.MessageStatus(reported_message_id=row.submission_id, statuses=tuple(statuses))
+
+
+def _status_of(delivery: Delivery) -> Status:
+    if delivery.finished_at is None:
+        return Status.IN_PROCESS
+    return Status.DELIVERED if delivery.state in SUCCESSES else Status.NON_DELIVERED

@@ -1,0 +1,70 @@
+"""What the steps of a transaction hand to one another.
+
+A submission may end in a deposit, a deposit in a forwarding, and a failure in another deposit. Each
+step adds what it causes to one `Work`, and `flow.working` goes on until nothing is left.
+"""
+
+import secrets
+from datetime import UTC, datetime
+from enum import StrEnum
+
+from attrs import define, field, frozen
+
+from tlmau.config import Config
+from tlmau.model.message import Document, Message, Priority
+from tlmau.model.reports import Failure
+from tlmau.model.states import Ending, State
+from tlmau.transfer.routes import Router
+from tlmau_store import Transaction
+from tlmau_store.records import Delivery
+
+PRIORITIES = (Priority.URGENT, Priority.NORMAL, Priority.NON_URGENT)  # By their stored number.
+
+_BASE32 = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
+
+
+class Kind(StrEnum):
+    MESSAGE = "message"
+    PROBE = "probe"
+    RECEIPT = "receipt"
+
+
+@frozen
+class Site:
+    config: Config
+    router: Router
+
+
+@frozen(kw_only=True)
+class Submission:
+    terminal: str
+    message: Message
+    body: tuple[Document, ...] = ()
+    kind: Kind = Kind.MESSAGE
+    session: str | None = None
+    call_id: str | None = None
+    from_draft: bool = False
+    barred: frozenset[str] = frozenset()  # Terminals that have forwarded this body already.
+
+
+@define
+class Work:
+    tx: Transaction
+    site: Site
+    submissions: list[Submission] = field(factory=list)
+    arrivals: list[Delivery] = field(factory=list)
+    endings: list[tuple[Delivery, Ending]] = field(factory=list)
+    forwarded: set[tuple[str, str]] = field(factory=set)  # By whom, and the first IPM's key.
+
+    def fail(self, delivery: Delivery, failure: Failure) -> None:
+        self.endings.append((delivery, Ending(State.FAILED, failure)))
+
+
+def new_submission_id(now: float) -> str:
+    """Return 16 letters and digits that sort by time, and that no terminal can guess."""
+    number = int(now * 1000) << 35 | secrets.randbits(35)
+    return "".join([_BASE32[number >> shift & 31] for shift in range(75, -1, -5)])
+
+
+def moment(seconds: float) -> datetime:
+    return datetime.fromtimestamp(seconds, UTC)

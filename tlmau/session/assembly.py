@@ -1,0 +1,254 @@
+"""Put documents together into TAPDUs (T.330 §11.2), and deal with those that are broken off.
+
+Every TAPDU that is refused here gets one EXCEPTION, and from then until the next CONTROL document
+normal documents are dropped: a body never runs as a command.
+"""
+
+from functools import partial
+
+from attrs import define, evolve, field
+
+from tlmau.model.registration import Recovery
+from tlmau.session import commands as c
+from tlmau.session import events
+from tlmau.session.events import Admitted, Call, Steps
+from tlmau.session.output import Output
+from tlmau.tapdu.documents import LARGEST_BER, Coding, Page, is_ber, read_body, whole_documents
+from tlmau.tapdu.errors import Cause, TapduError
+from tlmau.tapdu.tapdus import Send, Tapdu
+
+LARGEST_CONTROL = 4_000_000
+MOST_DOCUMENTS = 1000
+_QUICK_TEXT, _QUICK_BER = 20_000, 1000  # What takes about 10 ms to read, at worst.
+_PAGE_OVERHEAD = 100  # Counted against the size limit, which so bounds empty pages too.
+
+
+@define
+class _Open:
+    """The TAPDU under way. Until `send` is known its pages are the control document's."""
+
+    call: Call | None  # None while documents are dropped.
+    recovery: Recovery = Recovery.DROP
+    send: Send | None = None
+    pages: list[Page] = field(factory=list)
+    documents: int = 0
+    size: int = 0
+
+    @property
+    def unfinished(self) -> bool:
+        return bool(self.pages) and self.pages[-1].more
+
+    @property
+    def kept(self) -> bool:
+        return self.send is not None and self.recovery is not Recovery.DROP
+
+    def add(self, page: Page) -> None:
+        if self.call is None:
+            self.pages = [evolve(page, content=b"")]
+            return
+        self.pages.append(page)
+        self.documents += not page.more
+        self.size += len(page.content) + _PAGE_OVERHEAD * page.more
+
+    def replace_pages(self, pages: list[Page]) -> None:
+        self.pages, self.documents, self.size = [], 0, 0
+        for page in pages:
+            self.add(page)
+
+    def rewind_for(self, page: Page, resuming: bool) -> bool:
+        """Drop what follows the checkpoint that `page` comes after. Say whether there is one."""
+        wanted = max(page.checkpoint - 1, 1)
+        if page.checkpoint == 1 and not resuming:
+            return False
+        for index in reversed(range(len(self.pages))):
+            known = self.pages[index]
+            if (known.reference, known.checkpoint) == (page.reference, wanted):
+                keep = index + (page.checkpoint > 1)
+                if page.checkpoint > 1 and not known.more:
+                    return False
+                if keep < len(self.pages):
+                    self.replace_pages(self.pages[:keep])
+                return True
+        return page.checkpoint == 1 and not self.unfinished
+
+
+class Assembly:
+    def __init__(
+        self, output: Output, unit_id: str, admitted: Admitted, coding: Coding, largest: int
+    ) -> None:
+        self._output = output
+        self._session_id = admitted.session_id
+        started, _, self._session_number = admitted.session_id.partition("/")
+        self._call_prefix = f"{unit_id}/{admitted.terminal_id}/{started}"
+        self._coding = coding
+        self._largest = largest
+        self._open: _Open | None = None
+        self.recovery = admitted.recovery
+        self.saw_tapdu = False
+
+    def document(self, command: c.Cds, now: float) -> Steps:
+        page = evolve(command.page, charset=self._coding.charset)
+        if command.control:
+            yield from self.break_off("the next control document", now)
+            self._open = None
+        elif self._open and self._open.unfinished:
+            last = self._open.pages[-1].reference
+            yield from self._refuse(f"document {page.reference} began before {last} had ended", now)
+        if self._open is None:
+            self.saw_tapdu = True
+            if self.recovery is Recovery.RESUME:
+                yield events.DropInterrupted()
+            call_id = f"{self._call_prefix}/{page.reference:03}/{self._session_number}"
+            self._open = _Open(Call(call_id, evolve(self._coding, ber=is_ber(page))), self.recovery)
+        yield from self._take(self._open, page, now)
+
+    def continuation(self, command: c.Cdc, now: float) -> Steps:
+        page = evolve(command.page, charset=self._coding.charset)
+        resuming = command.session_id not in (None, self._session_id)
+        if command.session_id and resuming:
+            yield from self._resume(command.session_id, now)
+        if (
+            self._open
+            and (self._open.call or not resuming)
+            and self._open.rewind_for(page, resuming)
+        ):
+            yield from self._take(self._open, page, now)
+            return
+        where = f"checkpoint {page.checkpoint - 1} of document {page.reference}"
+        self._output.say(c.Rdgr(f"there is no {where} to go on from; send the TAPDU again"))
+        if resuming and self._open and self._open.call:
+            yield events.LeaveDraft(self._open.call.id, discard=False)
+        if resuming or self._open is None:
+            self._open = _Open(None)
+
+    def refused_document(self, control: bool, now: float) -> Steps:
+        """A document was refused whole, so its TAPDU must not go on without it."""
+        if control:
+            yield from self.break_off("the next control document", now)
+            self._open = _Open(None)
+        else:
+            yield from self._refuse("one of its documents was refused", now)
+
+    def discard(self) -> Steps:
+        tapdu, self._open = self._open, None
+        if tapdu and tapdu.call and tapdu.kept:
+            yield events.LeaveDraft(tapdu.call.id, discard=True)
+
+    def break_off(self, by: str, now: float, resumable: bool = False) -> Steps:
+        """End the open TAPDU, since `by` has come. With `resumable`, Recovery-2 keeps it open."""
+        tapdu = self._open
+        if tapdu is None or tapdu.call is None:
+            return
+        if tapdu.send is None:
+            yield from self._refuse(f"the control document was broken off by {by}", now)
+        elif tapdu.send.quantity_of_docs is None and not tapdu.unfinished:
+            yield from self._submit(tapdu, tapdu.call, tapdu.send, now)
+        elif tapdu.recovery is Recovery.SUBMIT_INCOMPLETE and tapdu.documents:
+            incomplete = Send(message=evolve(tapdu.send.message, incomplete=True))
+            yield from self._submit(tapdu, tapdu.call, incomplete, now)
+        elif not (resumable and tapdu.recovery is Recovery.RESUME):
+            promised = tapdu.send.quantity_of_docs or tapdu.documents + 1
+            detail = f"{by} came after {tapdu.documents} of {promised} body documents"
+            yield from self._refuse(detail, now, field="quantity_of_docs")
+
+    def _resume(self, session_id: str, now: float) -> Steps:
+        yield from self.break_off("a resumed document", now)
+        self.saw_tapdu = True
+        self._open = _Open(None)
+        if found := (yield events.ResumeDraft(session_id)):
+            call_id, send, pages = found
+            self._open = _Open(Call(call_id, self._coding), Recovery.RESUME, send)
+            self._open.replace_pages(pages)
+
+    def _take(self, tapdu: _Open, page: Page, now: float) -> Steps:
+        tapdu.add(page)
+        call, send = tapdu.call, tapdu.send
+        limit = (
+            self._largest if send else LARGEST_BER if call and call.coding.ber else LARGEST_CONTROL
+        )
+        if call and (tapdu.size > limit or tapdu.documents > MOST_DOCUMENTS):
+            self._acknowledge(page)
+            what = (
+                f"body is above {MOST_DOCUMENTS} documents or"
+                if send
+                else "control document is above"
+            )
+            yield from self._refuse(f"the {what} {limit} octets", now)
+        elif call and send:
+            position = len(tapdu.pages)
+            if tapdu.kept and not (yield events.KeepPage(call.id, position, page)):
+                yield from self._not_kept(page, now)
+                return
+            self._acknowledge(page)
+            if tapdu.documents == send.quantity_of_docs:
+                yield from self._submit(tapdu, call, send, now)
+        elif call and not page.more:
+            yield from self._read_control(tapdu, call, now)
+        else:
+            self._acknowledge(page)
+
+    def _read_control(self, tapdu: _Open, call: Call, now: float) -> Steps:
+        last = tapdu.pages[-1]
+        read = partial(_read_or_refuse, call.coding, next(whole_documents(tapdu.pages)), now)
+        slow = tapdu.size > (_QUICK_BER if call.coding.ber else _QUICK_TEXT)
+        result = (yield events.SlowWork(read)) if slow else read()
+        if isinstance(result, TapduError):
+            self._acknowledge(last)
+            yield from self._answer_with(result, now)
+            return
+        request, text = result
+        tapdu.call = call = Call(call.id, call.coding, text)
+        tapdu.replace_pages([])
+        if not isinstance(request, Send):
+            self._acknowledge(last)
+            self._open = None
+            yield events.Request(call, request)
+        elif request.quantity_of_docs == 0:
+            self._acknowledge(last)
+            yield from self._submit(tapdu, call, request, now)
+        else:
+            tapdu.send = request
+            if tapdu.kept and not (yield events.KeepDraft(call.id, request, tapdu.recovery)):
+                yield from self._not_kept(last, now)
+            else:
+                self._acknowledge(last)
+
+    def _submit(self, tapdu: _Open, call: Call, send: Send, now: float) -> Steps:
+        try:
+            body = read_body(tapdu.pages, send.message.body_types)
+        except TapduError as error:
+            yield from self._answer_with(error, now)
+            self._open = None  # Its body is over, so a normal document may start the next TAPDU.
+            return
+        self._open = _Open(None) if send.message.incomplete and tapdu.kept else None
+        slot = self._output.hold_slot(tapdu.size + len(call.text or ""))
+        yield events.Submit(call, send, body, tapdu.kept, slot)
+
+    def _acknowledge(self, page: Page) -> None:
+        self._output.say(
+            c.Rdpbp(page.reference, page.checkpoint) if page.more else c.Rdep(page.reference)
+        )
+
+    def _not_kept(self, page: Page, now: float) -> Steps:
+        self._output.say(c.Rdgr(f"document {page.reference} could not be kept"))
+        detail = "the store failed, or another session has resumed this SEND"
+        yield from self._answer_with(TapduError(Cause.IPM_NOT_SUBMITTED, detail), now)
+
+    def _refuse(self, detail: str, now: float, field: str | None = None) -> Steps:
+        yield from self._answer_with(TapduError(Cause.PARAMETER_INVALID, detail, field=field), now)
+
+    def _answer_with(self, error: TapduError, now: float) -> Steps:
+        tapdu = self._open
+        yield from self.discard()
+        self._open = _Open(None, pages=tapdu.pages[-1:] if tapdu else [])
+        if tapdu and tapdu.call:
+            self._output.send(tapdu.call.coding.write(tapdu.call.exception(error), (), now))
+
+
+def _read_or_refuse(
+    coding: Coding, control: Page, now: float
+) -> tuple[Tapdu, str | None] | TapduError:
+    try:
+        return coding.read(control, now)
+    except TapduError as error:
+        return error

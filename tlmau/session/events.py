@@ -1,0 +1,140 @@
+"""What a session asks of the unit, whatever its framing.
+
+After most events the session waits for `Session.resume`. Those that carry a `slot` may overlap, and
+are answered with `Session.fill`.
+"""
+
+from collections.abc import Callable, Generator
+from typing import Any
+
+from attrs import define, frozen
+
+from tlmau.model.message import Document
+from tlmau.model.registration import Recovery
+from tlmau.tapdu.documents import Coding, Page
+from tlmau.tapdu.errors import TapduError
+from tlmau.tapdu.tapdus import ExceptionTapdu, Send, Tapdu
+from tlmau.tapdu.text import line_of
+
+
+@define(eq=False)
+class Slot:
+    """A place in the output, held for an answer so that answers keep the order of requests."""
+
+    weight: int
+    pages: list[Page] | None = None
+
+
+@frozen
+class LogOn:
+    """Resumed with Admitted, or with the reason for a refusal."""
+
+    terminal_id: str
+    password: str
+
+
+@frozen
+class Admitted:
+    terminal_id: str
+    session_id: str
+    recovery: Recovery
+
+
+@frozen
+class Call:
+    """What is needed to answer one TAPDU."""
+
+    id: str
+    coding: Coding
+    text: str | None = None
+
+    def exception(self, error: TapduError) -> ExceptionTapdu:
+        if error.field and self.text and not error.line:
+            error.line = line_of(self.text, error.field)
+        return ExceptionTapdu(correlation=self.id, error=error.error)
+
+
+@frozen
+class Request:
+    """Any TAPDU but SEND. Its answers go out through `Session.send`."""
+
+    call: Call
+    tapdu: Tapdu
+
+
+@frozen
+class Submit:
+    call: Call
+    send: Send
+    body: tuple[Document, ...]
+    kept: bool  # Whether it has been kept as a draft, which it now replaces.
+    slot: Slot
+
+
+@frozen
+class Held:
+    """The terminal holds the output that was sent with this token."""
+
+    token: Any
+    slot: Slot
+
+
+@frozen
+class OutputWanted:
+    own: bool
+    after_tapdu: bool
+
+
+@frozen
+class KeepDraft:
+    """Put an unfinished SEND on disk. Resumed with whether that worked."""
+
+    call_id: str
+    send: Send
+    recovery: Recovery
+
+
+@frozen
+class KeepPage:
+    """Resumed with whether the page is on disk."""
+
+    call_id: str
+    position: int
+    page: Page
+
+
+@frozen
+class LeaveDraft:
+    """Let a later CDC take the draft up, or with `discard` remove it."""
+
+    call_id: str
+    discard: bool
+
+
+@frozen
+class DropInterrupted:
+    """The terminal has started another TAPDU instead of resuming."""
+
+
+@frozen
+class ResumeDraft:
+    """Resumed with the draft's call id, SEND and pages, or with None."""
+
+    session_id: str
+
+
+@frozen
+class SlowWork:
+    """A pure function that would hold up other sessions. Resumed with what it returns."""
+
+    work: Callable[[], Any]
+
+
+@frozen
+class Ending:
+    """Let go of what the session holds; RSEP follows."""
+
+
+DraftEvent = KeepDraft | KeepPage | LeaveDraft | DropInterrupted | ResumeDraft
+Event = LogOn | Request | Submit | Held | OutputWanted | SlowWork | Ending | DraftEvent
+Steps = Generator[Event, Any, None]

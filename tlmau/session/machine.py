@@ -1,0 +1,275 @@
+"""The unit's side of one session: commands and the time in, events and commands out.
+
+Each command's handler is a generator, which stops at an event until the unit has dealt with it.
+"""
+
+from datetime import UTC, tzinfo
+from typing import Any, Protocol
+
+from attrs import frozen
+
+from tlmau.model.charsets import Charset
+from tlmau.model.registration import Recovery
+from tlmau.session import commands as c
+from tlmau.session import events
+from tlmau.session.assembly import Assembly
+from tlmau.session.events import Event, Slot, Steps
+from tlmau.session.output import Output
+from tlmau.settings import write_duration
+from tlmau.tapdu.documents import Coding, Page
+
+_LOG_ON_TRIES = 3
+_MOST_GAPS = 100_000  # In a terminal's numbering of its documents.
+_CHARSETS = {"UTF-8": Charset.UTF8, "UTF8": Charset.UTF8, "T.61": Charset.T61, "T61": Charset.T61}
+
+
+@frozen
+class Terms:
+    """What the unit offers every session."""
+
+    unit_id: str
+    zone: tzinfo
+    message_size: int
+    log_on_seconds: float
+    idle_seconds: float
+
+
+class Reader(Protocol):
+    """The input side of a framing."""
+
+    def feed(self, data: bytes) -> None: ...
+
+    def next_command(self) -> c.Command | c.Garbled | None: ...
+
+
+class _References:
+    """The references that a terminal has used. Counting upwards takes no memory."""
+
+    def __init__(self) -> None:
+        self._run = range(0)
+        self.scattered: set[int] = set()
+
+    def use(self, reference: int) -> bool:
+        if reference in self._run or reference in self.scattered:
+            return False
+        if not self._run:
+            self._run = range(reference, reference + 1)
+        elif reference == self._run.stop:
+            self._run = range(self._run.start, reference + 1)
+        else:
+            self.scattered.add(reference)
+        return True
+
+
+class Session:
+    def __init__(self, terms: Terms, reader: Reader, now: float) -> None:
+        self._terms = terms
+        self._reader = reader
+        self._output = Output()
+        self._assembly: Assembly | None = None
+        self._references = _References()
+        self._tries = 0
+        self._command: c.Command | c.Garbled | None = None  # Read, and waiting for its turn.
+        self._steps: Steps | None = None  # The handler under way.
+        self._event: Event | None = None  # Raised by it, and waiting for earlier answers.
+        self._waiting = False  # For `resume`.
+        self._result: Any = None
+        self._farewell: c.Command | None = None
+        self._input_over = False
+        self.coding = Coding(Charset.UTF8, terms.zone)
+        self._deadline = now + terms.log_on_seconds
+        self.closed = False
+
+    @property
+    def wants_input(self) -> bool:
+        return self._command is None
+
+    @property
+    def closing(self) -> bool:
+        return self.closed or self._farewell is not None
+
+    def receive(self, data: bytes, now: float) -> None:
+        if not self.closing:
+            self._reader.feed(data)
+            self.note_activity(now)
+
+    def note_activity(self, now: float) -> None:
+        if self._assembly:
+            self._deadline = now + self._terms.idle_seconds
+
+    def end_of_input(self) -> None:
+        """The terminal will send no more. What it has sent is still answered."""
+        self._input_over = True
+
+    def next_check(self, now: float) -> float:
+        """Return when to call `check_deadline`. Logging on may bring the deadline nearer."""
+        return min(self._deadline, now + self._terms.idle_seconds)
+
+    def check_deadline(self, now: float) -> None:
+        if now < self._deadline:
+            return
+        if self._assembly:
+            self.abort(f"idle for {write_duration(self._terms.idle_seconds)}")
+        else:
+            self.abort(f"no log-on within {write_duration(self._terms.log_on_seconds)}")
+
+    def abort(self, reason: str) -> None:
+        """Take no more commands, give the answers that are owed, and end with CSA."""
+        self._farewell = self._farewell or c.Csa(reason)
+
+    def use_recovery(self, recovery: Recovery) -> None:
+        if self._assembly:
+            self._assembly.recovery = recovery
+
+    def next_event(self, now: float, congested: bool = False) -> Event | None:
+        """Go on as far as possible. While output is `congested`, only RDEPs are taken."""
+        while not self.closed:
+            if event := self._run_handler():
+                return event
+            if self._command is None and not self._farewell:
+                self._command = self._reader.next_command()
+            command = self._command
+            # An RDEP never waits: the terminal may be unable to read until it has written it.
+            if isinstance(command, c.Rdep) and 0 < command.reference <= self._output.last_reference:
+                self._command = None
+                if (token := self._output.confirm(command.reference)) is not None:
+                    return events.Held(token, self._output.hold_slot())
+            elif self._steps:
+                return None
+            elif self._farewell or (command is None and self._input_over):
+                self._close_once_answered()
+                return None
+            elif command is None or congested or self._output.overloaded:
+                return None
+            elif isinstance(command, c.Rdep) and self._output.has_unsent:
+                return None  # It may confirm a document that is yet to be numbered.
+            else:
+                self._command, self._steps = None, self._handle(command, now)
+        return None
+
+    def resume(self, result: Any = None) -> None:
+        self._waiting, self._result = False, result
+
+    def abandon_command(self) -> None:
+        """The unit failed at an event: its handler is not resumed."""
+        self._waiting, self._steps = False, None
+
+    def fill(self, slot: Slot, pages: list[Page]) -> None:
+        self._output.fill(slot, pages)
+
+    def send(self, pages: list[Page], token: Any = None) -> None:
+        if not self.closed:
+            self._output.send(pages, token)
+
+    def take_output(self) -> list[c.Command]:
+        return self._output.take()
+
+    def _run_handler(self) -> Event | None:
+        if self._steps is None or self._waiting:
+            return None
+        if self._event is None:
+            result, self._result = self._result, None
+            try:
+                self._event = self._steps.send(result)
+            except StopIteration:
+                self._steps = None
+                return None
+        if not isinstance(self._event, events.Submit):
+            if self._output.owes_answers:  # Requests take effect in their order.
+                return None
+            self._waiting = True
+        event, self._event = self._event, None
+        return event
+
+    def _close_once_answered(self) -> None:
+        if not self._output.owes_answers:
+            if self._farewell:
+                self._output.say(self._farewell)
+            self.closed = True
+
+    def _handle(self, command: c.Command | c.Garbled, now: float) -> Steps:
+        assembly = self._assembly
+        match command:
+            case c.Cds() if assembly:
+                yield from self._document(assembly, command, now)
+            case c.Garbled(reason, fatal=True):
+                self.abort(reason)
+            case c.Garbled(reason):
+                self._output.say(c.Rdgr(reason))
+                if assembly and command.document:
+                    yield from assembly.refused_document(command.control, now)
+            case c.Css() if not assembly:
+                yield from self._log_on(command, now)
+            case c.Cse():
+                yield from self._end(now)
+            case c.Csa():
+                self.closed = True
+            case _ if assembly:
+                yield from self._in_session(assembly, command, now)
+            case _:
+                self._output.say(c.Rdgr("there is no session yet: send CSS first"))
+
+    def _in_session(self, assembly: Assembly, command: c.Command, now: float) -> Steps:
+        match command:
+            case c.Cdc():
+                yield from assembly.continuation(command, now)
+            case c.Cdd(reference):
+                yield from assembly.discard()
+                self._output.say(c.Rddp(reference))
+            case c.Cscc(own):
+                yield from assembly.break_off("CSCC", now, resumable=True)
+                self._output.say(c.Rsccp())
+                yield events.OutputWanted(own, assembly.saw_tapdu)
+                if not self._farewell:
+                    self._output.say(c.Cscc())
+            case c.Rdep(reference):
+                self._output.say(c.Rdgr(f"the unit has sent no document {reference}"))
+            case c.Css():
+                self._output.say(c.Rdgr("the session has started already"))
+            case c.Rsccp() | c.Rdgr():
+                pass  # Answers to our own commands. Refusing them could go back and forth for ever.
+            case _:
+                name = type(command).__name__.upper()
+                self._output.say(c.Rdgr(f"only the unit sends {name}"))
+
+    def _document(self, assembly: Assembly, command: c.Cds, now: float) -> Steps:
+        reference = command.page.reference
+        if not self._references.use(reference):
+            self._output.say(c.Rdgr(f"reference {reference} has been used in this session"))
+            yield from assembly.refused_document(command.control, now)
+        elif len(self._references.scattered) > _MOST_GAPS:
+            self.abort("too many documents out of sequence: number them 1, 2, 3")
+        else:
+            yield from assembly.document(command, now)
+
+    def _log_on(self, command: c.Css, now: float) -> Steps:
+        answer: events.Admitted | str
+        if command.charset not in _CHARSETS:
+            answer = "CHARSET must be UTF-8 or T.61"
+        elif command.coding not in ("TEXT", "BER"):
+            answer = "CODING must be TEXT or BER"
+        elif command.timezone not in (None, "UTC"):
+            answer = "TIMEZONE must be UTC, or be left out for the unit's own"
+        else:
+            answer = yield events.LogOn(command.terminal_id, command.password)
+        if isinstance(answer, str):
+            self._tries += 1
+            if self._tries < _LOG_ON_TRIES:
+                self._output.say(c.Rssn(answer))
+            else:
+                self._farewell = c.Rssn(answer)
+            return
+        terms = self._terms
+        zone = UTC if command.timezone else terms.zone
+        self.coding = Coding(_CHARSETS[command.charset], zone, command.coding == "BER")
+        self._assembly = Assembly(
+            self._output, terms.unit_id, answer, self.coding, terms.message_size
+        )
+        self.note_activity(now)
+        self._output.say(c.Rssp(terms.unit_id, answer.session_id))
+
+    def _end(self, now: float) -> Steps:
+        if self._assembly:
+            yield from self._assembly.break_off("CSE", now, resumable=True)
+        self._farewell = c.Rsep()
+        yield events.Ending()

@@ -1,0 +1,145 @@
+"""The text framing: command lines, and content as dotted lines or counted octets.
+
+Content is always consumed, even where its command is refused, so it can never run as commands.
+"""
+
+import re
+
+from attrs import define, evolve
+
+from tlmau.session import commands as c
+from tlmau.session.command_lines import LineError, read_line, split, write_line
+
+LONGEST_LINE = 4096
+
+_END_OF_TEXT = re.compile(rb"\n\.\r?\n")
+_ENDING_SPAN = 3  # So many octets may be the start of that ending.
+_TPKT_VERSION = 3
+
+
+@define
+class _Content:
+    command: c.Cds | c.Cdc | None  # None while refused content is skipped.
+    remaining: int | None  # None for lines.
+    line: int
+    searched: int = 0
+
+
+class TextReader:
+    """Turns octets, however they are cut, into commands. Both sides of a session use it."""
+
+    def __init__(self, largest_content: float) -> None:
+        self._largest = largest_content
+        self._buffer = bytearray()
+        self._content: _Content | None = None
+        self._line = 0
+
+    def feed(self, data: bytes) -> None:
+        self._buffer += data
+
+    def next_command(self) -> c.Command | c.Garbled | None:
+        """Return the next whole command, or None until more is fed."""
+        while self._buffer or self._content:
+            length, content = len(self._buffer), self._content
+            command = self._read_content(content) if content else self._read_line()
+            if command or (len(self._buffer) == length and self._content is content):
+                return command
+        return None
+
+    def _read_line(self) -> c.Command | c.Garbled | None:
+        if self._line == 0 and self._buffer[0] == _TPKT_VERSION:
+            return c.Garbled(
+                "this unit speaks the text framing only, not T.62 over TPKT", fatal=True
+            )
+        end = self._buffer.find(b"\n", 0, LONGEST_LINE + 2)
+        raw = self._buffer[: end if end >= 0 else LONGEST_LINE + 2].removesuffix(b"\r")
+        if len(raw) > LONGEST_LINE:
+            reason = f"line {self._line + 1}: a command line has at most {LONGEST_LINE} octets"
+            return c.Garbled(reason, fatal=True)
+        if end < 0:
+            return None
+        del self._buffer[: end + 1]
+        self._line += 1
+        line = raw.decode(errors="replace").removeprefix("\ufeff")
+        if not line.strip():
+            return None
+        words = split(line)
+        if words and words[0].upper() in ("CDS", "CDC"):
+            return self._start_content(line, words)
+        try:
+            return read_line(line, words)
+        except LineError as error:
+            return c.Garbled(f"line {self._line}: {error}")
+
+    def _start_content(self, line: str, words: list[str]) -> c.Garbled | None:
+        sizes = [word[5:] for word in words if word.upper().startswith("SIZE")]
+        if len(sizes) > 1 or (sizes and not re.fullmatch(r"[0-9]{1,18}", sizes[0])):
+            return c.Garbled(f"line {self._line}: SIZE must be one number of octets", fatal=True)
+        content = self._content = _Content(None, int(sizes[0]) if sizes else None, self._line)
+        if not sizes:
+            self._buffer[:0] = b"\n"  # Now even an empty text ends in line break, dot, line break.
+        try:
+            command = read_line(line, words)
+        except LineError as error:
+            control = "CONTROL" in map(str.upper, words)
+            return c.Garbled(f"line {self._line}: {error}", document=True, control=control)
+        if isinstance(command, c.Cds | c.Cdc):
+            content.command = command
+        return self._refuse_if_above(content.remaining or 0, content)
+
+    def _read_content(self, content: _Content) -> c.Command | c.Garbled | None:
+        if content.remaining is None:
+            return self._read_text(content)
+        if len(self._buffer) >= content.remaining:
+            return self._finish(content, self._take(content.remaining))
+        if content.command is None:
+            content.remaining -= len(self._take(len(self._buffer)))
+        return None
+
+    def _read_text(self, content: _Content) -> c.Command | c.Garbled | None:
+        end = _END_OF_TEXT.search(self._buffer, content.searched)
+        length = end.start() if end else max(len(self._buffer) - _ENDING_SPAN, 0)
+        if refusal := self._refuse_if_above(length - 2, content):
+            return refusal
+        if end:
+            lines = self._take(end.end())[:length].removesuffix(b"\r")
+            self._line -= 1  # For the line break that we put in front.
+            return self._finish(content, lines.replace(b"\n..", b"\n.")[1:])
+        if content.command is None:
+            self._take(length)
+        else:
+            content.searched = length
+        return None
+
+    def _refuse_if_above(self, size: int, content: _Content) -> c.Garbled | None:
+        if content.command is None or size <= self._largest:
+            return None
+        control = isinstance(content.command, c.Cds) and content.command.control
+        content.command, content.searched = None, 0
+        reason = f"line {content.line}: the document is above the limit of {self._largest} octets"
+        return c.Garbled(reason, document=True, control=control)
+
+    def _take(self, count: int) -> bytes:
+        taken = bytes(self._buffer[:count])
+        del self._buffer[:count]
+        self._line += taken.count(b"\n")
+        return taken
+
+    def _finish(self, content: _Content, octets: bytes) -> c.Command | None:
+        self._content = None
+        if content.command is None:
+            return None
+        return evolve(content.command, page=evolve(content.command.page, content=octets))
+
+
+def write_command(command: c.Command) -> bytes:
+    line = write_line(command)
+    if not isinstance(command, c.Cds | c.Cdc):
+        return line
+    content = command.page.content
+    if not command.page.as_lines:
+        return line + content
+    if not content:
+        return line + b".\r\n"
+    dotted = (b"\n" + content).replace(b"\n.", b"\n..")[1:]
+    return line + dotted.replace(b"\n", b"\r\n") + b"\r\n.\r\n"
