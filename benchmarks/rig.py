@@ -1,0 +1,93 @@
+"""What the benchmarks share: a real unit in a temporary folder, and a lean terminal."""
+
+import asyncio
+import json
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from attrs import frozen
+
+from tlmau.admin.subscribers import Subscribers
+from tlmau.config import load_config
+from tlmau_store import Database
+
+PASSWORD = "bench"
+BASE = '[unit]\nid = "222-100=TLMAU"\ncountry = "IT"\n[listen]\nterminals = "127.0.0.1:0"\n'
+
+
+@frozen
+class Unit:
+    pid: int
+    port: int
+
+    def peak_memory_mb(self) -> float:
+        status = Path(f"/proc/{self.pid}/status").read_text()
+        return round(int(re.findall(r"VmHWM:\s+(\d+)", status)[0]) * 1024 / 1e6, 1)
+
+
+@contextmanager
+def running_unit(
+    terminals: list[str], more_config: str = "", stores: bool = False
+) -> Iterator[Unit]:
+    with tempfile.TemporaryDirectory(prefix="tlmau-bench-") as folder:
+        path, log = Path(folder, "tlmau.toml"), Path(folder, "unit.log")
+        path.write_text(BASE + more_config)
+        config = load_config(path)
+        with closing(Database(config.store_path)) as database:
+            for terminal in terminals:
+                Subscribers(config, database).add(terminal, PASSWORD, document_store=stores)
+        with log.open("w") as output:
+            command = [sys.executable, "-m", "tlmau", "serve", "--config", str(path)]
+            process = subprocess.Popen(command, stderr=output)
+        try:
+            while not log.read_text().endswith("\n"):
+                if process.poll() is not None:
+                    sys.exit("the unit didn't start")
+                time.sleep(0.02)
+            address = json.loads(log.read_text().splitlines()[0])["terminals"]
+            yield Unit(process.pid, int(address.rpartition(":")[2]))
+        finally:
+            process.terminate()
+            process.wait()
+
+
+class LeanTerminal:
+    """It parses next to nothing, so that the unit gets the processor."""
+
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._reader = reader
+        self.writer = writer
+        self._reference = 0
+
+    @classmethod
+    async def log_on(cls, unit: Unit, terminal: str) -> "LeanTerminal":
+        self = cls(*await asyncio.open_connection("127.0.0.1", unit.port, limit=2**28))
+        self.writer.write(f"CSS {terminal} PASSWORD={PASSWORD}\r\n".encode())
+        if not (await self._reader.readline()).startswith(b"RSSP"):
+            sys.exit("the log-on was refused")
+        return self
+
+    def write(self, control: str, body: str | None = None) -> None:
+        self._reference += 2
+        text = f"CDS {self._reference - 1} CONTROL\r\n{control}\r\n.\r\n"
+        if body is None:
+            self._reference -= 1
+        else:
+            text += f"CDS {self._reference}\r\n{body}\r\n.\r\n"
+        self.writer.write(text.encode())
+
+    def send(self, name: str, body: str) -> None:
+        self.write(f"3.1: SEND:\r\n62: QUANTITY-OF-DOCS: 1\r\n22: TO: {name}", body)
+
+    async def document(self, expected: bytes) -> bytes:
+        """Return all up to the end of the next document, which must hold `expected`."""
+        text = await self._reader.readuntil(b"\r\n.\r\n")
+        if expected not in text:
+            sys.exit(f"expected {expected!r}, and got {text[:500]!r}")
+        return text

@@ -1,0 +1,3 @@
+from tlmau.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""What admins do, as a library. It works beside a running unit."""

@@ -1,0 +1,113 @@
+"""Add, change, list and remove terminals. A running unit sees each change at once."""
+
+from typing import Any
+
+from attrs import frozen
+
+from tlmau.config import Config
+from tlmau.model.addresses import searchable_attributes
+from tlmau.model.names import TERMINAL_ID_RULE, fold, is_terminal_id
+from tlmau.model.reports import DiscardReason
+from tlmau.passwords import hash_password
+from tlmau.service.deposit import REMOVED, give_up_on
+from tlmau.service.flow import working
+from tlmau.service.output import deliver_waiting
+from tlmau.service.work import Site
+from tlmau.tapdu.errors import TapduError
+from tlmau.tapdu.names import read_name, write_name
+from tlmau.transfer.routes import Router
+from tlmau_store import Database, Transaction, drafts, mailbox, terminals
+from tlmau_store.records import Terminal
+
+_LONGEST_PASSWORD = 256
+
+
+class AdminError(Exception):
+    pass
+
+
+@frozen
+class Subscriber:
+    id: str
+    document_store: bool
+    name: str | None
+    quota_messages: int | None
+    quota_size: int | None
+    waiting: int
+
+
+class Subscribers:
+    """`settings` are `password`, `document_store`, `name`, `quota_messages` and `quota_size`."""
+
+    def __init__(self, config: Config, database: Database) -> None:
+        self._site = Site(config, Router(config.routes))
+        self._database = database
+
+    def add(self, terminal_id: str, password: str, **settings: Any) -> None:
+        if not is_terminal_id(terminal_id):
+            raise AdminError(f"a terminal id {TERMINAL_ID_RULE}")
+        terminal = Terminal(terminal_id, fold(terminal_id), _hashed(password), **settings)
+        with self._database.writing() as tx:
+            if terminals.find(tx, terminal.folded_id):
+                raise AdminError(f"{terminal_id} exists already: use `tlmau terminal set`")
+            _save(tx, terminal)
+
+    def set(self, terminal_id: str, **settings: Any) -> None:
+        if "password" in settings:
+            settings["password_hash"] = _hashed(settings.pop("password"))
+        with self._database.writing() as tx, working(tx, self._site) as work:
+            terminal = _find(tx, terminal_id)._replace(**settings)
+            _save(tx, terminal)
+            if settings.get("document_store"):  # What waited for it is now deposited.
+                deliver_waiting(work, terminal, mailbox.listing(tx, terminal.id))
+
+    def list(self) -> list[Subscriber]:
+        with self._database.reading() as tx:
+            return [
+                Subscriber(
+                    row.id,
+                    bool(row.document_store),
+                    row.name,
+                    row.quota_messages,
+                    row.quota_size,
+                    mailbox.count(tx, row.id),
+                )
+                for row in terminals.everyone(tx)
+            ]
+
+    def remove(self, terminal_id: str) -> int:
+        """Return how many entries were discarded. Senders who asked to be told are told."""
+        with self._database.writing() as tx, working(tx, self._site) as work:
+            terminal = _find(tx, terminal_id)
+            terminals.remove(tx, terminal.id)
+            drafts.remove(tx, [draft.call_id for draft in drafts.of_terminal(tx, terminal.id)])
+            entries = mailbox.listing(tx, terminal.id)
+            give_up_on(work, entries, REMOVED, DiscardReason.SUBSCRIPTION_TERMINATED)
+        return len(entries)
+
+
+def _hashed(password: str) -> str:
+    if not 0 < len(password) <= _LONGEST_PASSWORD or not password.isprintable():
+        raise AdminError(f"a password must be one line of 1 to {_LONGEST_PASSWORD} characters")
+    return hash_password(password)
+
+
+def _find(tx: Transaction, terminal_id: str) -> Terminal:
+    terminal = terminals.find(tx, fold(terminal_id))
+    if terminal is None:
+        raise AdminError(f"there is no terminal {terminal_id}: see `tlmau terminal list`")
+    return terminal
+
+
+def _save(tx: Transaction, terminal: Terminal) -> None:
+    attributes = [("TID", terminal.folded_id)]
+    if terminal.name:
+        try:
+            name = read_name(terminal.name)
+        except TapduError as error:
+            raise AdminError(f'{error.detail}; write a name as "<SN=Rossi;ON=Beta>"') from None
+        if name.get("TID"):
+            raise AdminError("the name must not hold a TID: the terminal's id is that")
+        attributes += searchable_attributes(name)
+        terminal = terminal._replace(name=write_name(name))
+    terminals.save(tx, terminal, attributes)

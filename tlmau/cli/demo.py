@@ -1,0 +1,131 @@
+"""`demo`: a real unit and the three simulators on free ports, and one message through them."""
+
+import json
+import secrets
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.resources import files
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import click
+
+from tlmau.admin.subscribers import Subscribers
+from tlmau.backends.simulation import Sent, Simulator
+from tlmau.cli.configured import configuration, opened
+from tlmau.cli.printing import reporting, show
+from tlmau.cli.session import as_text
+from tlmau.cli.simulate import describe, simulator_for, wait_for_signal
+from tlmau.client import Message, Refused, SessionError, Terminal, recipient
+from tlmau.config import Config
+
+SENDER, READER = "222-5551=ACME", "222-5552=BETA"
+_PATIENCE = 30
+
+
+@click.command()
+@click.option("--keep", is_flag=True, help="Stay up afterwards, for nc and the other commands.")
+def demo(keep: bool) -> None:
+    """Send one message by SMS, fax and MMS through a unit and simulated providers.
+
+    Nothing leaves this machine, and nothing is left behind.
+
+    Example: tlmau demo --keep
+    """
+    password = secrets.token_hex(4)
+    sent: list[Sent] = []
+    with ExitStack() as stack:
+        path = (
+            Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="tlmau-"))) / "tlmau.toml"
+        )
+        simulators = _start_providers(stack, path, sent)
+        with opened(path) as (config, database):
+            Subscribers(config, database).add(SENDER, password)
+            Subscribers(config, database).add(READER, password, document_store=True)
+        server = stack.enter_context(_running_unit(path))
+        _heading(f"The unit listens on {server}. A terminal talks to it (> sent, < received):")
+        notice = _converse(config, server, password)
+        _heading("What the simulated providers received:")
+        for one in sorted(sent, key=lambda one: one.service):
+            show(f"  {describe(one)}")
+        _heading("The one notice that came back:")
+        show(notice)
+        if keep:
+            for simulator in simulators:
+                simulator.on_sent = lambda one: show(describe(one))
+            _stay_up(server, password, path)
+
+
+def _heading(text: str) -> None:
+    click.secho(f"\n{text}", bold=True)
+
+
+def _start_providers(stack: ExitStack, path: Path, sent: list[Sent]) -> list[Simulator]:
+    """Write the configuration that `init` writes, with free ports, and start its simulators."""
+    text = (files("tlmau.cli") / "initial.toml").read_text().replace('"2s"', '"200ms"')
+    for port in (10330, 10380, 8081, 2121):
+        text = text.replace(f"127.0.0.1:{port}", "127.0.0.1:0")
+    path.write_text(text)
+    config = configuration(path)
+    simulators = [simulator_for(config, name, sent.append) for name in config.backends]
+    for simulator in simulators:
+        if url := simulator.start().get("url"):
+            text = text.replace(urlsplit(url)._replace(netloc="127.0.0.1:0").geturl(), url)
+        stack.callback(simulator.stop)
+    path.write_text(text)
+    return simulators
+
+
+@contextmanager
+def _running_unit(path: Path) -> Iterator[str]:
+    log = path.with_name("unit.log")
+    with log.open("w") as output:
+        command = [sys.executable, "-m", "tlmau", "serve", "--config", str(path)]
+        unit = subprocess.Popen(command, stderr=output, cwd=path.parent)
+    try:
+        give_up_at = time.monotonic() + _PATIENCE
+        while not (
+            lines := [line for line in log.read_text().split("\n")[:-1] if "listening" in line]
+        ):
+            if unit.poll() is not None or time.monotonic() > give_up_at:
+                raise click.ClickException(f"the unit didn't start: {log.read_text()}")
+            time.sleep(0.02)
+        yield json.loads(lines[0])["terminals"]
+    finally:
+        unit.terminate()
+        unit.wait()
+
+
+def _converse(config: Config, server: str, password: str) -> str:
+    addresses = ("sms:+393471234567", "fax:+390212345678", "mms:+46701234567")
+    message = Message(to=tuple(map(recipient, addresses)), subject="Order 4711")
+    zone = config.unit.timezone
+    with (
+        reporting(SessionError, Refused, TimeoutError),
+        Terminal.connect(server, SENDER, password, unit_zone=zone, trace=_show_octets) as terminal,
+    ):
+        terminal.send(message, "Your order ships today.")
+        terminal.receive()
+        notice = terminal.next_output(_PATIENCE)
+        terminal.confirm(notice)
+    return as_text(notice.tapdu, zone)
+
+
+def _show_octets(direction: str, octets: bytes) -> None:
+    for line in octets.decode().splitlines():
+        show(f"{direction} {line}")
+
+
+def _stay_up(server: str, password: str, path: Path) -> None:
+    _heading("Still up; Ctrl-C stops it. In another shell, try:")
+    show(f"  nc {server.replace(':', ' ')}      and type: CSS {SENDER} PASSWORD={password}")
+    show(f"  export TLMAU_SERVER={server} TLMAU_PASSWORD={password} TLMAU_CONFIG={path}")
+    tlmau = shlex.quote(sys.argv[0]) if sys.argv[0].endswith("tlmau") else "tlmau"
+    show(f"  echo Hello | {tlmau} send --terminal {SENDER} --to terminal:{READER} --wait -")
+    show(f"  {tlmau} receive --terminal {READER}")
+    wait_for_signal()

@@ -1,0 +1,43 @@
+"""Print for people and for scripts. Users' text never reaches a screen as control characters."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+import click
+
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+def harmless(text: str) -> str:
+    return _CONTROLS.sub(lambda control: ascii(control[0])[1:-1], text)
+
+
+def show(text: str) -> None:
+    click.echo(harmless(text))
+
+
+def show_json(value: object) -> None:
+    click.echo(json.dumps(value))
+
+
+def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    cells = [
+        headings,
+        *([harmless(str(cell)) if cell is not None else "-" for cell in row] for row in rows),
+    ]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+@contextmanager
+def reporting(*errors: type[Exception]) -> Iterator[None]:
+    """Turn these errors into the command's one line and exit code 1."""
+    try:
+        yield
+    except errors as error:
+        raise click.ClickException(str(error)) from None

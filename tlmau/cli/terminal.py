@@ -1,0 +1,142 @@
+"""`terminal add`, `list`, `set` and `remove`."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import attrs
+import click
+
+from tlmau.admin.subscribers import AdminError, Subscribers
+from tlmau.cli.configured import config_option, opened
+from tlmau.cli.printing import json_option, reporting, show, show_json, show_table
+from tlmau.model.charsets import read_saved_text
+from tlmau.settings import read_size
+
+_NONE = "none"
+
+
+@contextmanager
+def _subscribers(config_path: Path) -> Iterator[Subscribers]:
+    with opened(config_path) as (config, database), reporting(AdminError):
+        yield Subscribers(config, database)
+
+
+def _setting_options(command: Callable[..., None]) -> Callable[..., None]:
+    options = (
+        click.option(
+            "--password-stdin", is_flag=True, help="Read the password from standard input."
+        ),
+        click.option(
+            "--document-store/--no-document-store",
+            default=None,
+            help="Whether its messages count as delivered on deposit, and can be listed and kept.",
+        ),
+        click.option("--name", help='Attributes that also reach it, as "<SN=Rossi;ON=Beta>".'),
+        click.option(
+            "--quota-messages", metavar="N|none", help="How many messages may wait for it."
+        ),
+        click.option(
+            "--quota-size", metavar="SIZE|none", help="How much may wait for it, as 50MB."
+        ),
+    )
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def _read_count(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) < 10):
+        raise ValueError("must be a number")
+    return int(text)
+
+
+def _settings(password_stdin: bool, **given: Any) -> dict[str, Any]:
+    settings = {key: value for key, value in given.items() if value is not None}
+    for key, read in (("quota_messages", _read_count), ("quota_size", read_size), ("name", str)):
+        try:
+            if key in settings:
+                settings[key] = None if settings[key] == _NONE else read(settings[key])
+        except ValueError as error:
+            raise click.UsageError(f"--{key.replace('_', '-')} {error}, or {_NONE}") from None
+    if password_stdin and sys.stdin.isatty():
+        settings["password"] = click.prompt("Password", hide_input=True, confirmation_prompt=True)
+    elif password_stdin:
+        with reporting(UnicodeError):
+            settings["password"] = read_saved_text(sys.stdin.buffer.read()).rstrip("\n")
+    return settings
+
+
+@click.group()
+def terminal() -> None:
+    """Manage the subscribers. A running unit sees each change at once."""
+
+
+@terminal.command()
+@click.argument("terminal_id", metavar="ID")
+@_setting_options
+@config_option
+def add(terminal_id: str, config_path: Path, **options: Any) -> None:
+    """Add a terminal.
+
+    Example: echo s3cret | tlmau terminal add 222-5551=ACME --password-stdin
+    """
+    if not options["password_stdin"]:
+        raise click.UsageError("give the password with --password-stdin")
+    with _subscribers(config_path) as subscribers:
+        subscribers.add(terminal_id, **_settings(**options))
+    show(f"Added {terminal_id}.")
+
+
+@terminal.command("set")
+@click.argument("terminal_id", metavar="ID")
+@_setting_options
+@config_option
+def change(terminal_id: str, config_path: Path, **options: Any) -> None:
+    """Change a terminal. A new password ends its sessions.
+
+    Example: tlmau terminal set 222-5552=BETA --document-store --quota-size 50MB
+    """
+    settings = _settings(**options)
+    if not settings:
+        raise click.UsageError("name something to change")
+    with _subscribers(config_path) as subscribers:
+        subscribers.set(terminal_id, **settings)
+    show(f"Changed {terminal_id}.")
+
+
+@terminal.command("list")
+@json_option
+@config_option
+def list_terminals(as_json: bool, config_path: Path) -> None:
+    """List the terminals, and how many messages and notices wait for each.
+
+    Example: tlmau terminal list --json
+    """
+    with _subscribers(config_path) as subscribers:
+        listed = subscribers.list()
+    if as_json:
+        show_json([attrs.asdict(one) for one in listed])
+        return
+    show_table(
+        ("ID", "STORE", "NAME", "QUOTA MESSAGES", "QUOTA OCTETS", "WAITING"),
+        (
+            (one.id, "yes" if one.document_store else "no", *attrs.astuple(one)[2:])
+            for one in listed
+        ),
+    )
+
+
+@terminal.command()
+@click.argument("terminal_id", metavar="ID")
+@config_option
+def remove(terminal_id: str, config_path: Path) -> None:
+    """Remove a terminal, and discard what waits for it.
+
+    Example: tlmau terminal remove 222-5551=ACME
+    """
+    with _subscribers(config_path) as subscribers:
+        discarded = subscribers.remove(terminal_id)
+    show(f"Removed {terminal_id}; {discarded} waiting messages and notices were discarded.")

@@ -1,0 +1,160 @@
+"""The client's connection: it writes commands, and sorts what comes into answers and output."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+from attrs import evolve, frozen
+
+from tlmau.model.message import Document
+from tlmau.session import commands as c
+from tlmau.session.text_framing import TextReader, write_command
+from tlmau.tapdu import tapdus
+from tlmau.tapdu.documents import Coding, Page, read_body
+from tlmau.tapdu.errors import Error, TapduError
+
+#: Called with ">" and the octets sent, or "<" and those received.
+Trace = Callable[[str, bytes], None]
+
+_KEEP_ALIVE_SECONDS = 30
+
+
+class SessionError(Exception):
+    """The session could not start, or has ended. A SEND without its answer may have been taken."""
+
+
+class Refused(Exception):
+    """The unit answered with an EXCEPTION, or with RDGR. The session goes on."""
+
+    def __init__(self, reason: str, error: Error | None = None) -> None:
+        super().__init__(reason)
+        self.error = error
+        #: What a partly wrong `fetch` did bring.
+        self.received: list[Received] = []
+
+
+@frozen
+class Received:
+    """A message or notice. It comes again in a later session unless it is confirmed."""
+
+    tapdu: tapdus.Output | tapdus.OutputMessage
+    body: tuple[Document, ...]
+    reference: int
+
+    @property
+    def content(self) -> tapdus.Output:
+        """The DELIVER or the notice, whether or not it came from a document store."""
+        tapdu = self.tapdu
+        return tapdu.content if isinstance(tapdu, tapdus.OutputMessage) else tapdu
+
+
+class Link:
+    def __init__(
+        self,
+        reader: asyncio.StreamReader,
+        writer: asyncio.StreamWriter,
+        coding: Coding,
+        trace: Trace | None,
+    ) -> None:
+        self._reader = reader
+        self._writer = writer
+        self._coding = coding
+        self._trace = trace
+        self._last_reference = 0
+        self._pages: list[Page] = []
+        self._tapdu: tapdus.Tapdu | None = None
+        self._failure: SessionError | None = None
+        self._news = asyncio.Event()
+        self.answers: list[c.Command | tapdus.Tapdu] = []
+        self.output: list[Received] = []
+        self._reading = asyncio.create_task(self._read_on())
+
+    def documents(self, tapdu: tapdus.Tapdu, body: Sequence[Document]) -> list[c.Command]:
+        pages = self._coding.write(tapdu, body, time.time())
+        first = self._last_reference + 1
+        self._last_reference += len(pages)
+        return [
+            c.Cds(evolve(page, reference=reference), control=reference == first)
+            for reference, page in enumerate(pages, start=first)
+        ]
+
+    def write(self, *commands: c.Command) -> None:
+        if self._failure:
+            raise self._failure
+        octets = b"".join(map(write_command, commands))
+        if self._trace:
+            self._trace(">", octets)
+        self._writer.write(octets)
+
+    async def until(self, condition: Callable[[], object], patience: float | None) -> None:
+        """Wait for `condition`. Raise TimeoutError if nothing at all arrives for `patience`."""
+        while not condition():
+            if self._failure:
+                raise self._failure
+            self._news.clear()
+            async with asyncio.timeout(patience):
+                await self._news.wait()
+
+    async def close(self, failure: str = "the session has ended") -> None:
+        self._failure = self._failure or SessionError(failure)
+        self._news.set()
+        self._reading.cancel()
+        self._writer.transport.abort()
+        with suppress(OSError):
+            await self._writer.wait_closed()
+
+    async def _read_on(self) -> None:
+        framing = TextReader(math.inf)
+        try:
+            while data := await self._read_some():
+                if self._trace:
+                    self._trace("<", data)
+                framing.feed(data)
+                while command := framing.next_command():
+                    self._take(command)
+                self._news.set()
+            self._failure = SessionError("the unit closed the connection")
+        except SessionError as error:
+            self._failure = error
+        except (OSError, TapduError) as error:
+            self._failure = SessionError(f"the session broke off: {error}")
+        self._news.set()
+
+    async def _read_some(self) -> bytes:
+        while True:
+            try:
+                async with asyncio.timeout(_KEEP_ALIVE_SECONDS) as quiet:
+                    return await self._reader.read(2**16)
+            except TimeoutError:
+                if not quiet.expired():
+                    raise
+                self._writer.write(b"\r\n")
+
+    def _take(self, command: c.Command | c.Garbled) -> None:
+        match command:
+            case c.Garbled(reason):
+                raise SessionError(f"the server doesn't speak the terminal protocol: {reason}")
+            case c.Csa(reason):
+                raise SessionError(f"the unit ended the session: {reason}")
+            case c.Cds(page, control):
+                self._take_document(evolve(page, charset=self._coding.charset), control)
+            case c.Rdep() | c.Rsccp():
+                pass
+            case _:
+                self.answers.append(command)
+
+    def _take_document(self, page: Page, control: bool) -> None:
+        if control:
+            self._tapdu, self._pages = self._coding.read(page, time.time())[0], []
+        else:
+            self._pages.append(page)
+        tapdu = self._tapdu
+        if tapdu is None or len(self._pages) < (getattr(tapdu, "quantity_of_docs", None) or 0):
+            return
+        if isinstance(tapdu, tapdus.Output | tapdus.OutputMessage):
+            self.output.append(Received(tapdu, read_body(self._pages), page.reference))
+        else:
+            self.answers.append(tapdu)
+        self._tapdu = None
