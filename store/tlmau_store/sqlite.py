@@ -120,6 +120,7 @@ class Database:
         self._db.enable_wal()
         self._db.execute("PRAGMA synchronous = FULL")
         self._db.execute("PRAGMA fullfsync = ON")  # A plain fsync on macOS stops at the cache.
+        self._db.execute("PRAGMA temp_store = MEMORY")  # Or each large statement makes a file.
         self._db.execute(f"PRAGMA journal_size_limit = {_WAL_LIMIT}")
         if version < VERSION:
             with self.writing():

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from attrs import evolve, frozen
+from attrs import frozen
 
 from tlmau.model.message import Document
 from tlmau.session import commands as c
@@ -76,7 +76,7 @@ class Link:
         first = self._last_reference + 1
         self._last_reference += len(pages)
         return [
-            c.Cds(evolve(page, reference=reference), control=reference == first)
+            c.Cds(page._replace(reference=reference), control=reference == first)
             for reference, page in enumerate(pages, start=first)
         ]
 
@@ -139,7 +139,7 @@ class Link:
             case c.Csa(reason):
                 raise SessionError(f"the unit ended the session: {reason}")
             case c.Cds(page, control):
-                self._take_document(evolve(page, charset=self._coding.charset), control)
+                self._take_document(page._replace(charset=self._coding.charset), control)
             case c.Rdep() | c.Rsccp():
                 pass
             case _:

@@ -4,11 +4,12 @@ import asyncio
 from collections.abc import Callable, Coroutine
 from typing import Any
 
+import uvloop
 from twisted.internet import asyncioreactor
 
 
 def run_with_reactor(main: Callable[[Any], Coroutine[Any, Any, None]]) -> None:
-    loop = asyncio.new_event_loop()
+    loop = uvloop.new_event_loop()
     asyncio.set_event_loop(loop)
     asyncioreactor.install(loop)  # type: ignore[no-untyped-call]
     from twisted.internet import reactor as installed  # Any earlier, it would be the default one.

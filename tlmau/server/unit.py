@@ -1,6 +1,7 @@
 """Put a unit together from its configuration, run it, and drain it on SIGTERM or SIGINT."""
 
 import asyncio
+import gc
 import signal
 from collections.abc import Callable
 from functools import partial
@@ -59,6 +60,8 @@ class Unit:
             await self._store.write(housekeeping.take_back)
             self._add_backends()
             self._listen()
+            gc.freeze()  # The collector need not walk through the imported modules again.
+            gc.set_threshold(20_000)
             loops = [self._keep_house(), *(worker.run() for worker in self._workers)]
             tasks = [asyncio.create_task(loop) for loop in loops]
             for task in tasks:

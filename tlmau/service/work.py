@@ -4,7 +4,7 @@ A submission may end in a deposit, a deposit in a forwarding, and a failure in a
 step adds what it causes to one `Work`, and `flow.working` goes on until nothing is left.
 """
 
-import secrets
+import random
 from datetime import UTC, datetime
 from enum import StrEnum
 
@@ -61,8 +61,8 @@ class Work:
 
 
 def new_submission_id(now: float) -> str:
-    """Return 16 letters and digits that sort by time, and that no terminal can guess."""
-    number = int(now * 1000) << 35 | secrets.randbits(35)
+    """Return 16 letters and digits that sort by time."""
+    number = int(now * 1000) << 35 | random.getrandbits(35)
     return "".join([_BASE32[number >> shift & 31] for shift in range(75, -1, -5)])
 
 

@@ -44,7 +44,7 @@ class _Open:
 
     def add(self, page: Page) -> None:
         if self.call is None:
-            self.pages = [evolve(page, content=b"")]
+            self.pages = [page._replace(content=b"")]
             return
         self.pages.append(page)
         self.documents += not page.more
@@ -87,7 +87,7 @@ class Assembly:
         self.saw_tapdu = False
 
     def document(self, command: c.Cds, now: float) -> Steps:
-        page = evolve(command.page, charset=self._coding.charset)
+        page = command.page._replace(charset=self._coding.charset)
         if command.control:
             yield from self.break_off("the next control document", now)
             self._open = None
@@ -99,11 +99,14 @@ class Assembly:
             if self.recovery is Recovery.RESUME:
                 yield events.DropInterrupted()
             call_id = f"{self._call_prefix}/{page.reference:03}/{self._session_number}"
-            self._open = _Open(Call(call_id, evolve(self._coding, ber=is_ber(page))), self.recovery)
+            self._open = _Open(
+                Call(call_id, Coding(self._coding.charset, self._coding.zone, is_ber(page))),
+                self.recovery,
+            )
         yield from self._take(self._open, page, now)
 
     def continuation(self, command: c.Cdc, now: float) -> Steps:
-        page = evolve(command.page, charset=self._coding.charset)
+        page = command.page._replace(charset=self._coding.charset)
         resuming = command.session_id not in (None, self._session_id)
         if command.session_id and resuming:
             yield from self._resume(command.session_id, now)

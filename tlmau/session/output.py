@@ -3,8 +3,6 @@
 from collections import deque
 from typing import Any
 
-from attrs import evolve
-
 from tlmau.session import commands as c
 from tlmau.session.events import Slot
 from tlmau.tapdu.documents import Page
@@ -59,6 +57,9 @@ class Output:
         while self._queue:
             match self._queue[0]:
                 case Slot(pages=None):
+                    # RDEPs travel with the answer that follows them: one packet instead of two.
+                    while commands and isinstance(commands[-1], c.Rdep):
+                        self._queue.appendleft(commands.pop())
                     break
                 case Slot(pages=list(pages)):
                     commands += self._numbered(pages)
@@ -75,6 +76,6 @@ class Output:
         first = self.last_reference + 1
         self.last_reference += len(pages)
         return [
-            c.Cds(evolve(page, reference=reference), control=reference == first)
+            c.Cds(page._replace(reference=reference), control=reference == first)
             for reference, page in enumerate(pages, start=first)
         ]

@@ -129,7 +129,7 @@ class TextReader:
         self._content = None
         if content.command is None:
             return None
-        return evolve(content.command, page=evolve(content.command.page, content=octets))
+        return evolve(content.command, page=content.command.page._replace(content=octets))
 
 
 def write_command(command: c.Command) -> bytes:

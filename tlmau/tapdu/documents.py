@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, tzinfo
 from email.message import Message as MimeHeaders
+from typing import NamedTuple
 
 from attrs import evolve, frozen
 
@@ -28,8 +29,7 @@ MEDIA_TYPE_BY_BODY_TYPE = {
 }
 
 
-@frozen(kw_only=True)
-class Page:
+class Page(NamedTuple):
     """A whole document, or with `more` a part of one. Its first page has the type and the name."""
 
     content: bytes
@@ -102,7 +102,7 @@ def whole_documents(pages: Sequence[Page]) -> Iterator[Page]:
         if not page.more:
             parts = pages[start:end]
             joints = [part.content + b"\n" * part.as_lines for part in parts[:-1]]
-            yield evolve(parts[0], content=b"".join([*joints, page.content])) if joints else page
+            yield parts[0]._replace(content=b"".join([*joints, page.content])) if joints else page
             start = end
 
 
