@@ -1,0 +1,165 @@
+"""A real unit in its own process, with its store in a folder and simulators on free ports."""
+
+import json
+import sqlite3
+import time
+from contextlib import closing
+
+from tests.support.serving import start_unit
+from tests.support.terminal import PASSWORD, PATIENCE, RawTerminal
+from tlmau.admin.subscribers import Subscribers
+from tlmau.cli.simulate import simulator_for
+from tlmau.config import load_config
+from tlmau_store import Database
+
+ACME, BETA, GAMMA = "222-5551=ACME", "222-5552=BETA", "222-5553=GAMMA"
+
+_ACCOUNT = {"user": "acme", "password": "pr0vider", "poll_every": "30ms", "retry_after": "40ms"}
+BACKENDS = {
+    "vola": {"kind": "vola", "url": "http://127.0.0.1:0/gw.php", "sender": "ACME"} | _ACCOUNT,
+    "uf": {"kind": "uf", "outbox": "spool/out", "inbox": "spool/in"} | _ACCOUNT,
+    "intime": {"kind": "intime", "url": "ftp://127.0.0.1:0/", "customer_id": "123"} | _ACCOUNT,
+}
+_CHANNELS = {"vola": ["sms"], "uf": ["fax", "telex"], "intime": ["mms"]}
+_FAULTS = {"session_crashed", "backend_crashed", "reactor_error"}
+
+
+def eventually(look):
+    """Return the first true value of `look()`."""
+    give_up_at = time.monotonic() + PATIENCE
+    while not (seen := look()):
+        assert time.monotonic() < give_up_at, "it never happened"
+        time.sleep(0.01)
+    return seen
+
+
+def as_toml(sections):
+    def value(given):
+        if isinstance(given, dict):
+            return "{" + ", ".join(f"{json.dumps(k)} = {value(v)}" for k, v in given.items()) + "}"
+        if isinstance(given, list):
+            return "[" + ", ".join(map(value, given)) + "]"
+        return json.dumps(given, ensure_ascii=False)
+
+    return "".join(f"{key} = {value(given)}\n" for key, given in sections.items())
+
+
+class Rig:
+    def __init__(self, folder):
+        self.folder = folder
+        self.config_path = folder / "tlmau.toml"
+        self.sections = {
+            "unit": {"id": "222-100=TLMAU", "country": "IT", "timezone": "Europe/Rome"},
+            "listen": {"terminals": "127.0.0.1:0"},
+            "backends": {},
+            "routes": [],
+        }
+        self.simulators, self.sent = {}, {}
+        self.process = None
+        self.expected_faults = set()
+        self._terminals = []
+        self._log_path = folder / "unit.log"
+        self._log_path.touch()
+        self.configure()
+
+    def configure(self, **sections):
+        """Add keys to tables, or replace lists. A running unit sees it after a restart."""
+        for name, given in sections.items():
+            merge = isinstance(given, dict)
+            self.sections[name] = self.sections.get(name, {}) | given if merge else given
+        self.config_path.write_text(as_toml(self.sections))
+        return self
+
+    def provider(self, kind, name=None, simulated=True, **settings):
+        """Add a back end, at the end of its channels' routes. Return its running simulator."""
+        name = name or kind
+        table = self.sections["backends"][name] = BACKENDS[kind] | settings
+        for channel in _CHANNELS[kind]:
+            routes = [route for route in self.sections["routes"] if route["channel"] == channel]
+            if routes:
+                routes[0]["via"].append(name)
+            else:
+                self.sections["routes"].append({"channel": channel, "via": [name]})
+        self.configure()
+        if not simulated:
+            return None
+        sent = self.sent[name] = []
+        simulator = simulator_for(load_config(self.config_path), name, sent.append)
+        table |= simulator.start()
+        self.simulators[name] = simulator
+        self.configure()
+        return simulator
+
+    def subscribers(self, action, *arguments, **settings):
+        config = load_config(self.config_path)
+        with closing(Database(config.store_path)) as database:
+            return getattr(Subscribers(config, database), action)(*arguments, **settings)
+
+    def subscribe(self, terminal_id, **settings):
+        self.subscribers("add", terminal_id, PASSWORD, **settings)
+
+    def start(self):
+        starts = len(self.logged("listening"))
+        self.process = start_unit(self.config_path, self._log_path)
+        eventually(lambda: len(self.logged("listening")) > starts or not self.process.is_alive())
+        assert self.process.is_alive(), self.log_text
+        listening = self.logged("listening")[-1]
+        self.server, self.http = listening["terminals"], listening["http"]
+        self.port = int(self.server.rpartition(":")[2])
+        return self
+
+    def stop(self):
+        """Send SIGTERM, and return the exit code."""
+        self.process.terminate()
+        self.process.join(PATIENCE)
+        return self.process.exitcode
+
+    def kill(self):
+        self.process.kill()
+        self.process.join()
+
+    def restart(self):
+        """As after a crash."""
+        self.kill()
+        return self.start()
+
+    def socket(self):
+        """Return a terminal that is connected, and has said nothing."""
+        if self.process is None:
+            self.start()
+        self._terminals.append(RawTerminal(self.port))
+        return self._terminals[-1]
+
+    def terminal(self, terminal_id=ACME, options="", **settings):
+        """Return a new session. The terminal is added, and the unit started, if need be."""
+        if terminal_id not in [subscriber.id for subscriber in self.subscribers("list")]:
+            self.subscribe(terminal_id, **settings)
+        return self.socket().log_on(terminal_id, options)
+
+    def rows(self, sql, *parameters):
+        with closing(sqlite3.connect(self.folder / "tlmau.db")) as connection:
+            return connection.execute(sql, parameters).fetchall()
+
+    def states(self):
+        return [state for (state,) in self.rows("SELECT state FROM deliveries ORDER BY id")]
+
+    def await_states(self, *states):
+        eventually(lambda: self.states() == list(states))
+
+    @property
+    def log_text(self):
+        return self._log_path.read_text()
+
+    def logged(self, event):
+        lines = [line for line in self.log_text.split("\n")[:-1] if line.startswith("{")]
+        return [entry for entry in map(json.loads, lines) if entry["event"] == event]
+
+    def close(self):
+        for terminal in self._terminals:
+            terminal.close()
+        if self.process:
+            self.kill()
+        for simulator in self.simulators.values():
+            simulator.stop()
+        assert not [line for fault in _FAULTS - self.expected_faults for line in self.logged(fault)]
+        assert "Traceback" not in self.log_text, self.log_text
