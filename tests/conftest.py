@@ -1,5 +1,6 @@
 import os
 import shutil
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -36,3 +37,16 @@ def program():
         return (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
 
     return find
+
+
+@pytest.fixture(scope="session")
+def certificates(tmp_path_factory):
+    """PEM files: `authority` has signed `server` for 127.0.0.1, and `misnamed` for another host."""
+    import trustme
+
+    folder, authority = tmp_path_factory.mktemp("certificates"), trustme.CA()
+    authority.cert_pem.write_to_path(folder / "authority.pem")
+    for name, host in (("server", "127.0.0.1"), ("misnamed", "gateway.example")):
+        pem = authority.issue_cert(host).private_key_and_cert_chain_pem
+        pem.write_to_path(folder / f"{name}.pem")
+    return SimpleNamespace(**{path.stem: path for path in folder.iterdir()})

@@ -2,19 +2,23 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
 import phonenumbers
 from attrs import evolve, frozen
 
-from tlmau.backends.base import BackendKind, BackendSettings
+from tlmau.backends.base import BackendKind, BackendSettings, Surroundings
+from tlmau.backends.options import with_options
 from tlmau.backends.registry import kind_names, load_kind
-from tlmau.model.addresses import Channel, Domain
+from tlmau.model.addresses import Channel, Domain, phone_number
 from tlmau.model.charsets import read_saved_text
+from tlmau.model.incoming import InboundRule
 from tlmau.model.names import TERMINAL_ID_RULE, is_terminal_id
+from tlmau.model.reports import Undeliverable
 from tlmau.settings import (
     Endpoint,
     Octets,
@@ -25,6 +29,8 @@ from tlmau.settings import (
     suggest,
 )
 from tlmau.transfer.routes import Route
+
+T = TypeVar("T")
 
 # A file that names these loads with a warning, so that the rest of it can be used.
 _KINDS_TO_COME = ("hermess", "x400")
@@ -78,6 +84,7 @@ class QueueSettings:
 class LimitSettings:
     message_size: Octets = Octets(32_000_000)
     recipients: int = 32767
+    queue: int = 5_000_000
     log_on: Seconds = Seconds(60)
     idle: Seconds = Seconds(900)
 
@@ -99,11 +106,37 @@ class Config:
     limits: LimitSettings
     backends: Mapping[str, ConfiguredBackend]
     routes: tuple[Route, ...]
+    inbound: tuple[InboundRule, ...]
     warnings: tuple[str, ...]
 
     @property
     def domain(self) -> Domain:
         return Domain(self.unit.country, self.unit.admd, self.unit.prmd)
+
+    def surroundings(self, backend: str, reactor: Any) -> Surroundings:
+        return Surroundings(
+            backend,
+            self.unit.country,
+            self.backends[backend].settings.timezone or self.unit.timezone,
+            reactor,
+            inbound=tuple(rule for rule in self.inbound if rule.backend == backend),
+            largest_message=self.limits.message_size,
+        )
+
+    def check_options(self, options: Mapping[str, str]) -> None:
+        """Raise SettingError for an option that none of the back ends would take."""
+        everyone = [backend.settings for backend in self.backends.values()]
+        for key, text in options.items():
+            takers = [settings for settings in everyone if key in settings.OPTIONS]
+            if not takers:
+                known = {name for settings in everyone for name in settings.OPTIONS}
+                raise SettingError(key, f"no back end has that option; {suggest(key, known)}")
+            for settings in takers[1:]:
+                with suppress(SettingError):
+                    with_options(settings, {key: text})
+                    break
+            else:
+                with_options(takers[0], {key: text})
 
 
 def load_config(path: Path) -> Config:
@@ -124,16 +157,15 @@ def _read(document: dict[str, Any], folder: Path) -> Config:
         f'backends.{name}: this version has no kind "{kind}", so routes pass over it'
         for name, kind in left_out.items()
     ]
-    if "inbound" in document:
-        warnings.append("inbound: this version takes in no messages from providers")
-    tables = document.get("routes", [])
-    if not isinstance(tables, list):
-        raise SettingError("routes", "must be written [[routes]], with two brackets")
     routes = []
-    for number, table in enumerate(tables, start=1):
-        route = read_table(Route, table, f"routes[{number}]", folder)
-        _check_route(route, f"routes[{number}]", backends, left_out)
+    for where, route in _read_list(Route, document, "routes", folder):
+        _check_route(route, where, backends, left_out)
         routes.append(evolve(route, via=tuple(name for name in route.via if name in backends)))
+    inbound = [
+        _checked_rule(rule, where, backends, unit.country)
+        for where, rule in _read_list(InboundRule, document, "inbound", folder)
+        if rule.backend not in left_out
+    ]
     return Config(
         unit=unit,
         store_path=folder / Path(unit.store).expanduser(),
@@ -143,8 +175,19 @@ def _read(document: dict[str, Any], folder: Path) -> Config:
         limits=read_table(LimitSettings, document.get("limits", {}), "limits", folder),
         backends=backends,
         routes=tuple(routes),
+        inbound=tuple(inbound),
         warnings=tuple(warnings),
     )
+
+
+def _read_list(
+    kind: type[T], document: Mapping[str, Any], key: str, folder: Path
+) -> Iterator[tuple[str, T]]:
+    tables = document.get(key, [])
+    if not isinstance(tables, list):
+        raise SettingError(key, f"must be written [[{key}]], with two brackets")
+    for number, table in enumerate(tables, start=1):
+        yield f"{key}[{number}]", read_table(kind, table, f"{key}[{number}]", folder)
 
 
 def _read_backends(
@@ -192,3 +235,19 @@ def _check_route(
             raise SettingError(f"{where}.via", f'no back end "{name}"; {suggest(name, backends)}')
         if name in backends and route.channel not in backends[name].kind.channels:
             raise SettingError(f"{where}.via", f'"{name}" can\'t carry {route.channel}')
+
+
+def _checked_rule(
+    rule: InboundRule, where: str, backends: Mapping[str, ConfiguredBackend], country: str
+) -> InboundRule:
+    if rule.backend not in backends:
+        problem = f'no back end "{rule.backend}"; {suggest(rule.backend, backends)}'
+        raise SettingError(f"{where}.backend", problem)
+    if not backends[rule.backend].kind.receives:
+        raise SettingError(f"{where}.backend", f'"{rule.backend}" has no incoming messages')
+    if not is_terminal_id(rule.terminal):
+        raise SettingError(f"{where}.terminal", TERMINAL_ID_RULE)
+    if rule.recipient and Channel.TELEX not in backends[rule.backend].kind.channels:
+        with suppress(Undeliverable):  # It is a pattern, or a short code.
+            return evolve(rule, recipient=phone_number(rule.recipient, country))
+    return rule

@@ -17,10 +17,13 @@ T = TypeVar("T")
 
 Seconds = NewType("Seconds", float)
 Octets = NewType("Octets", int)
+Rate = NewType("Rate", float)  # A second.
 Secret = NewType("Secret", str)  # May also come from `<key>_env` or `<key>_file`.
 
 _SECONDS_BY_UNIT = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400}
 _OCTETS_BY_UNIT = {"B": 1, "kB": 10**3, "MB": 10**6, "GB": 10**9}
+_RATE_BY_UNIT = {"s": 1, "m": 1 / 60, "h": 1 / 3600}
+_TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _TYPE_NAMES = {str: "text in quotes", int: "a whole number", bool: "true or false"}
 
 
@@ -60,6 +63,19 @@ def read_table(kind: type[T], table: object, where: str, folder: Path) -> T:
         raise SettingError(f"{where}.{error.key}", error.problem) from None
 
 
+def read_typed_text(kind: Any, text: str, key: str) -> object:
+    """Return a setting's value from bare text, as it stands in a TAPDU or on a command line."""
+    plain = _required_type(kind)
+    if not text and plain is not kind:
+        return None
+    value: object = text
+    if plain is bool:
+        value = _TRUTHS.get(text.lower())
+    elif get_origin(plain) is tuple:
+        value = [text] if text else []
+    return _read(kind, value, key, Path())
+
+
 def refuse_unknown(table: Mapping[str, object], known: list[str], where: str) -> None:
     for key in table:
         if key not in known:
@@ -94,6 +110,13 @@ def read_size(text: object) -> Octets:
     return Octets(round(octets))
 
 
+def read_rate(text: object) -> Rate:
+    rate = _amount(str(text).replace("/", "", 1), _RATE_BY_UNIT) if "/" in str(text) else None
+    if not rate:
+        raise ValueError('must be a number above zero with its unit: "2/s", "90/m", "500/h"')
+    return Rate(rate)
+
+
 def read_endpoint(text: object) -> Endpoint:
     match = re.fullmatch(r"(?:\[(.+)\]|([^:\s]+)):([0-9]{1,5})", str(text))
     if match is None or int(match[3]) > 65535:
@@ -116,6 +139,7 @@ def read_zone(name: object) -> ZoneInfo:
 _READERS: dict[Any, Callable[[object], object]] = {
     Seconds: read_duration,
     Octets: read_size,
+    Rate: read_rate,
     Endpoint: read_endpoint,
     ZoneInfo: read_zone,
 }

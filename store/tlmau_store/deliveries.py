@@ -5,8 +5,8 @@ A lease is a token and a `due_at` in the future, so work whose holder died falls
 
 from collections.abc import Iterable, Sequence
 
-from tlmau_store import messages
-from tlmau_store.records import AwaitedReport, Delivery, Event
+from tlmau_store import messages, reports
+from tlmau_store.records import Delivery, Event
 from tlmau_store.sqlite import IN_LIST, Transaction, as_list
 
 TOPIC = "queue"
@@ -14,12 +14,17 @@ TOPIC = "queue"
 _BY_PRIORITY = "priority IN (0, 1, 2)"  # Lets the index serve both the range and the order.
 _PROGRESS = ("state", "backend", "due_at", "expires_at", "attempts", "lease", "ticket", "detail")
 _ENDING = ("finished_at", "reason", "diagnostic")
-_DESTINATION = ("convert_to", "alternate", "redirected_to", "channel", "address")
+_DESTINATION = ("convert_to", "alternate", "redirected_to", "channel", "address", "display_name")
 
 
 def add(tx: Transaction, new: Sequence[Delivery]) -> None:
     tx.insert("deliveries", new)
+    _count_open(tx, len(new))
     _wake(tx, new)
+
+
+def open_count(tx: Transaction) -> int:
+    return int(tx.value("SELECT value FROM counters WHERE name = 'open_deliveries'"))
 
 
 def get_many(tx: Transaction, ids: Iterable[int]) -> list[Delivery]:
@@ -37,8 +42,8 @@ def of_messages(tx: Transaction, message_ids: Iterable[int]) -> dict[int, list[D
 def due(tx: Transaction, backend: str, limit: int) -> list[Delivery]:
     """Return a back end's work: the most urgent first, then the longest waiting."""
     rest = (
-        f"deliveries WHERE backend = ? AND {_BY_PRIORITY} AND due_at <= ? AND expires_at > ?"
-        " ORDER BY priority, due_at, id LIMIT ?"
+        f"deliveries WHERE backend = ? AND {_BY_PRIORITY} AND due_at <= ?"
+        " AND (expires_at IS NULL OR expires_at > ?) ORDER BY priority, due_at, id LIMIT ?"
     )
     return tx.select(Delivery, rest, backend, tx.now, tx.now, limit)
 
@@ -59,11 +64,31 @@ def still_leased(tx: Transaction, ids: Iterable[int], token: str) -> set[int]:
     return {row[0] for row in tx.execute(sql, as_list(ids), token)}
 
 
+def begun(tx: Transaction, backend: str, message_ids: Iterable[int], waiting: str) -> set[int]:
+    """Return the messages of which a back end has a recipient past the state `waiting`."""
+    sql = (
+        "SELECT value FROM json_each(?) WHERE EXISTS"
+        " (SELECT 1 FROM deliveries WHERE message_id = value AND backend = ? AND state != ?)"
+    )
+    return {row[0] for row in tx.execute(sql, as_list(message_ids), backend, waiting)}
+
+
+def pinned_tickets(tx: Transaction, backend: str, tickets: Iterable[str]) -> set[str]:
+    sql = f"SELECT ticket FROM deliveries WHERE backend = ? AND due_at NOTNULL AND ticket {IN_LIST}"
+    return {row[0] for row in tx.execute(sql, backend, as_list(tickets))}
+
+
 def take_back_leases(tx: Transaction) -> None:
     """Make all leased work due. Only a node that knows it is alone may do this."""
     tx.execute(
         "UPDATE deliveries SET lease = NULL, due_at = 0 WHERE due_at NOTNULL AND lease NOTNULL"
     )
+
+
+def retry_held(tx: Transaction, backend: str) -> None:
+    """Make due what waits in a queue without a deadline."""
+    held = "backend = ? AND due_at NOTNULL AND expires_at IS NULL"
+    tx.execute(f"UPDATE deliveries SET due_at = 0 WHERE {held}", backend)
 
 
 def stranded(tx: Transaction, backends: Iterable[str], state: str, limit: int) -> list[Delivery]:
@@ -84,21 +109,26 @@ def advance(tx: Transaction, changed: Sequence[Delivery]) -> None:
 
 
 def postpone(tx: Transaction, changed: Sequence[Delivery]) -> None:
-    """Save a new `due_at` and lease, which is no change of state."""
-    tx.update("deliveries", ("due_at", "lease"), changed)
+    """Save a new `due_at`, lease and count of attempts, which is no change of state."""
+    tx.update("deliveries", ("due_at", "lease", "attempts"), changed)
     _wake(tx, changed)
+
+
+def readdress(tx: Transaction, changed: Sequence[Delivery]) -> None:
+    tx.update("deliveries", ("address",), changed)
 
 
 def redirect(tx: Transaction, changed: Sequence[Delivery]) -> None:
     _save(tx, _PROGRESS + _DESTINATION, changed)
-    _await_nothing(tx, changed)
+    reports.await_nothing(tx, changed)
     _wake(tx, changed)
 
 
 def finish(tx: Transaction, ended: Sequence[Delivery]) -> None:
     """Save deliveries that have reached their final state."""
     _save(tx, _PROGRESS + _ENDING, ended)
-    _await_nothing(tx, ended)
+    reports.await_nothing(tx, ended)
+    _count_open(tx, -len(ended))
 
 
 def unreported(tx: Transaction, message_ids: Iterable[int]) -> list[Delivery]:
@@ -116,29 +146,6 @@ def in_notice(tx: Transaction, message_id: int, notice_id: int) -> list[Delivery
     return tx.select(Delivery, rest, message_id, notice_id)
 
 
-def await_reports(tx: Transaction, awaited: Sequence[AwaitedReport]) -> None:
-    tx.insert("awaited_reports", awaited, "ON CONFLICT DO NOTHING")
-
-
-def awaited_references(tx: Transaction, backend: str, after: str, limit: int) -> list[str]:
-    sql = (
-        "SELECT DISTINCT reference FROM awaited_reports WHERE backend = ? AND reference > ?"
-        " ORDER BY reference LIMIT ?"
-    )
-    return [row[0] for row in tx.execute(sql, backend, after, limit)]
-
-
-def take_awaited(tx: Transaction, backend: str, references: Iterable[str]) -> list[AwaitedReport]:
-    """Return what waited for these reports, and stop waiting."""
-    sql = f"DELETE FROM awaited_reports WHERE backend = ? AND reference {IN_LIST} RETURNING *"
-    return list(map(AwaitedReport._make, tx.execute(sql, backend, as_list(references))))
-
-
-def awaiting_more(tx: Transaction, ids: Iterable[int]) -> set[int]:
-    sql = f"SELECT delivery_id FROM awaited_reports WHERE delivery_id {IN_LIST}"
-    return {row[0] for row in tx.execute(sql, as_list(ids))}
-
-
 def _save(tx: Transaction, columns: Sequence[str], changed: Sequence[Delivery]) -> None:
     tx.update("deliveries", columns, changed)
     messages.record(tx, [_event(tx, delivery) for delivery in changed])
@@ -149,10 +156,9 @@ def _event(tx: Transaction, delivery: Delivery) -> Event:
     return Event(delivery.message_id, delivery.id, tx.now, delivery.state, detail or None)
 
 
-def _await_nothing(tx: Transaction, ended: Sequence[Delivery]) -> None:
-    if ended:
-        ids = as_list(delivery.id for delivery in ended)
-        tx.execute(f"DELETE FROM awaited_reports WHERE delivery_id {IN_LIST}", ids)
+def _count_open(tx: Transaction, change: int) -> None:
+    if change:
+        tx.execute("UPDATE counters SET value = value + ? WHERE name = 'open_deliveries'", change)
 
 
 def _wake(tx: Transaction, changed: Sequence[Delivery]) -> None:

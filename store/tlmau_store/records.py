@@ -12,6 +12,7 @@ class Terminal(NamedTuple):
     quota_messages: int | None = None
     quota_size: int | None = None
     registration: str = "{}"
+    options: str | None = None
 
 
 class Message(NamedTuple):
@@ -33,6 +34,8 @@ class Message(NamedTuple):
     heading: str
     open_deliveries: int
     notice_due_at: float | None = None
+    options: str | None = None
+    came_through: str | None = None
 
 
 class Outline(NamedTuple):
@@ -51,6 +54,7 @@ class Outline(NamedTuple):
     size: int
     open_deliveries: int
     notice_due_at: float | None
+    options: str | None
 
 
 class Document(NamedTuple):
@@ -85,12 +89,21 @@ class Delivery(NamedTuple):
     diagnostic: str | None = None
     detail: str | None = None
     notice_id: int | None = None
+    display_name: str | None = None
 
 
 class AwaitedReport(NamedTuple):
     backend: str
     reference: str
     delivery_id: int
+    since: float
+
+
+class ParkedReport(NamedTuple):
+    backend: str
+    reference: str
+    arrived_at: float
+    ending: str
 
 
 class Event(NamedTuple):

@@ -18,7 +18,8 @@ CREATE TABLE terminals (
     name TEXT,                      -- further O/R attributes
     quota_messages INTEGER,
     quota_size INTEGER,
-    registration TEXT NOT NULL      -- JSON
+    registration TEXT NOT NULL,     -- JSON
+    options TEXT                    -- JSON: its defaults for the providers' options
 );
 CREATE TABLE terminal_attributes (
     keyword TEXT NOT NULL,
@@ -37,7 +38,7 @@ CREATE TABLE messages (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     submission_id TEXT NOT NULL UNIQUE,
     kind TEXT NOT NULL,             -- message, probe or receipt
-    terminal TEXT NOT NULL,
+    terminal TEXT NOT NULL,         -- the originator: a terminal's id, or an O/R name in < >
     session TEXT,
     call_id TEXT,
     ipm_key TEXT,                   -- the originator's THIS-IPM, folded
@@ -51,7 +52,9 @@ CREATE TABLE messages (
     size INTEGER NOT NULL,          -- of the documents, in octets
     heading TEXT NOT NULL,          -- JSON
     open_deliveries INTEGER NOT NULL,
-    notice_due_at REAL
+    notice_due_at REAL,
+    options TEXT,                   -- JSON: the providers' options
+    came_through TEXT               -- the back end that brought it in
 );
 CREATE UNIQUE INDEX messages_by_call ON messages (call_id) WHERE call_id IS NOT NULL;
 CREATE UNIQUE INDEX messages_by_ipm ON messages (terminal, ipm_key) WHERE ipm_key IS NOT NULL;
@@ -89,7 +92,8 @@ CREATE TABLE deliveries (
     reason TEXT,
     diagnostic TEXT,
     detail TEXT,
-    notice_id INTEGER
+    notice_id INTEGER,
+    display_name TEXT               -- the recipient's free-form name
 );
 CREATE INDEX deliveries_by_message ON deliveries (message_id, notice_id);
 CREATE INDEX deliveries_due ON deliveries (backend, priority, due_at) WHERE due_at IS NOT NULL;
@@ -98,9 +102,21 @@ CREATE TABLE awaited_reports (
     backend TEXT NOT NULL,
     reference TEXT NOT NULL,        -- the provider's id, as opaque text
     delivery_id INTEGER NOT NULL,
+    since REAL NOT NULL,
     PRIMARY KEY (backend, reference, delivery_id)
 ) WITHOUT ROWID;
 CREATE INDEX awaited_by_delivery ON awaited_reports (delivery_id);
+CREATE TABLE parked_reports (       -- those that matched nothing when they came
+    backend TEXT NOT NULL,
+    reference TEXT NOT NULL,
+    arrived_at REAL NOT NULL,
+    ending TEXT NOT NULL,           -- JSON
+    PRIMARY KEY (backend, reference)
+) WITHOUT ROWID;
+CREATE INDEX parked_by_age ON parked_reports (arrived_at);
+CREATE TABLE backend_secrets (backend TEXT PRIMARY KEY, secret TEXT NOT NULL);
+CREATE TABLE counters (name TEXT PRIMARY KEY, value INTEGER NOT NULL);
+INSERT INTO counters VALUES ('open_deliveries', 0);
 
 CREATE TABLE events (
     id INTEGER PRIMARY KEY,

@@ -31,6 +31,10 @@ def existing(tx: Transaction, ids: Iterable[str]) -> set[str]:
     }
 
 
+def options_of(tx: Transaction, ids: Iterable[str]) -> dict[str, str | None]:
+    return dict(tx.execute(f"SELECT id, options FROM terminals WHERE id {IN_LIST}", as_list(ids)))
+
+
 def matching(tx: Transaction, attributes: Sequence[tuple[str, str]]) -> list[str]:
     """Return up to two terminals that have all of these attributes."""
     if not attributes:

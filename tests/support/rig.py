@@ -21,7 +21,7 @@ BACKENDS = {
     "intime": {"kind": "intime", "url": "ftp://127.0.0.1:0/", "customer_id": "123"} | _ACCOUNT,
 }
 _CHANNELS = {"vola": ["sms"], "uf": ["fax", "telex"], "intime": ["mms"]}
-_FAULTS = {"session_crashed", "backend_crashed", "reactor_error"}
+_FAULTS = {"session_crashed", "backend_crashed", "request_crashed", "reactor_error"}
 
 
 def eventually(look):
@@ -70,7 +70,7 @@ class Rig:
         self.config_path.write_text(as_toml(self.sections))
         return self
 
-    def provider(self, kind, name=None, simulated=True, **settings):
+    def provider(self, kind, name=None, simulated=True, certificate=None, **settings):
         """Add a back end, at the end of its channels' routes. Return its running simulator."""
         name = name or kind
         table = self.sections["backends"][name] = BACKENDS[kind] | settings
@@ -85,6 +85,7 @@ class Rig:
             return None
         sent = self.sent[name] = []
         simulator = simulator_for(load_config(self.config_path), name, sent.append)
+        simulator.certificate = certificate
         table |= simulator.start()
         self.simulators[name] = simulator
         self.configure()

@@ -5,23 +5,29 @@ to each recipient, and decides nothing about retries.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping, Sequence
 from datetime import UTC, datetime, tzinfo
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol, TypeVar
 from zoneinfo import ZoneInfo
 
 from attrs import frozen
 
 from tlmau.model.addresses import Channel
+from tlmau.model.incoming import InboundRule, Incoming
 from tlmau.model.message import Conversion, Document
 from tlmau.model.reports import Diagnostic, Failure, Undeliverable
 from tlmau.model.states import Ending
-from tlmau.settings import Seconds
+from tlmau.settings import Endpoint, Rate, Seconds
+
+T = TypeVar("T")
 
 
 @frozen(kw_only=True)
 class BackendSettings:
     """The keys that every back end has. A kind's own settings extend this class."""
+
+    #: The keys that a terminal may set for its own messages.
+    OPTIONS: ClassVar[frozenset[str]] = frozenset()
 
     poll_every: Seconds = Seconds(30)
     retry_after: Seconds = Seconds(30)
@@ -29,6 +35,7 @@ class BackendSettings:
     reports: bool = True
     report_within: Seconds = Seconds(72 * 3600)
     batch_size: int = 500
+    rate: Rate | None = None
     timezone: ZoneInfo | None = None
 
 
@@ -40,6 +47,11 @@ class Surroundings:
     country: str
     zone: tzinfo  # The provider's.
     reactor: Any
+    mark: str = ""  # Eight hex digits that tell this back end's files from another unit's.
+    inbound: tuple[InboundRule, ...] = ()
+    largest_message: int = 32_000_000
+    http: Endpoint | None = None  # Where the unit listens,
+    callback_path: str = ""  # and the secret path there that leads to `Backend.call_back`.
 
 
 @frozen(eq=False)
@@ -52,6 +64,8 @@ class Content:
     subject: str | None
     body: tuple[Document, ...]
     conversion: Conversion
+    settings: Any  # The back end's own, with this message's options in place.
+    continued: bool = False  # This back end has already taken it for other recipients.
 
     def as_text(self, medium: str) -> str:
         """Return the body, or the subject where there is none; raise Undeliverable if not text."""
@@ -71,6 +85,8 @@ class Job:
     channel: Channel
     address: str
     content: Content
+    name: str | None = None  # The recipient's free-form name.
+    attempts: int = 0  # How often it has been tried before.
 
 
 @frozen
@@ -87,9 +103,13 @@ class Prepared:
 
 @frozen
 class Accepted:
-    """The provider took it. `references` adds to those that `Prepared` gave."""
+    """The provider took it. `references` adds to those that `Prepared` gave.
+
+    `ending` is for a message on which no report will come, although the account has reports.
+    """
 
     references: tuple[str, ...] = ()
+    ending: Ending | None = None
 
 
 @frozen
@@ -126,19 +146,29 @@ class LostReply(ProviderError):
 
 
 @frozen
+class Returned:
+    """The provider gave it back, certainly unsent, perhaps for another message's fault."""
+
+    reason: str
+
+
+@frozen
 class Report:
     reference: str
-    ending: Ending
+    ending: Ending | Returned
 
 
-class ReportDesk(Protocol):
-    """A back end's access to the store while it collects reports."""
+class Desk(Protocol):
+    """A back end's access to the store while it collects. Each call returns after its commit."""
 
     def awaited(self) -> AsyncIterator[list[str]]:
-        """Yield the references that still lack a final report, a few hundred at a time."""
+        """Yield references that lack a final report, in pages. The older, the more seldom."""
 
     async def record(self, reports: Sequence[Report]) -> set[str]:
-        """Commit final reports, and return the references that were awaited."""
+        """Store final reports, and return the references that were awaited. Others are parked."""
+
+    async def deliver(self, messages: Sequence[Incoming]) -> None:
+        """Store incoming messages for their terminals. One that is stored already is skipped."""
 
 
 class Backend(ABC):
@@ -155,8 +185,23 @@ class Backend(ABC):
         """Release what was staged."""
 
     @abstractmethod
-    async def collect(self, desk: ReportDesk) -> None:
-        """Fetch reports once. Let the provider forget one only after `desk` has recorded it."""
+    async def collect(self, desk: Desk) -> None:
+        """Fetch reports and messages once. The provider may forget one when `desk` has it."""
+
+    def parts(self, job: Job) -> int:
+        """Return what a job counts against `rate`. This runs on the store's thread."""
+        return 1
+
+    async def call_back(self, form: Mapping[str, str], desk: Desk) -> str:
+        """Return the answer to a provider's HTTP request, or raise ValueError with the reason."""
+        raise ValueError("this back end takes no callbacks")
+
+    async def staged_before(self, time: float) -> list[str]:
+        """Return the tickets that were staged before then, and still take room at the provider."""
+        return []
+
+    async def discard(self, tickets: Sequence[str]) -> None:  # noqa: B027
+        """Remove what was staged and will never be confirmed, as after a crash."""
 
     async def close(self) -> None:  # noqa: B027  Most back ends hold nothing open.
         """Let go of connections."""
@@ -169,7 +214,15 @@ class BackendKind:
     settings: type[BackendSettings]
     channels: frozenset[Channel]
     create: Callable[[Any, Surroundings], Backend]
-    simulator: str | None = None  # "module:class", imported only when it is wanted.
+    # Each of these two is "module:name", and is imported only when it is wanted.
+    simulator: str | None = None
+    commands: str | None = None  # A click group for `tlmau backend NAME`; its `obj` is a Runner.
+    receives: bool = False  # Whether `[[inbound]]` may name it.
+
+
+class Runner(Protocol):
+    def __call__(self, action: Callable[[Any], Awaitable[T]]) -> T:
+        """Make the back end, and return what `action` does with it. A command may call it once."""
 
 
 def by_content(jobs: Iterable[Job]) -> dict[Content, list[Job]]:

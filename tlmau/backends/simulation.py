@@ -3,6 +3,7 @@
 import ipaddress
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, ClassVar
 from urllib.parse import urlsplit
 
@@ -13,13 +14,18 @@ from attrs import define, field, frozen
 class Switches:
     """How a simulator misbehaves. They may be changed while it runs."""
 
-    undeliverable: set[str] = field(factory=set)  # Endings of the numbers that fail.
+    undeliverable: set[str] = field(factory=set)  # Endings of the addresses that fail.
     silent: bool = False  # Never reports.
     fault: str | None = None  # One of the simulator's FAULTS.
+    delay: float = 0  # Seconds before each reply.
+    code: str | None = None  # The provider's code for those failures, in place of the usual one.
 
     def fails(self, address: str) -> bool:
         number = "".join(filter(str.isdigit, address))
-        return any(number.endswith(ending.lstrip("+")) for ending in self.undeliverable)
+        return any(
+            number.endswith(ending.lstrip("+")) or address.endswith(ending)
+            for ending in self.undeliverable
+        )
 
 
 @frozen
@@ -31,6 +37,7 @@ class Sent:
     text: str
     subject: str | None = None
     attachments: tuple[tuple[str, bytes], ...] = ()  # Media type and content.
+    details: dict[str, str] = field(factory=dict, eq=False)  # Such as the sender, or a logo.
 
 
 class Simulator(ABC):
@@ -49,6 +56,8 @@ class Simulator(ABC):
         self.zone = zone
         self.on_sent = on_sent
         self.switches = Switches()
+        #: For a url with TLS: a PEM file with the server's certificate and its key.
+        self.certificate: Path | None = None
 
     @abstractmethod
     def start(self) -> dict[str, str]:
@@ -56,6 +65,16 @@ class Simulator(ABC):
 
     @abstractmethod
     def stop(self) -> None: ...
+
+    def receive(
+        self,
+        text: str,
+        sender: str | None = None,
+        recipient: str | None = None,
+        key: str | None = None,
+    ) -> None:
+        """Hold a message for the unit, as if it had come from outside. Call it after `start`."""
+        raise OSError("this provider has no incoming messages")
 
 
 def loopback_address(url: str, default_port: int) -> tuple[str, int]:

@@ -15,6 +15,7 @@ _MODULES = {
     "serve": "unit",
     "terminal": "terminal",
     "simulate": "simulate",
+    "backend": "backend",
     "send": "sending",
     "probe": "sending",
     "status": "sending",

@@ -3,18 +3,19 @@
 import signal
 import threading
 from collections.abc import Callable
-from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from zoneinfo import ZoneInfo
 
 import click
+from attrs import asdict
 
 from tlmau.backends.registry import kind_names, load_kind
 from tlmau.backends.simulation import Sent, Simulator, Switches
 from tlmau.cli.configured import config_option, configuration
 from tlmau.cli.printing import json_option, reporting, show, show_json
 from tlmau.config import Config
-from tlmau.settings import read_table, suggest
+from tlmau.settings import read_duration, read_table, suggest
 
 
 def simulator_for(config: Config, name: str, on_sent: Callable[[Sent], None]) -> Simulator:
@@ -30,11 +31,19 @@ def describe(sent: Sent) -> str:
     return f"{sent.service} to {sent.address}:{subject} {sent.text!r}{attached}"
 
 
+def _show(sent: Sent) -> None:
+    show(describe(sent) + "".join(f" {key}={value!r}" for key, value in sent.details.items()))
+
+
+def _show_as_json(sent: Sent) -> None:
+    attached = [{"media_type": kind, "size": len(content)} for kind, content in sent.attachments]
+    show_json(asdict(sent) | {"attachments": attached})
+
+
 def _simulator_class(kind: str) -> type[Simulator]:
     if kind not in kind_names() or not (path := load_kind(kind).simulator):
         raise click.UsageError(f'there is no simulator "{kind}"; {suggest(kind, kind_names())}')
-    module, _, name = path.partition(":")
-    found: type[Simulator] = getattr(import_module(module), name)
+    found: type[Simulator] = resolve_name(path)
     return found
 
 
@@ -53,17 +62,35 @@ def _make(kind: str, path: Path, name: str | None, on_sent: Callable[[Sent], Non
 @click.command()
 @click.argument("kind")
 @click.option("--backend", help="Which back end of that kind to stand in for. Default: the first.")
-@click.option("--fail", multiple=True, metavar="DIGITS", help="Fail the numbers that end so.")
+@click.option("--fail", multiple=True, metavar="ENDING", help="Fail the addresses that end so.")
+@click.option("--code", help="The provider's code for those failures, in place of the usual one.")
 @click.option("--silent", is_flag=True, help="Take messages, and never report.")
 @click.option("--fault", help="Misbehave in one way; `--fault list` names the ways.")
+@click.option("--delay", type=read_duration, metavar="TIME", help="Wait before each reply: 2s.")
+@click.option("--incoming", multiple=True, metavar="TEXT", help="Hold a message for the unit.")
+@click.option("--incoming-from", metavar="ADDRESS", help="Its sender.")
+@click.option("--incoming-to", metavar="ADDRESS", help="Its recipient.")
+@click.option("--incoming-key", metavar="KEY", help="Its key.")
+@click.option(
+    "--certificate",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="For a url with TLS: a PEM file with the server's certificate and key.",
+)
 @json_option
 @config_option
 def simulate(
     kind: str,
     backend: str | None,
     fail: tuple[str, ...],
+    code: str | None,
     silent: bool,
     fault: str | None,
+    delay: float | None,
+    incoming: tuple[str, ...],
+    incoming_from: str | None,
+    incoming_to: str | None,
+    incoming_key: str | None,
+    certificate: Path | None,
     as_json: bool,
     config_path: Path,
 ) -> None:
@@ -75,26 +102,20 @@ def simulate(
     Example: tlmau simulate vola --fail 999
     """
 
-    def on_sent(sent: Sent) -> None:
-        if not as_json:
-            show(describe(sent))
-            return
-        attached = [
-            {"media_type": kind, "size": len(content)} for kind, content in sent.attachments
-        ]
-        fields = {key: getattr(sent, key) for key in ("service", "address", "subject", "text")}
-        show_json(fields | {"attachments": attached})
-
-    simulator = _make(kind, config_path, backend, on_sent)
+    simulator = _make(kind, config_path, backend, _show_as_json if as_json else _show)
     if fault == "list":
         show("\n".join(f"{name}: {effect}" for name, effect in simulator.FAULTS.items()))
         return
     if fault and fault not in simulator.FAULTS:
         raise click.UsageError(f'no fault "{fault}"; {suggest(fault, simulator.FAULTS)}')
-    simulator.switches = Switches(set(fail), silent, fault)
+    simulator.switches = Switches(set(fail), silent, fault, delay or 0, code)
+    simulator.certificate = certificate
     with reporting(OSError):
         where = simulator.start()
     try:
+        with reporting(OSError):
+            for text in incoming:
+                simulator.receive(text, incoming_from, incoming_to, incoming_key)
         click.echo(f"Simulating {kind} at {', '.join(where.values())}. Ctrl-C stops it.", err=True)
         wait_for_signal()
     finally:

@@ -35,6 +35,7 @@ class Ending:
 
 
 DELIVERED = Ending(State.DELIVERED)
+TESTED = Ending(State.HANDED_OVER, note="test mode: the provider took it, and sends nothing")
 HANDED_OVER = Ending(
     State.HANDED_OVER, note="handed over to the provider only: this account has no delivery reports"
 )

@@ -2,13 +2,15 @@
 
 import asyncio
 from collections.abc import Callable, Coroutine
-from typing import Any
+from typing import Any, TypeVar
 
 import uvloop
 from twisted.internet import asyncioreactor
 
+T = TypeVar("T")
 
-def run_with_reactor(main: Callable[[Any], Coroutine[Any, Any, None]]) -> None:
+
+def run_with_reactor(main: Callable[[Any], Coroutine[Any, Any, T]]) -> T:
     loop = uvloop.new_event_loop()
     asyncio.set_event_loop(loop)
     asyncioreactor.install(loop)  # type: ignore[no-untyped-call]
@@ -18,4 +20,4 @@ def run_with_reactor(main: Callable[[Any], Coroutine[Any, Any, None]]) -> None:
     task = loop.create_task(main(reactor))
     task.add_done_callback(lambda _: reactor.stop())
     reactor.run(installSignalHandlers=False)
-    task.result()
+    return task.result()

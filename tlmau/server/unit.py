@@ -2,16 +2,18 @@
 
 import asyncio
 import gc
+import hashlib
 import signal
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import structlog
+from attrs import evolve
 from twisted.internet.error import CannotListenError
 from twisted.internet.protocol import Factory
 
-from tlmau.backends.base import Backend, Surroundings
+from tlmau.backends.base import Backend
 from tlmau.config import Config, ConfigError
 from tlmau.passwords import PasswordChecker
 from tlmau.server.connection import Connection
@@ -26,8 +28,9 @@ from tlmau.transfer.policy import Policy
 from tlmau.transfer.queue import Queue
 from tlmau.transfer.routes import Router
 from tlmau.transfer.waiting import insist, wait_for
+from tlmau.web.callbacks import Callback
 from tlmau.web.site import web_site
-from tlmau_store import Store
+from tlmau_store import Store, reports
 
 log = structlog.get_logger()
 
@@ -47,6 +50,7 @@ class Unit:
         self._ports: list[Any] = []
         self._backends: list[Backend] = []
         self._workers: list[Dispatcher | Collector] = []
+        self._callbacks: dict[str, Callback] = {}
         self._stopping = asyncio.Event()
 
     async def run(self) -> None:
@@ -57,9 +61,7 @@ class Unit:
             log.warning("configuration", problem=warning)
         tasks: list[asyncio.Task[None]] = []
         try:
-            await self._store.write(housekeeping.take_back)
-            self._add_backends()
-            self._listen()
+            await self._start()
             gc.freeze()  # The collector need not walk through the imported modules again.
             gc.set_threshold(20_000)
             loops = [self._keep_house(), *(worker.run() for worker in self._workers)]
@@ -73,42 +75,53 @@ class Unit:
             if task.done() and not task.cancelled():
                 task.result()
 
-    def _add_backends(self) -> None:
-        unit, router = self._config.unit, self._site.router
-        for name, configured in self._config.backends.items():
-            settings = configured.settings
-            zone = settings.timezone or unit.timezone
-            surroundings = Surroundings(name, unit.country, zone, self._reactor)
-            backend = configured.kind.create(settings, surroundings)
-            policy = Policy(
-                router, settings.retry_after, backend.gives_reports, settings.report_within
-            )
-            queue = Queue(name, policy, partial(flow.settle, self._site))
-            self._backends.append(backend)
-            self._workers += [
-                Dispatcher(backend, queue, self._store, settings.batch_size),
-                Collector(backend, queue, self._store, settings.poll_every),
-            ]
+    def _add_backend(self, name: str, secret: str, http: Endpoint | None) -> None:
+        configured = self._config.backends[name]
+        settings = configured.settings
+        surroundings = evolve(
+            self._config.surroundings(name, self._reactor),
+            mark=hashlib.sha256(secret.encode()).hexdigest()[:8],
+            http=http,
+            callback_path=f"/callbacks/{name}/{secret}",
+        )
+        backend = configured.kind.create(settings, surroundings)
+        policy = Policy(
+            self._site.router, settings.retry_after, backend.gives_reports, settings.report_within
+        )
+        queue = Queue(name, settings, policy, partial(flow.settle, self._site), backend.parts)
+        collector = Collector(backend, queue, self._store, partial(flow.take_in, self._site))
+        self._backends.append(backend)
+        self._workers += [Dispatcher(backend, queue, self._store), collector]
+        self._callbacks[name] = Callback(secret, partial(backend.call_back, desk=collector))
 
-    def _listen(self) -> None:
+    async def _start(self) -> None:
         unit, limits, listen = self._config.unit, self._config.limits, self._config.listen
+        await self._store.write(housekeeping.take_back)
+        secrets = {
+            name: await self._store.write(reports.callback_secret, name)
+            for name in self._config.backends
+        }
         terms = Terms(unit.id, unit.timezone, limits.message_size, limits.log_on, limits.idle)
         operations = Operations(self._site, self._store)
         connection: Callable[[], Connection] = partial(
             Connection, terms, operations, self._passwords, self._connections
         )
         terminals = self._open("terminals", listen.terminals, Factory.forProtocol(connection))
-        http = listen.http and self._open("http", listen.http, web_site(self._store))
-        log.info("listening", unit=unit.id, terminals=terminals, http=http)
+        http = None
+        if listen.http:
+            http = self._open("http", listen.http, web_site(self._store, self._callbacks))
+        for name, secret in secrets.items():
+            self._add_backend(name, secret, http)
+        log.info("listening", unit=unit.id, terminals=str(terminals), http=http and str(http))
 
-    def _open(self, key: str, where: Endpoint, factory: Any) -> str:
+    def _open(self, key: str, where: Endpoint, factory: Any) -> Endpoint:
         try:
             port = self._reactor.listenTCP(where.port, factory, _BACKLOG, where.host)
         except CannotListenError as error:
             problem = getattr(error.socketError, "strerror", error.socketError)
             raise ConfigError(f"listen.{key}: can't listen on {where}: {problem}") from None
         self._ports.append(port)
-        return str(Endpoint(where.host, port.getHost().port))
+        return Endpoint(where.host, port.getHost().port)
 
     async def _keep_house(self) -> None:
         async def step(chore: Callable[[Site, Any], bool]) -> bool:

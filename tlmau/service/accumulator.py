@@ -115,6 +115,7 @@ def _redirect(work: Work, delivery: Delivery, ending: Ending, outline: Outline) 
         alternate=None,
         redirected_to=delivery.alternate,
         convert_to=None,
+        display_name=None,
         channel=address.channel,
         address=address.value,
         backend=None,

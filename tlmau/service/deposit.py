@@ -12,7 +12,7 @@ from tlmau.model.message import TerminalType
 from tlmau.model.registration import Registration
 from tlmau.model.reports import Diagnostic, DiscardReason, Failure, Reason, Undeliverable
 from tlmau.model.states import DELIVERED, Ending, State
-from tlmau.service import receipts, stored
+from tlmau.service import incoming, receipts, stored
 from tlmau.service.forwarding import forward
 from tlmau.service.receipts import Arrival
 from tlmau.service.work import Work
@@ -31,6 +31,9 @@ _NOT_FETCHED = Failure(
 def deposit(work: Work, rows: Sequence[Delivery]) -> None:
     subscribers = terminals.get_many(work.tx, {row.address for row in rows})
     for arrival in receipts.arrivals_of(work.tx, rows):
+        if arrival.row.came_through:
+            _deposit_incoming(work, arrival)
+            continue
         terminal = subscribers.get(arrival.delivery.address)
         if terminal is None:
             work.fail(arrival.delivery, REMOVED)
@@ -57,6 +60,15 @@ def give_up_on(work: Work, entries: Sequence[Entry], failure: Failure, why: Disc
 def expire_unfetched(work: Work, rows: Sequence[Delivery]) -> None:
     entries = mailbox.of_deliveries(work.tx, (row.id for row in rows))
     give_up_on(work, entries, _NOT_FETCHED, DiscardReason.EXPIRED)
+
+
+def _deposit_incoming(work: Work, arrival: Arrival) -> None:
+    """Nobody could be told of a failure, so what can't be deposited waits."""
+    try:
+        placed, terminal = incoming.place(work, arrival)
+        _deposit(work, placed, terminal)
+    except Undeliverable as error:
+        incoming.hold(work, arrival, error.failure.detail)
 
 
 def _deposit(work: Work, arrival: Arrival, terminal: Terminal) -> None:

@@ -5,7 +5,6 @@ import re
 import attrs
 from attrs import evolve, frozen
 
-from tlmau.model.names import terminal_name
 from tlmau.model.registration import Registration, StoreMode
 from tlmau.service import stored
 from tlmau.service.work import PRIORITIES, moment
@@ -39,7 +38,7 @@ def list_store(tx: Transaction, terminal_id: str) -> tapdus.DsReport:
         tapdus.StoreEntry(
             retrieval_id=str(entry.id),
             message_type=tapdus.MessageType(entry.kind),
-            originator=terminal_name(entry.originator) if entry.originator else None,
+            originator=stored.originator_name(entry.originator) if entry.originator else None,
             priority=PRIORITIES[entry.priority],
             message_length=entry.size if entry.originator else None,
         )

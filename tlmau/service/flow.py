@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from tlmau.model.incoming import Incoming
 from tlmau.model.states import Ending
-from tlmau.service import accumulator
+from tlmau.service import accumulator, incoming
 from tlmau.service.admission import admit
 from tlmau.service.deposit import deposit
 from tlmau.service.work import Site, Submission, Work
@@ -38,3 +39,8 @@ def accept(
 def settle(site: Site, tx: Transaction, endings: Sequence[tuple[records.Delivery, Ending]]) -> None:
     with working(tx, site) as work:
         work.endings += endings
+
+
+def take_in(site: Site, tx: Transaction, backend: str, arrived: Sequence[Incoming]) -> None:
+    with working(tx, site) as work:
+        incoming.take_in(work, backend, arrived)

@@ -37,7 +37,7 @@ def forward(work: Work, arrival: Arrival, registration: Registration) -> bool:
     targets = registration.auto_forward_recipients
     leaves = any(_terminal_named(work, name) not in barred for name in targets)
     hop = Forwarding(
-        moment(work.tx.now), terminal_name(arrival.row.terminal), terminal_name(terminal)
+        moment(work.tx.now), stored.originator_name(arrival.row.terminal), terminal_name(terminal)
     )
     forwarded = Message(
         priority=message.priority,

@@ -12,15 +12,17 @@ from tlmau.service.placing import LOCAL
 from tlmau.service.work import Site
 from tlmau.transfer.policy import expiry
 from tlmau.transfer.queue import reroute
-from tlmau_store import Transaction, deliveries, drafts, mailbox, messages, terminals
+from tlmau_store import Transaction, deliveries, drafts, mailbox, messages, reports, terminals
 
 _STEP = 500  # Of each kind in one transaction, so that terminals aren't kept waiting.
 _DRAFTS_AT_ONCE = 4
+_PARKING_SECONDS = 3600
 
 
 def take_back(tx: Transaction) -> None:
     """A lone unit that starts knows that no session or hand-over is under way."""
     deliveries.take_back_leases(tx)
+    deliveries.retry_held(tx, LOCAL)  # The rules for incoming messages may have changed.
     mailbox.take_back_leases(tx)
     drafts.break_off_all(tx)
 
@@ -35,7 +37,8 @@ def reroute_stranded(site: Site, tx: Transaction) -> bool:
 def sweep(site: Site, tx: Transaction) -> bool:
     """Take one step of each kind. Say whether there was anything to do."""
     chores = (_deposit_deferred, _expire, _discard_expired, _send_partial_notices, _end_drafts)
-    return sum(chore(site, tx) for chore in chores) > 0
+    dropped = reports.drop_parked(tx, tx.now - _PARKING_SECONDS, _STEP)
+    return dropped + sum(chore(site, tx) for chore in chores) > 0
 
 
 def _deposit_deferred(site: Site, tx: Transaction) -> int:

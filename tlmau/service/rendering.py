@@ -91,6 +91,8 @@ def _deliver(
     message, body = stored.message_of(row), _body(tx, row)
     own = set(stored.places_of(delivery))
     written = stored.name_of(message.recipients[min(own)])
+    if row.came_through:
+        written = terminal_name(entry.terminal)
     prohibited = message.conversion is not Conversion.ALLOWED
     original = _information_types(body) if prohibited or delivery.convert_to else ()
     if delivery.convert_to:
@@ -99,7 +101,7 @@ def _deliver(
     cc_start, bcc_start = len(message.to), len(message.to) + len(message.cc)
     open_list = enumerate(message.to + message.cc) if disclosed else ()
     tapdu = Deliver(
-        originator=terminal_name(row.terminal),
+        originator=stored.originator_name(row.terminal),
         this_recipient=read_name(delivery.redirected_to) if delivery.redirected_to else written,
         intended_recipient=written if delivery.redirected_to else None,
         redirected_from=(written,) if delivery.redirected_to else (),

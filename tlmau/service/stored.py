@@ -10,7 +10,7 @@ from tlmau.model.names import IpmId, ORName, fold, terminal_name
 from tlmau.model.registration import Registration
 from tlmau.model.reports import Diagnostic, NonDeliveryReason, Reason
 from tlmau.tapdu import plain
-from tlmau.tapdu.names import write_ipm_id
+from tlmau.tapdu.names import read_name, write_ipm_id
 from tlmau_store import records
 
 
@@ -19,8 +19,13 @@ def message_of(row: records.Message) -> Message:
     message = plain.loads(row.heading, Message)
     given = message.this_ipm or IpmId(row.submission_id)
     return evolve(
-        message, this_ipm=IpmId(given.local_id, given.user or terminal_name(row.terminal))
+        message, this_ipm=IpmId(given.local_id, given.user or originator_name(row.terminal))
     )
+
+
+def originator_name(originator: str) -> ORName:
+    """Return the name that a message's `terminal` column stands for."""
+    return read_name(originator) if originator.startswith("<") else terminal_name(originator)
 
 
 def body_of(rows: Iterable[records.Document]) -> tuple[Document, ...]:
@@ -67,4 +72,4 @@ def ipm_key(ipm_id: IpmId | None, terminal: str) -> str | None:
     """Return the form in which IPM identifiers are compared."""
     if ipm_id is None:
         return None
-    return fold(write_ipm_id(IpmId(ipm_id.local_id, ipm_id.user or terminal_name(terminal))))
+    return fold(write_ipm_id(IpmId(ipm_id.local_id, ipm_id.user or originator_name(terminal))))

@@ -1,53 +1,79 @@
-"""Poll one back end for reports, and record them."""
+"""Poll one back end for reports and incoming messages, and record them."""
 
 import asyncio
-from collections.abc import AsyncIterator, Sequence
+import math
+from collections.abc import AsyncIterator, Callable, Sequence
 
 import structlog
 
 from tlmau.backends.base import Backend, ProviderError, Report
+from tlmau.model.incoming import Incoming
+from tlmau.transfer.policy import backoff
 from tlmau.transfer.queue import Queue
 from tlmau.transfer.waiting import insist, wait_for
-from tlmau_store import Store, StoreError, deliveries
+from tlmau_store import Store, StoreError, Transaction, reports
+
+#: Stores what a back end has brought in.
+TakeIn = Callable[[Transaction, str, Sequence[Incoming]], None]
 
 log = structlog.get_logger()
 
 _PAGE = 500
+_EAGER_POLLS = 8
+_LONGEST_STRIDE = 32
+
+
+def oldest_polled(poll: int, poll_every: float) -> float:
+    """Return the age up to which the poll of this number asks for reports.
+
+    A new reference is in every poll. After 8 polls it is in every second one, after 16 in every
+    fourth, and so on down to every 32nd.
+    """
+    stride = math.gcd(poll, _LONGEST_STRIDE)
+    return math.inf if stride == _LONGEST_STRIDE else stride * _EAGER_POLLS * poll_every
 
 
 class Collector:
-    """It is also the ReportDesk that the back end is given."""
+    """It is also the Desk that the back end is given."""
 
-    def __init__(self, backend: Backend, queue: Queue, store: Store, poll_every: float) -> None:
+    def __init__(self, backend: Backend, queue: Queue, store: Store, take_in: TakeIn) -> None:
         self._name = queue.backend
         self._backend = backend
         self._queue = queue
         self._store = store
-        self._poll_every = poll_every
+        self._take_in = take_in
+        self._poll_every = queue.settings.poll_every
+        self._polls = 0
         self._stopping = asyncio.Event()
 
     async def run(self) -> None:
-        failing = False
+        failures = 0
         while not self._stopping.is_set():
             try:
                 await self._backend.collect(self)
-                failing = False
             except (ProviderError, StoreError) as error:
-                if not failing:
+                failures += 1
+                if failures == 1:
                     log.warning("poll_failed", backend=self._name, reason=str(error))
-                failing = True
             except Exception:
+                failures += 1
                 log.exception("backend_crashed", backend=self._name)
-            await wait_for(self._stopping, self._poll_every)
+            else:
+                if failures:
+                    log.info("poll_recovered", backend=self._name)
+                failures = 0
+                self._polls += 1
+            delay = backoff(self._poll_every, failures) if failures else self._poll_every
+            await wait_for(self._stopping, delay)
 
     def stop(self) -> None:
         """End after the exchange in hand: a provider may give each report only once."""
         self._stopping.set()
 
     async def awaited(self) -> AsyncIterator[list[str]]:
-        after = ""
+        age, after = oldest_polled(self._polls, self._poll_every), ""
         while not self._stopping.is_set():
-            page = await self._store.read(deliveries.awaited_references, self._name, after, _PAGE)
+            page = await self._store.read(reports.awaited_references, self._name, age, after, _PAGE)
             if not page:
                 return
             yield page
@@ -59,3 +85,7 @@ class Collector:
         return await insist(
             lambda: self._store.write(self._queue.record_reports, reports), self._name
         )
+
+    async def deliver(self, messages: Sequence[Incoming]) -> None:
+        if messages:
+            await self._store.write(self._take_in, self._name, messages)

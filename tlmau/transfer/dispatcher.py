@@ -4,6 +4,7 @@ Each back end has its own dispatcher, so a dead provider delays only its own mes
 """
 
 import asyncio
+import re
 import time
 from collections.abc import Awaitable, Collection, Iterable, Mapping
 from typing import TypeVar
@@ -14,9 +15,9 @@ from tlmau.backends import base
 from tlmau.backends.base import Job, Outcome, Staging, Unavailable, Unknown
 from tlmau.model.states import State
 from tlmau.transfer.policy import backoff
-from tlmau.transfer.queue import Batch, Queue
+from tlmau.transfer.queue import LEASE_SECONDS, Batch, Queue
 from tlmau.transfer.waiting import insist, wait_for
-from tlmau_store import Store, deliveries
+from tlmau_store import Store, StoreError, deliveries
 from tlmau_store.records import Delivery
 
 T = TypeVar("T")
@@ -25,31 +26,33 @@ log = structlog.get_logger()
 
 _LONGEST_SLEEP = 5  # The wall clock may jump, and another process may add work.
 _SHORTEST_SLEEP = 0.005
+_TIDY_SECONDS = 3600
+_FILE_NAME = re.compile(r"\S*[0-9a-f]{8}\S*")  # New in each attempt, while the cause stays.
 
 
 class Dispatcher:
-    def __init__(self, backend: base.Backend, queue: Queue, store: Store, batch_size: int) -> None:
+    def __init__(self, backend: base.Backend, queue: Queue, store: Store) -> None:
         self._name = queue.backend
         self._backend = backend
         self._queue = queue
         self._router = queue.policy.router
         self._store = store
-        self._batch_size = batch_size
         self._failures = 0
-        self._stopping = False
+        self._trouble: str | None = None
+        self._tidy_at = 0.0
+        self._stopping = asyncio.Event()
         self._wake = asyncio.Event()
         store.listen((deliveries.TOPIC, self._name), self._wake.set)
 
     async def run(self) -> None:
-        while not self._stopping:
+        while not self._stopping.is_set():
             self._wake.clear()
             look_again_at: float | None = self._router.useful_from(self._name)
             if look_again_at is not None and look_again_at <= time.time():
-                batch = await insist(
-                    lambda: self._store.write(self._queue.claim, self._batch_size), self._name
-                )
+                batch = await insist(lambda: self._store.write(self._queue.claim), self._name)
                 if batch.rows:
                     await self._hand_over(batch)
+                    await self._tidy()
                     continue
                 look_again_at = batch.next_due
             delay = _LONGEST_SLEEP if look_again_at is None else look_again_at - time.time()
@@ -57,7 +60,7 @@ class Dispatcher:
 
     def stop(self) -> None:
         """End after the batch in hand."""
-        self._stopping = True
+        self._stopping.set()
         self._wake.set()
 
     async def _hand_over(self, batch: Batch) -> None:
@@ -74,11 +77,30 @@ class Dispatcher:
         outcomes = await self._confirm(
             {job: row.ticket or "" for job, row in pinned.items()}, resumed
         )
+        confirmed_at = time.monotonic()
         paused = self._router.resumes_at(self._name) > time.time()
         if not paused and not self._pause_if_failing(outcomes.values()) and self._failures:
-            self._failures = 0
+            self._failures, self._trouble = 0, None
             log.info("backend_recovered", backend=self._name)
         await self._record(batch, outcomes)
+        if rate := self._queue.settings.rate:
+            # Those that the provider never got count for nothing.
+            parts = sum(batch.parts[job] for job in outcomes)
+            await wait_for(self._stopping, confirmed_at + parts / rate - time.monotonic())
+
+    async def _tidy(self) -> None:
+        """Remove what a crash left staged. Between batches, nothing of ours awaits its commit."""
+        if self._failures or self._stopping.is_set() or time.monotonic() < self._tidy_at:
+            return
+        self._tidy_at = time.monotonic() + _TIDY_SECONDS
+        try:
+            if old := await self._backend.staged_before(time.time() - LEASE_SECONDS):
+                pinned = await self._store.read(deliveries.pinned_tickets, self._name, old)
+                await self._backend.discard([ticket for ticket in old if ticket not in pinned])
+        except (base.ProviderError, StoreError) as error:
+            log.warning("tidying_failed", backend=self._name, reason=str(error))
+        except Exception:
+            log.exception("backend_crashed", backend=self._name)
 
     async def _confirm(self, new: dict[Job, str], resumed: dict[Job, str]) -> dict[Job, Outcome]:
         tickets = new | {job: ticket for job, ticket in resumed.items() if ticket}
@@ -130,6 +152,8 @@ class Dispatcher:
         self._failures += 1
         pause = backoff(self._queue.policy.retry_after, self._failures)
         self._router.pause(self._name, time.time() + pause)
-        if self._failures == 1:  # An outage is one line in the log, however long it lasts.
+        cause = _FILE_NAME.sub("", trouble.reason)
+        if cause != self._trouble:  # An outage is one line in the log, however long it lasts.
+            self._trouble = cause
             log.warning("backend_paused", backend=self._name, reason=trouble.reason)
         return True

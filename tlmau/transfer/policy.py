@@ -40,6 +40,8 @@ class Policy:
         match outcome:
             case Prepared(ticket):
                 return delivery._replace(state=State.PREPARED, ticket=ticket, detail=None)
+            case Accepted(ending=Ending() as ending):
+                return ending
             case Accepted() if self.gives_reports:
                 return self._await_report(delivery, State.AWAITING_REPORT, None, deadline, now)
             case Accepted():
@@ -53,6 +55,20 @@ class Policy:
                 return Ending(State.UNCONFIRMED, Failure(Reason.TRANSFER_FAILURE, None, detail))
             case Unavailable(reason):
                 return self._retry(delivery, reason, now)
+
+    def start_again(
+        self, delivery: Delivery, reason: str, expires_at: float | None, now: float
+    ) -> Delivery:
+        """Return a delivery that the provider has given back, queued once more."""
+        return delivery._replace(
+            state=State.QUEUED,
+            due_at=now,
+            expires_at=min(filter(None, (delivery.expires_at, expires_at)), default=None),
+            attempts=delivery.attempts + 1,
+            lease=None,
+            ticket=None,
+            detail=reason,
+        )
 
     def _await_report(
         self, delivery: Delivery, state: State, why: str | None, deadline: float | None, now: float

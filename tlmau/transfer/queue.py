@@ -1,27 +1,30 @@
 """The transactions on one back end's queue: claim work, record outcomes, record reports."""
 
+import json
+import math
 import secrets
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from datetime import UTC, datetime
 
-from attrs import define, evolve, field, frozen
+import cattrs
+from attrs import define, field, frozen
 
-from tlmau.backends.base import Accepted, Content, Job, Outcome, Prepared, Report, Staging
+from tlmau.backends import base
+from tlmau.backends.base import Accepted, Job, Outcome, Prepared, Report, Returned, Staging
 from tlmau.model.addresses import Channel
-from tlmau.model.conversion import convert
-from tlmau.model.message import Conversion, Document, TerminalType
 from tlmau.model.reports import Undeliverable
 from tlmau.model.states import SUCCESSES, Ending, State
+from tlmau.transfer.contents import Contents
 from tlmau.transfer.policy import Policy
 from tlmau.transfer.routes import Router, no_route
-from tlmau_store import Transaction, deliveries, messages, records
-from tlmau_store.records import AwaitedReport, Delivery
+from tlmau_store import Transaction, deliveries, messages, records, reports
+from tlmau_store.records import AwaitedReport, Delivery, ParkedReport
 
 #: Gives deliveries their final state, and queues their notices in the same transaction.
 Settle = Callable[[Transaction, Sequence[tuple[Delivery, Ending]]], None]
 
 LEASE_SECONDS = 600
 _LARGEST_BATCH = 8 * 2**20  # Octets of documents, though one message always fits.
+_BURST_SECONDS = 0.5  # Under a rate, a batch holds this much time's parts, or one job.
 
 
 @define
@@ -29,35 +32,47 @@ class Batch:
     """Work under one lease. `next_due` says when to look again if there was none."""
 
     lease: str
+    claimed_at: float
     rows: dict[Job, Delivery] = field(factory=dict)
     deadlines: dict[int, float | None] = field(factory=dict)  # By message.
+    parts: dict[Job, int] = field(factory=dict)  # Counted only under a rate.
     next_due: float | None = None
 
 
 @frozen
 class Queue:
     backend: str
+    settings: base.BackendSettings
     policy: Policy
     settle: Settle
+    count_parts: Callable[[Job], int]
 
-    def claim(self, tx: Transaction, limit: int) -> Batch:
-        batch = Batch(secrets.token_hex(8))
+    def claim(self, tx: Transaction) -> Batch:
+        batch = Batch(secrets.token_hex(8), tx.now)
+        room = self.settings.rate * _BURST_SECONDS if self.settings.rate else math.inf
+        limit = math.ceil(min(self.settings.batch_size, room))
         mine = self._keep_own(tx, deliveries.due(tx, self.backend, limit))
         if not mine:
             batch.next_due = deliveries.next_due(tx, self.backend)
             return batch
         outlines = messages.outlines(tx, {row.message_id for row in mine})
         bodies = messages.documents(tx, _within_size(mine, outlines))
-        contents = {key: _content(outlines[key], body) for key, body in bodies.items()}
-        converted: dict[tuple[Content, str, str], Content] = {}
+        begun = deliveries.begun(tx, self.backend, bodies, State.QUEUED)
+        contents = Contents(self.settings, outlines, bodies, begun)
         refused = []
-        for row in (row for row in mine if row.message_id in contents):
+        for row in (row for row in mine if row.message_id in bodies):
             try:
-                content = _as_requested(contents[row.message_id], row, converted)
+                content = contents.of(row)
             except Undeliverable as error:
                 refused.append((row, Ending(State.FAILED, error.failure)))
                 continue
-            job = Job(row.position, Channel(row.channel), row.address, content)
+            channel = Channel(row.channel)
+            job = Job(row.position, channel, row.address, content, row.display_name, row.attempts)
+            if self.settings.rate:
+                batch.parts[job] = self.count_parts(job)
+                room -= batch.parts[job]
+                if room < 0 and batch.rows:
+                    break
             batch.rows[job] = row._replace(lease=batch.lease, due_at=tx.now + LEASE_SECONDS)
             batch.deadlines[row.message_id] = outlines[row.message_id].deadline
         self.settle(tx, refused)
@@ -74,9 +89,10 @@ class Queue:
         void = {
             outcome.ticket
             for job, outcome in outcomes.items()
-            if isinstance(outcome, Prepared) and batch.rows[job].id not in held
+            if isinstance(outcome, Prepared) and outcome.ticket and batch.rows[job].id not in held
         }
         advanced, ended, awaited = {}, [], []
+        named_late: list[str] = []  # Their reports may have come first.
         for job, outcome in outcomes.items():
             row = batch.rows[job]
             if row.id not in held:
@@ -90,26 +106,62 @@ class Queue:
                 continue
             advanced[job] = step
             if isinstance(outcome, Prepared | Accepted) and self.policy.gives_reports:
-                awaited += [AwaitedReport(self.backend, ref, row.id) for ref in outcome.references]
+                for reference in outcome.references:
+                    awaited.append(AwaitedReport(self.backend, reference, row.id, tx.now))
+                named_late += outcome.references if isinstance(outcome, Accepted) else ()
         deliveries.advance(tx, list(advanced.values()))
-        deliveries.await_reports(tx, awaited)
+        reports.await_reports(tx, awaited)
         self.settle(tx, ended)
+        if named_late:
+            self._apply_parked(tx, named_late, batch.claimed_at)
         return {job: row for job, row in advanced.items() if row.lease}
 
-    def record_reports(self, tx: Transaction, reports: Sequence[Report]) -> set[str]:
+    def record_reports(self, tx: Transaction, arrived: Sequence[Report]) -> set[str]:
         """End each delivery that has one failed part, or whose last part has now arrived."""
-        endings = {report.reference: report.ending for report in reversed(reports)}
-        matched = deliveries.take_awaited(tx, self.backend, endings)
-        incomplete = deliveries.awaiting_more(tx, {match.delivery_id for match in matched})
-        decided: dict[int, Ending] = {}
+        endings = {report.reference: report.ending for report in reversed(arrived)}
+        matched = reports.take_awaited(tx, self.backend, endings)
+        incomplete = reports.awaiting_more(tx, {match.delivery_id for match in matched})
+        decided: dict[int, Ending | Returned] = {}
         for match in matched:
             ending = endings[match.reference]
-            if ending.state not in SUCCESSES:
+            if isinstance(ending, Returned) or ending.state not in SUCCESSES:
                 decided[match.delivery_id] = ending
             elif match.delivery_id not in incomplete:
                 decided.setdefault(match.delivery_id, ending)
-        self.settle(tx, [(row, decided[row.id]) for row in deliveries.get_many(tx, decided)])
-        return {match.reference for match in matched}
+        rows = [(row, decided[row.id]) for row in deliveries.get_many(tx, decided)]
+        self._take_back(tx, [(row, why) for row, why in rows if isinstance(why, Returned)])
+        self.settle(tx, [(row, ending) for row, ending in rows if isinstance(ending, Ending)])
+        ours = {match.reference for match in matched}
+        self._park(tx, {key: ending for key, ending in endings.items() if key not in ours})
+        return ours
+
+    def _take_back(self, tx: Transaction, returned: Sequence[tuple[Delivery, Returned]]) -> None:
+        if not returned:
+            return
+        outlines = messages.outlines(tx, {row.message_id for row, _ in returned})
+        again = [
+            self.policy.start_again(row, why.reason, outlines[row.message_id].expires_at, tx.now)
+            for row, why in returned
+        ]
+        reports.await_nothing(tx, again)
+        deliveries.advance(tx, again)
+
+    def _park(self, tx: Transaction, unmatched: Mapping[str, Ending | Returned]) -> None:
+        parked = [
+            ParkedReport(self.backend, reference, tx.now, json.dumps(cattrs.unstructure(ending)))
+            for reference, ending in unmatched.items()
+            if isinstance(ending, Ending)
+        ]
+        reports.park(tx, parked)
+
+    def _apply_parked(self, tx: Transaction, references: Sequence[str], since: float) -> None:
+        """What came before the hand-over began is about an earlier message with the same id."""
+        early = [
+            Report(row.reference, cattrs.structure(json.loads(row.ending), Ending))
+            for row in reports.take_parked(tx, self.backend, references, since)
+        ]
+        if early:
+            self.record_reports(tx, early)
 
     def _keep_own(self, tx: Transaction, due: Sequence[Delivery]) -> list[Delivery]:
         """Pick the route afresh for what isn't pinned, and return what is to go through us now."""
@@ -151,27 +203,3 @@ def _within_size(rows: Sequence[Delivery], outlines: Mapping[int, records.Outlin
             break
         chosen.append(message_id)
     return chosen
-
-
-def _content(outline: records.Outline, body: Sequence[records.Document]) -> Content:
-    return Content(
-        outline.submission_id,
-        outline.terminal,
-        datetime.fromtimestamp(outline.submitted_at, UTC),
-        outline.subject,
-        tuple(Document(part.content, part.media_type, part.name) for part in body),
-        Conversion(outline.conversion),
-    )
-
-
-def _as_requested(
-    content: Content, row: Delivery, converted: dict[tuple[Content, str, str], Content]
-) -> Content:
-    if row.convert_to is None:
-        return content
-    key = (content, row.convert_to, row.channel)
-    if key not in converted:
-        target, channel = TerminalType(row.convert_to), Channel(row.channel)
-        body = convert(content.body, target, channel, content.conversion)
-        converted[key] = content if body == content.body else evolve(content, body=body)
-    return converted[key]

@@ -1,11 +1,13 @@
 """The HTTP listener. `/healthz` answers 200 while the store takes transactions, and else 503."""
 
-import asyncio
+from collections.abc import Mapping
 from typing import Any
 
 from twisted.web.resource import Resource
-from twisted.web.server import NOT_DONE_YET, Site
+from twisted.web.server import Site
 
+from tlmau.web.answering import BoundedRequest, answer_later
+from tlmau.web.callbacks import Callback, Callbacks
 from tlmau_store import Store
 
 
@@ -17,20 +19,15 @@ class _Health(Resource):
         self._store = store
 
     def render_GET(self, request: Any) -> int:
-        def answer(check: asyncio.Future[None]) -> None:
-            failed = check.exception() is not None
-            if not finished.called:
-                request.setResponseCode(503 if failed else 200)
-                request.setHeader("Content-Type", "text/plain")
-                request.write(b"the store fails\n" if failed else b"ok\n")
-                request.finish()
+        return answer_later(request, self._check())
 
-        finished = request.notifyFinish().addErrback(lambda _: None)
-        self._store.write(lambda tx: None).add_done_callback(answer)
-        return NOT_DONE_YET
+    async def _check(self) -> tuple[int, str]:
+        await self._store.write(lambda tx: None)
+        return 200, "ok\n"
 
 
-def web_site(store: Store) -> Site:
+def web_site(store: Store, callbacks: Mapping[str, Callback]) -> Site:
     root: Any = Resource()  # type: ignore[no-untyped-call]
     root.putChild(b"healthz", _Health(store))
-    return Site(root)  # type: ignore[no-untyped-call]
+    root.putChild(b"callbacks", Callbacks(callbacks))
+    return Site(root, requestFactory=BoundedRequest, timeout=60)  # type: ignore[no-untyped-call]

@@ -76,7 +76,7 @@ class InTimeBackend(base.Backend):
                         raise
         return dict.fromkeys(tickets, base.Accepted())
 
-    async def collect(self, desk: base.ReportDesk) -> None:
+    async def collect(self, desk: base.Desk) -> None:
         if await anext(desk.awaited(), None) is None:
             return
         async with self._connection() as ftp:
@@ -131,7 +131,7 @@ class InTimeBackend(base.Backend):
         )
 
     async def _take(
-        self, ftp: FtpConnection, desk: base.ReportDesk, folder: str, name: str, explained: bool
+        self, ftp: FtpConnection, desk: base.Desk, folder: str, name: str, explained: bool
     ) -> None:
         path = f"{folder}/{name}"
         if folder == "failed" and not explained and name not in self._lacking_error_file:

@@ -9,4 +9,5 @@ KIND = BackendKind(
     frozenset({Channel.FAX, Channel.TELEX}),
     UfBackend,
     "tlmau.backends.uf.simulator:UfSimulator",
+    receives=True,
 )

@@ -76,7 +76,7 @@ class UfBackend(base.Backend):
         await _in_thread(self._spool.release, dict.fromkeys(tickets.values()))
         return dict.fromkeys(tickets, base.Accepted())
 
-    async def collect(self, desk: base.ReportDesk) -> None:
+    async def collect(self, desk: base.Desk) -> None:
         notifications = self._notifications()
         while read := await _in_thread(lambda: [*itertools.islice(notifications, _FILES_AT_ONCE)]):
             await desk.record([report for _, found in read if (report := self._report(found))])

@@ -9,4 +9,5 @@ KIND = BackendKind(
     frozenset({Channel.SMS}),
     VolaBackend,
     "tlmau.backends.vola.simulator:VolaSimulator",
+    receives=True,
 )

@@ -94,7 +94,7 @@ class VolaBackend(base.Backend):
         released = await self._release([t for t in dict.fromkeys(tickets.values()) if t])
         return outcomes | {job: released[ticket] for job, ticket in tickets.items() if ticket}
 
-    async def collect(self, desk: base.ReportDesk) -> None:
+    async def collect(self, desk: base.Desk) -> None:
         async for references in desk.awaited():
             orders = dict.fromkeys(reference.partition(":")[0] for reference in references)
             data = await self._call(wire.QUERY, QUERYDATA=wire.write_query(orders))

@@ -1,0 +1,135 @@
+"""Store what providers bring in, and find the terminal that it is for.
+
+The provider forgets a message once we have it. So one that no rule claims, or whose terminal is
+missing or full, is never failed: it waits in the local queue until that is mended.
+"""
+
+import hashlib
+from collections.abc import Sequence
+
+import structlog
+from attrs import evolve
+
+from tlmau.model.addresses import CHANNEL_BY_DDA_TYPE, Address
+from tlmau.model.incoming import Incoming, terminal_for
+from tlmau.model.message import Message, Recipient
+from tlmau.model.names import Descriptor, ORName, fold, terminal_name
+from tlmau.model.reports import Diagnostic, Undeliverable
+from tlmau.model.states import State
+from tlmau.service import stored
+from tlmau.service.placing import LOCAL
+from tlmau.service.receipts import Arrival
+from tlmau.service.work import PRIORITIES, Kind, Work, new_submission_id
+from tlmau.tapdu import plain
+from tlmau.tapdu.names import write_name
+from tlmau_store import deliveries, messages, records, terminals
+from tlmau_store.records import Delivery, Event
+
+log = structlog.get_logger()
+
+_DDA_TYPE_BY_CHANNEL = {channel: kind for kind, channel in CHANNEL_BY_DDA_TYPE.items()}
+_KEY = "KEY"
+_LONGEST_VALUE = 128
+_LONGEST_NAME = 64
+_LONGEST_DELAY = 300  # Each attempt waits a second longer than the last.
+
+
+def take_in(work: Work, backend: str, arrived: Sequence[Incoming]) -> None:
+    tx = work.tx
+    for one in arrived:
+        sender = _name(one.sender)
+        originator = write_name(sender)
+        identity = hashlib.sha256(repr((backend, one.id)).encode()).hexdigest()[:32]
+        if messages.find_by_ipm(tx, originator, identity):
+            continue
+        addressee = _name(one.recipient, one.key) if one.recipient or one.key else None
+        message = Message(
+            to=(Recipient(Descriptor(addressee or terminal_name(work.site.config.unit.id))),),
+            originating_user=Descriptor(
+                sender, _value(one.sender_name or "")[:_LONGEST_NAME] or None
+            ),
+            subject=one.subject,
+        )
+        row = records.Message(
+            id=tx.reserve_ids("messages", 1)[0],
+            submission_id=new_submission_id(tx.now),
+            kind=Kind.MESSAGE,
+            terminal=originator,
+            session=None,
+            call_id=None,
+            ipm_key=identity,
+            digest=None,
+            submitted_at=one.sent_at or tx.now,
+            priority=PRIORITIES.index(message.priority),
+            deadline=None,
+            expires_at=None,
+            subject=one.subject,
+            conversion=message.conversion.value,
+            size=sum(len(part.content) for part in one.body),
+            heading=plain.dumps(message),
+            open_deliveries=1,
+            came_through=backend,
+        )
+        messages.add(tx, [row], stored.body_rows(row.id, one.body))
+        messages.record(tx, [Event(row.id, None, tx.now, "accepted", f"through {backend}")])
+        delivery = _unplaced(tx.reserve_ids("deliveries", 1)[0], row)
+        deliveries.add(tx, [delivery])
+        work.arrivals.append(delivery)
+
+
+def place(work: Work, arrival: Arrival) -> tuple[Arrival, records.Terminal]:
+    """Address a message by the rules as they stand now, or raise Undeliverable."""
+    backend = arrival.row.came_through or ""
+    attributes = dict(stored.name_of(arrival.message.to[0]).domain_defined)
+    key = attributes.pop(_KEY, None)
+    recipient = next(iter(attributes.values()), None)
+    wanted = terminal_for(work.site.config.inbound, backend, key, recipient)
+    terminal = terminals.find(work.tx, fold(wanted)) if wanted else None
+    if terminal is None:
+        problem = f"there is no terminal {wanted}" if wanted else "no [[inbound]] rule matches it"
+        raise Undeliverable(Diagnostic.UNRECOGNIZED_OR_NAME, problem)
+    delivery = arrival.delivery._replace(address=terminal.id, detail=None)
+    deliveries.readdress(work.tx, [delivery])
+    return evolve(arrival, delivery=delivery), terminal
+
+
+def hold(work: Work, arrival: Arrival, reason: str) -> None:
+    attempts = arrival.delivery.attempts + 1
+    due_at = work.tx.now + min(attempts, _LONGEST_DELAY)
+    held = arrival.delivery._replace(backend=LOCAL, due_at=due_at, attempts=attempts, detail=reason)
+    if reason == arrival.delivery.detail:
+        deliveries.postpone(work.tx, [held])
+        return
+    deliveries.advance(work.tx, [held])
+    row = arrival.row
+    log.warning("incoming_held", backend=row.came_through, id=row.submission_id, reason=reason)
+
+
+def _name(address: Address | None, key: str | None = None) -> ORName:
+    pairs = [(_DDA_TYPE_BY_CHANNEL[address.channel], address.value)] if address else []
+    pairs += [(_KEY, key)] if key else []
+    return ORName((), tuple((kind, _value(text) or "unknown") for kind, text in pairs))
+
+
+def _value(text: str) -> str:
+    return " ".join(text.split())[:_LONGEST_VALUE]
+
+
+def _unplaced(delivery_id: int, row: records.Message) -> Delivery:
+    return Delivery(
+        id=delivery_id,
+        message_id=row.id,
+        position=1,
+        entries="[0]",
+        report=0,
+        priority=row.priority,
+        convert_to=None,
+        alternate=None,
+        redirected_to=None,
+        channel=LOCAL,
+        address="",
+        state=State.QUEUED,
+        backend=None,
+        due_at=None,
+        expires_at=None,
+    )

@@ -1,0 +1,62 @@
+"""Answer an HTTP request from a coroutine, and refuse a body that is too large."""
+
+import asyncio
+from collections.abc import Coroutine
+from typing import Any
+
+import structlog
+from twisted.web.server import NOT_DONE_YET, Request
+
+from tlmau_store import StoreError
+
+log = structlog.get_logger()
+
+LARGEST_BODY = 2**20
+
+_TOO_LARGE = b"HTTP/1.1 413 Content Too Large\r\nConnection: close\r\nContent-Length: 0\r\n\r\n"
+_running: set[asyncio.Task[None]] = set()  # The loop itself holds a task only weakly.
+
+
+class BoundedRequest(Request):
+    _received = 0
+
+    def handleContentChunk(self, data: bytes) -> None:
+        within_limit = self._received <= LARGEST_BODY
+        self._received += len(data)
+        if self._received <= LARGEST_BODY:
+            super().handleContentChunk(data)  # type: ignore[no-untyped-call]
+        elif within_limit:
+            channel: Any = self.channel
+            channel.transport.write(_TOO_LARGE)
+            channel.loseConnection()
+
+    def requestReceived(self, command: bytes, path: bytes, version: bytes) -> None:
+        if self._received <= LARGEST_BODY:
+            super().requestReceived(command, path, version)  # type: ignore[no-untyped-call]
+
+
+def answer_later(request: Any, work: Coroutine[Any, Any, tuple[int, str]]) -> int:
+    """Return this from a `render` method. `work` gives the status and plain text."""
+
+    async def answer() -> None:
+        try:
+            status, text = await work
+        except StoreError:
+            status, text = 503, "the store fails\n"
+        except Exception:
+            log.exception("request_crashed")
+            status, text = 500, "internal error\n"
+        if not closed.called:
+            body = text.encode()
+            request.setResponseCode(status)
+            request.setHeader("Content-Type", "text/plain; charset=utf-8")
+            request.setHeader("Content-Length", str(len(body)))
+            request.setHeader("X-Content-Type-Options", "nosniff")
+            request.write(body)
+            request.finish()
+
+    closed = request.notifyFinish().addErrback(lambda _: None)
+    task = asyncio.get_event_loop().create_task(answer())
+    _running.add(task)
+    task.add_done_callback(_running.discard)
+    return NOT_DONE_YET
