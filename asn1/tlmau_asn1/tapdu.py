@@ -34,11 +34,13 @@ SEND_HEADING = set_(
     optional("language", 9, v.TEXT),
     default("msgIncomplete", 10, v.BOOLEAN, False),
 )
+PROVIDER_OPTION = sequence(required("key", None, v.TEXT), required("value", None, v.TEXT))
 SEND = sequence(
     optional("identification", 0, DOCUMENT_COUNT),
     optional("mts-parameters", 1, SEND_ENVELOPE),
     optional("ipms-parameters", 2, SEND_HEADING),
     optional("body", 3, BODY),
+    optional("providerOptions", 4, sequence_of(PROVIDER_OPTION)),
 )
 SEND_ACK = sequence(
     required("identification", 0, CORRELATION),

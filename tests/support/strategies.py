@@ -53,6 +53,11 @@ HEADING_RECIPIENTS = st.lists(
     ),
     max_size=2,
 ).map(tuple)
+OPTIONS = st.dictionaries(
+    st.sampled_from(["sender", "cost_centre", "tel", "sn", "a.b", "a_x0041_", "k" * 64]),
+    st.just("") | texts(),
+    max_size=3,
+).map(lambda options: tuple(options.items()))
 KNOWN = {
     str: texts(),
     int: st.integers(0, 10**8),
@@ -75,6 +80,8 @@ def values_of(kind, **fixed):
         return st.lists(values_of(get_args(kind)[0]), max_size=2).map(tuple)
     if issubclass(kind, Enum):
         return st.sampled_from(kind)
+    if kind in (tapdus.Send, tapdus.Probe):
+        fixed |= {"options": OPTIONS}
     if kind is tapdus.Deliver:
         fixed |= dict.fromkeys(("to", "cc", "bcc"), HEADING_RECIPIENTS)
     if kind is tapdus.OutputMessage and not fixed:

@@ -96,9 +96,11 @@ SEND = (
                 }
             ],
         },
+        "providerOptions": [{"key": "q", "value": "r"}],
     },
     t.Send(
         quantity_of_docs=2,
+        options=(("q", "r"),),
         message=m.Message(
             priority=m.Priority.URGENT,
             flags=m.Flags(at(1), no_disclosure=True),

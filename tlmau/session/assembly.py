@@ -147,7 +147,8 @@ class Assembly:
         elif tapdu.send.quantity_of_docs is None and not tapdu.unfinished:
             yield from self._submit(tapdu, tapdu.call, tapdu.send, now)
         elif tapdu.recovery is Recovery.SUBMIT_INCOMPLETE and tapdu.documents:
-            incomplete = Send(message=evolve(tapdu.send.message, incomplete=True))
+            message = evolve(tapdu.send.message, incomplete=True)
+            incomplete = evolve(tapdu.send, quantity_of_docs=None, message=message)
             yield from self._submit(tapdu, tapdu.call, incomplete, now)
         elif not (resumable and tapdu.recovery is Recovery.RESUME):
             promised = tapdu.send.quantity_of_docs or tapdu.documents + 1

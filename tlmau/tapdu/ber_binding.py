@@ -54,6 +54,7 @@ FIELD_BY_COMPONENT = {
     "perMessageIndicators": "flags",
     "physical-delivery-modes": "physical_delivery_mode",
     "physical-delivery-report-request": "physical_report",
+    "providerOptions": "options",
     "reason-code": "reason",
     "recipient-number-for-advice": "number_for_advice",
     "recipient-reassignment-prohibited": "reassignment_prohibited",

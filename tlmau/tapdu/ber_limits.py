@@ -6,7 +6,8 @@ from typing import Any
 from tlmau.model.names import Descriptor, IpmId, ORName
 from tlmau.tapdu import names
 from tlmau.tapdu.errors import Cause, TapduError, invalid, quote
-from tlmau.tapdu.tapdus import OUTPUT_BY_MESSAGE_TYPE, OutputMessage
+from tlmau.tapdu.provider_options import check_options
+from tlmau.tapdu.tapdus import OUTPUT_BY_MESSAGE_TYPE, OutputMessage, Probe, Send
 
 LARGEST_NUMBER = 999_999_999
 
@@ -45,6 +46,10 @@ def _check_ipm_id(ipm_id: IpmId) -> None:
         raise invalid(ipm_id.local_id, why)
 
 
+def _check_submission(submission: Send | Probe) -> None:
+    check_options(submission.options)
+
+
 def _check_output(output: OutputMessage) -> None:
     if type(output.content) is not OUTPUT_BY_MESSAGE_TYPE[output.message_type]:
         detail = f"messageType is {output.message_type.value}, but content is {output.content.NAME}"
@@ -58,5 +63,7 @@ _CHECKERS: dict[type, Callable[[Any], None]] = {
     ORName: _check_name,
     Descriptor: _check_descriptor,
     IpmId: _check_ipm_id,
+    Send: _check_submission,
+    Probe: _check_submission,
     OutputMessage: _check_output,
 }

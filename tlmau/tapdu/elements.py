@@ -5,6 +5,7 @@ from attrs import frozen
 from tlmau.model import message as m
 from tlmau.model import registration, reports
 from tlmau.tapdu.components import General, Keyed, ListOf, Recipients, Record
+from tlmau.tapdu.provider_options import OPTIONS
 from tlmau.tapdu.tapdus import ConversionIndication, MessageType
 from tlmau.tapdu.values import (
     DESCRIPTOR,
@@ -30,6 +31,7 @@ class Element:
     name: str
     value: Value
     repeated: bool = False  # Written once for each item of a tuple.
+    once: bool = False  # A list to which a second element may not add.
 
 
 def _flag(word: str) -> Words[bool]:
@@ -191,4 +193,5 @@ ELEMENTS = {
     "status": Element(83, "MESSAGE-STATUS", words_of(reports.Status)),
     "time_of_report": Element(84, "TIME-OF-REPORT", TIME),
     "originator": Element(1001, "ORIGINATOR", NAME),
+    "options": Element(1330, "PROVIDER-OPTIONS", OPTIONS, once=True),
 }

@@ -10,7 +10,7 @@ from datetime import datetime
 from enum import Enum
 from typing import ClassVar
 
-from attrs import frozen
+from attrs import field, frozen
 
 from tlmau.model.message import (
     BodyType,
@@ -22,7 +22,7 @@ from tlmau.model.message import (
     Recipient,
     Reply,
 )
-from tlmau.model.names import Descriptor, IpmId, ORName
+from tlmau.model.names import Descriptor, IpmId, ORName, Pairs
 from tlmau.model.registration import AutoOutput, DeleteMode, Operation, StoreMode
 from tlmau.model.reports import (
     NonDeliveryReason,
@@ -55,12 +55,22 @@ class ConversionIndication:
     prohibited: bool = False
 
 
+def option_key(spelling: str) -> str:
+    """Return the normal form of a key of PROVIDER-OPTIONS."""
+    return spelling.lower().replace("-", "_")
+
+
+def _with_normal_keys(options: Pairs) -> Pairs:
+    return tuple((option_key(key), value) for key, value in options)
+
+
 @frozen(kw_only=True)
 class Send(Tapdu):
     NUMBER, NAME = "3.1", "SEND"
 
     quantity_of_docs: int | None = None
     message: Message
+    options: Pairs = field(default=(), converter=_with_normal_keys)
 
 
 @frozen(kw_only=True)
@@ -69,6 +79,7 @@ class Probe(Tapdu):
 
     quantity_of_docs: int | None = None
     message: Message
+    options: Pairs = field(default=(), converter=_with_normal_keys)
 
 
 @frozen(kw_only=True)

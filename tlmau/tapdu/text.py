@@ -71,7 +71,7 @@ class _Builder:
     def add(self, raw: RawElement, calendar: Calendar) -> None:
         slot = self._layout.slots.get(raw.number)
         nest = self._layout.nests.get(raw.number)
-        if slot and slot.default == ():
+        if slot and slot.default == () and not slot.element.once:
             value = _read_value(slot, raw, calendar)
             items = (value,) if slot.element.repeated else value
             self._lists.setdefault(slot.field, []).extend(items)
