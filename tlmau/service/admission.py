@@ -1,6 +1,7 @@
 """MessageSend and MessageProbe: store submissions, with a delivery for each recipient."""
 
 import hashlib
+import json
 from collections.abc import Sequence
 
 from attrs import define, field
@@ -43,7 +44,8 @@ class _Target:
 def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message | TapduError]:
     """Return each submission's row, or the earlier one that it repeats, or why it is refused."""
     tx = work.tx
-    subscribers = terminals.existing(tx, {submission.terminal for submission in submissions})
+    subscribers = terminals.options_of(tx, {submission.terminal for submission in submissions})
+    room = work.site.config.limits.queue - deliveries.open_count(tx)
     results: list[records.Message | TapduError] = []
     admitted: list[tuple[Submission, records.Message, list[_Target]]] = []
     by_ipm: dict[tuple[str, str | None], records.Message] = {}
@@ -57,11 +59,19 @@ def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message
             check_submission(work, submission)
             targets = _targets(work, submission)
             row = _row(submission, message_id, len(targets), tx.now)
-            results.append(_earlier(work, row, by_ipm) or row)
+            if (defaults := subscribers[submission.terminal]) or submission.options:
+                options = json.loads(defaults or "{}") | dict(submission.options)
+                row = row._replace(options=json.dumps(options))
+            earlier = _earlier(work, row, by_ipm)
+            if earlier is None and len(targets) > room and submission.is_refusable:
+                raise TapduError(Cause.IPM_NOT_SUBMITTED, "the queue is full: try again later")
+            results.append(earlier or row)
         except TapduError as error:
             results.append(error)
             continue
-        if results[-1] is row:
+        if earlier is None:
+            by_ipm[row.terminal, row.ipm_key] = row
+            room -= len(targets)
             admitted.append((submission, row, targets))
     _store(work, admitted)
     return results
@@ -120,7 +130,7 @@ def _row(submission: Submission, message_id: int, recipients: int, now: float) -
 
 
 def _digest(heading: str, submission: Submission) -> str:
-    digest = hashlib.sha256(heading.encode())
+    digest = hashlib.sha256((heading + json.dumps(sorted(submission.options))).encode())
     for part in submission.body:
         digest.update(repr((part.media_type, part.name, len(part.content))).encode())
         digest.update(part.content)
@@ -134,8 +144,8 @@ def _earlier(
     if row.ipm_key is None:
         return None
     earlier = messages.find_by_ipm(work.tx, row.terminal, row.ipm_key)
-    earlier = earlier or by_ipm.setdefault((row.terminal, row.ipm_key), row)
-    if earlier.digest != row.digest:
+    earlier = earlier or by_ipm.get((row.terminal, row.ipm_key))
+    if earlier and earlier.digest != row.digest:
         detail = f"THIS-IPM was used for submission {earlier.submission_id}, with other content"
         raise TapduError(Cause.PARAMETER_INVALID, detail, field="this_ipm")
     return earlier
@@ -209,7 +219,8 @@ def _probe(work: Work, message: Message, target: _Target) -> Ending:
         return _REACHABLE
     if not work.site.router.via(channel, target.address.value):
         return Ending(State.FAILED, no_route(channel))
-    if not _TEXT_TYPES.issuperset(message.body_types):
+    carried = _TEXT_TYPES | ({BodyType.G3_FAX} if channel is Channel.FAX else set())
+    if channel is not Channel.MAIL and not carried.issuperset(message.body_types):
         detail = f"the {channel} channel can't carry that BODY-TYPE"
         unsupported = Diagnostic.INFORMATION_TYPE_UNSUPPORTED
         return Ending(State.FAILED, Failure(Reason.UNABLE_TO_TRANSFER, unsupported, detail))

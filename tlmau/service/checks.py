@@ -4,6 +4,7 @@ from tlmau.model.addresses import searchable_attributes
 from tlmau.model.message import DeliveryMethod, Recipient, RegisteredMail
 from tlmau.model.names import Descriptor
 from tlmau.service.work import Kind, Submission, Work
+from tlmau.settings import SettingError
 from tlmau.tapdu.errors import Cause, TapduError, quote
 from tlmau.tapdu.names import write_descriptor
 from tlmau_store import Transaction, terminals
@@ -19,6 +20,11 @@ def check_submission(work: Work, submission: Submission) -> None:
         for recipient in recipients:
             _check_recipient(recipient, field)
     check_own_name(work.tx, submission.terminal, message.originating_user, "originating_user")
+    if submission.options:
+        try:
+            work.site.config.check_options(dict(submission.options))
+        except SettingError as error:
+            raise TapduError(Cause.PARAMETER_INVALID, str(error), field="options") from None
     if submission.kind is Kind.PROBE:
         return
     deferred, latest = message.flags.deferred_delivery, message.latest_delivery

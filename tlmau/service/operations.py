@@ -63,6 +63,7 @@ class Operations:
                 session=caller.session,
                 call_id=call_id,
                 message=send.message,
+                options=send.options,
                 body=tuple(body),
                 from_draft=from_draft,
             )
@@ -119,6 +120,7 @@ class Operations:
                 session=caller.session,
                 call_id=call_id,
                 message=probe.message,
+                options=probe.options,
             )
         )
         return tapdus.ProbeAck(

@@ -72,7 +72,8 @@ def resume(
 
 def submit_incomplete(work: Work, draft: Draft) -> None:
     """Submit the documents that were acknowledged. Without a readable one, drop the draft."""
-    message = plain.loads(draft.control, Send).message
+    send = plain.loads(draft.control, Send)
+    message = send.message
     try:
         body = read_body(_pages(work.tx, draft), message.body_types)
     except TapduError:
@@ -87,6 +88,7 @@ def submit_incomplete(work: Work, draft: Draft) -> None:
             call_id=draft.call_id,
             message=evolve(message, incomplete=True),
             body=body,
+            options=send.options,
             from_draft=True,
         )
     )

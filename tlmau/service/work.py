@@ -40,11 +40,17 @@ class Submission:
     terminal: str
     message: Message
     body: tuple[Document, ...] = ()
+    options: tuple[tuple[str, str], ...] = ()
     kind: Kind = Kind.MESSAGE
     session: str | None = None
     call_id: str | None = None
     from_draft: bool = False
     barred: frozenset[str] = frozenset()  # Terminals that have forwarded this body already.
+
+    @property
+    def is_refusable(self) -> bool:
+        """Whether a terminal waits for the answer, and so still has the message."""
+        return self.session is not None and not (self.from_draft and self.message.incomplete)
 
 
 @define

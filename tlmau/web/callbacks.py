@@ -24,7 +24,7 @@ class Callbacks(Resource):
         self._by_backend = by_backend
 
     def render_POST(self, request: Any) -> int:
-        name, secret, *_ = [*request.postpath, b"", b""]
+        name, _, secret = b"/".join(request.postpath).partition(b"/")
         form = {_text(key): _text(values[0]) for key, values in request.args.items()}
         return answer_later(request, self._handle(_text(name), secret, form))
 
