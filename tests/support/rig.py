@@ -141,6 +141,10 @@ class Rig:
         with closing(sqlite3.connect(self.folder / "tlmau.db")) as connection:
             return connection.execute(sql, parameters).fetchall()
 
+    def change(self, sql, *parameters):
+        with closing(sqlite3.connect(self.folder / "tlmau.db", isolation_level=None)) as connection:
+            connection.execute(sql, parameters)
+
     def states(self):
         return [state for (state,) in self.rows("SELECT state FROM deliveries ORDER BY id")]
 

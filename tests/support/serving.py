@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import sys
+from collections import namedtuple
 
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(
@@ -11,6 +12,8 @@ _CONTEXT.set_forkserver_preload(
         *("tlmau.backends.vola", "tlmau.backends.uf", "tlmau.backends.intime", "tlmau.tapdu.ber"),
     ]
 )
+
+Result = namedtuple("Result", "code out err")
 
 
 def start_unit(config, log):
@@ -25,4 +28,22 @@ def _serve(config, log, environment):
     os.environ.update(environment)
     os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT), sys.stderr.fileno())
     sys.argv = ["tlmau", "serve", "--config", str(config)]
+    main()
+
+
+def run_command(folder, *arguments):
+    """Run a command that needs a process of its own, as one that installs the reactor does."""
+    outputs = [folder / "command.out", folder / "command.err"]
+    process = _CONTEXT.Process(target=_run, args=([*map(str, arguments)], outputs), daemon=True)
+    process.start()
+    process.join(20)
+    return Result(process.exitcode, *(path.read_text() for path in outputs))
+
+
+def _run(arguments, outputs):
+    from tlmau.cli import main
+
+    for descriptor, path in enumerate(outputs, start=1):
+        os.dup2(os.open(path, os.O_WRONLY | os.O_TRUNC | os.O_CREAT), descriptor)
+    sys.argv = ["tlmau", *arguments]
     main()

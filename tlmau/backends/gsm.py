@@ -15,3 +15,9 @@ def in_gsm(character: str) -> bool:
 
 def septets(text: str) -> int:
     return len(text) + sum(map(text.count, _EXTENDED))
+
+
+def parts(text: str) -> int:
+    """Return how many SMS a text takes. Each part of a long one gives 7 septets to its header."""
+    length = septets(text)
+    return 1 if length <= 160 else -(-length // 153)

@@ -1,5 +1,7 @@
-"""Check a provider's URL when the configuration loads."""
+"""Check a provider's URL and certificates when the configuration loads."""
 
+import ssl
+from pathlib import Path
 from urllib.parse import urlsplit
 
 from tlmau.settings import SettingError
@@ -15,3 +17,12 @@ def check_url(url: str, *schemes: str) -> None:
         raise SettingError("url", f"must be a URL that starts with {' or '.join(schemes)}://")
     if parts.username:
         raise SettingError("url", "must not hold the account: set user and password")
+
+
+def check_authorities(ca_file: Path | None) -> None:
+    try:
+        if ca_file:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(ca_file)
+    except OSError as error:
+        problem = "it holds none" if isinstance(error, ssl.SSLError) else error.strerror
+        raise SettingError("ca_file", f"must be a PEM file of certificates: {problem}") from None

@@ -1,13 +1,15 @@
 """SMS through the VolaSMS Plus HTTP gateway."""
 
 from tlmau.backends.base import BackendKind
-from tlmau.backends.vola.backend import VolaBackend, VolaSettings
+from tlmau.backends.vola.backend import VolaBackend
+from tlmau.backends.vola.settings import VolaSettings
 from tlmau.model.addresses import Channel
 
 KIND = BackendKind(
     VolaSettings,
     frozenset({Channel.SMS}),
     VolaBackend,
-    "tlmau.backends.vola.simulator:VolaSimulator",
+    simulator="tlmau.backends.vola.simulator:VolaSimulator",
+    commands="tlmau.cli.vola:commands",
     receives=True,
 )

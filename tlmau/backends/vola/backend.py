@@ -1,187 +1,135 @@
-"""Send SMS through VolaSMS, many in each request, and poll for their reports.
+"""Send SMS through VolaSMS, many in each request, and poll for reports and incoming messages.
 
 Command 44 parks the messages and 45 releases them. A 44 whose reply is lost is never confirmed, so
 nothing goes out twice.
 """
 
-import hashlib
+import asyncio
 import re
 import time
 from collections.abc import Mapping, Sequence
-from typing import Literal
-from urllib.parse import urlencode
 
-from attrs import frozen
-
-from tlmau.backends import base
+from tlmau.backends import base, gsm
 from tlmau.backends.base import Job, LostReply, Outcome, ProviderError, Staging
-from tlmau.backends.gsm import in_gsm, septets
-from tlmau.backends.http import HttpClient
-from tlmau.backends.urls import check_url
 from tlmau.backends.vola import wire
+from tlmau.backends.vola.gateway import Gateway, GatewayError
+from tlmau.backends.vola.incoming import fetch_incoming
+from tlmau.backends.vola.settings import VolaSettings
+from tlmau.backends.vola.wire import Command
 from tlmau.model.charsets import fit
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
-from tlmau.model.states import Ending, State
-from tlmau.settings import Secret, SettingError
+from tlmau.model.states import TESTED, Ending, State
 
-_SENDER = re.compile(r"[A-Za-z0-9 .]{1,11}|\+?[0-9]{1,14}")
+_TEST_TICKET = "(test)"  # No order id looks like this.
 _REJECTED_NUMBER = base.Refused(
     Failure(
         Reason.UNABLE_TO_TRANSFER, Diagnostic.UNRECOGNIZED_OR_NAME, "VolaSMS rejects the number"
     )
 )
 
-Batch = list[tuple[wire.Group, list[Job]]]
-
-
-@frozen(kw_only=True)
-class VolaSettings(base.BackendSettings):
-    url: str
-    user: str
-    password: Secret
-    sender: str
-    serial: str = "TR45GDLBO730HDUIEQJ5"
-    longest_text: int = 918
-    line_break: Literal["lf", "space"] = "lf"
-    two_steps: bool = True
-    confirm_singly: bool = False
-
-    def __attrs_post_init__(self) -> None:
-        check_url(self.url, "http", "https")
-        if not _SENDER.fullmatch(self.sender):
-            problem = "must be up to 11 letters, digits, dots and spaces, or up to 14 digits"
-            raise SettingError("sender", problem)
-
-
-class _MessageError(ProviderError):
-    """The gateway refused a request because of something in it."""
-
-    @property
-    def refusal(self) -> base.Refused:
-        failure = Failure(Reason.UNABLE_TO_TRANSFER, Diagnostic.INVALID_ARGUMENTS, str(self))
-        return base.Refused(failure)
+Batch = list[tuple[str, list[Job]]]  # Each text, and who is to get it.
+Answer = tuple[str, ...] | base.Refused | ProviderError  # The tuple holds order ids.
 
 
 class VolaBackend(base.Backend):
     def __init__(self, settings: VolaSettings, surroundings: base.Surroundings) -> None:
         super().__init__(settings)
+        self.gateway = Gateway(settings, surroundings.reactor)
         self._settings = settings
-        self._zone = surroundings.zone
-        self._http = HttpClient(surroundings.reactor, settings.url, settings.timeout)
-        self._account = {
-            "UID": _md5(settings.user),
-            "PWD": _md5(settings.password),
-            "SERIAL": settings.serial,
-        }
+        self._surroundings = surroundings
+        self._repertoire = gsm.in_gsm if settings.encoding == "utf-8" else _in_gsm_and_latin_1
 
     async def prepare(self, jobs: Sequence[Job]) -> Mapping[Job, Staging]:
-        batch, refused = self._batch(jobs)
-        if not self._settings.two_steps:
-            return dict.fromkeys(jobs, base.Prepared("")) | refused
-        staged: dict[Job, Staging] = dict(refused)
-        for job, result in (await self._submit(wire.PARK, batch)).items():
-            if isinstance(result, tuple):
-                staged[job] = base.Prepared(",".join(result), _references(result, job))
-            elif isinstance(result, ProviderError):
-                staged[job] = base.Unavailable(str(result))
-            else:
-                staged[job] = result
-        return staged
+        tests = [job for job in jobs if job.content.settings.test]
+        real = [job for job in jobs if not job.content.settings.test]
+        if self._settings.two_steps:
+            answers = await self._submit(Command.PARK, real)
+            answers |= await self._submit(Command.PARK, tests, test=True)
+        else:
+            answers = await self._submit(Command.SEND, tests, test=True)
+        return {
+            job: _staging(job, answers[job]) if job in answers else base.Prepared("")
+            for job in jobs
+        }
 
     async def confirm(self, tickets: Mapping[Job, str]) -> Mapping[Job, Outcome]:
+        sent = await self._submit(Command.SEND, [job for job in tickets if not tickets[job]])
         # What was parked is confirmed, even if `two_steps` has been turned off since.
-        outcomes = await self._send_at_once([job for job, ticket in tickets.items() if not ticket])
-        released = await self._release([t for t in dict.fromkeys(tickets.values()) if t])
-        return outcomes | {job: released[ticket] for job, ticket in tickets.items() if ticket}
+        parked = [ticket for ticket in tickets.values() if ticket not in ("", _TEST_TICKET)]
+        released = await self._release(list(dict.fromkeys(parked)))
+        released[_TEST_TICKET] = base.Accepted(ending=TESTED)
+        return {
+            job: released[ticket] if ticket else _outcome(job, sent[job])
+            for job, ticket in tickets.items()
+        }
 
     async def collect(self, desk: base.Desk) -> None:
-        async for references in desk.awaited():
-            orders = dict.fromkeys(reference.partition(":")[0] for reference in references)
-            data = await self._call(wire.QUERY, QUERYDATA=wire.write_query(orders))
-            await desk.record(
-                [
-                    base.Report(f"{status.order_id}:{status.number}", ending)
-                    for status in wire.read_statuses(data)
-                    if (ending := self._ending(status))
-                ]
-            )
+        # Neither may hold up the other.
+        results = await asyncio.gather(
+            self._fetch_reports(desk),
+            fetch_incoming(self.gateway, desk, self._surroundings),
+            return_exceptions=True,
+        )
+        for error in filter(None, results):
+            raise error
+
+    def parts(self, job: Job) -> int:
+        try:
+            return gsm.parts(self._text(job.content))
+        except Undeliverable:
+            return 0
 
     async def close(self) -> None:
-        await self._http.close()
-
-    def _batch(self, jobs: Sequence[Job]) -> tuple[Batch, dict[Job, base.Refused]]:
-        batch: Batch = []
-        refused: dict[Job, base.Refused] = {}
-        for content, group in base.by_content(jobs).items():
-            try:
-                text = self._text(content)
-            except Undeliverable as error:
-                refused |= dict.fromkeys(group, base.Refused(error.failure))
-            else:
-                numbers = tuple(job.address for job in group)
-                batch.append((wire.Group(self._settings.sender, numbers, text), group))
-        return batch, refused
+        await self.gateway.close()
 
     def _text(self, content: base.Content) -> str:
         line_break = "\n" if self._settings.line_break == "lf" else " "
         text = re.sub(r"\r\n?|\n", line_break, content.as_text("an SMS")).replace("\t", " ")
-        text = fit(text, in_gsm, content.conversion, "an SMS")
+        text = fit(text, self._repertoire, content.conversion, "an SMS")
         if not text.strip():
             raise Undeliverable(Diagnostic.CONTENT_SYNTAX_ERROR, "there is no text for the SMS")
-        if (length := septets(text)) > self._settings.longest_text:
-            detail = (
-                f"the text has {length} septets, and the limit is {self._settings.longest_text}"
-            )
+        length, longest = gsm.septets(text), self._settings.longest_text
+        if length > longest:
+            detail = f"the text has {length} septets, and the limit is {longest}"
             raise Undeliverable(Diagnostic.CONTENT_TOO_LONG, detail)
         return text
 
     async def _submit(
-        self, command: str, batch: Batch
-    ) -> dict[Job, tuple[str, ...] | base.Refused | ProviderError]:
-        """Return each job's order ids. A refused request is halved until the culprit is alone."""
-        if not batch:
-            return {}
+        self, command: Command, jobs: Sequence[Job], test: bool = False
+    ) -> dict[Job, Answer]:
+        batch: Batch = []
+        answers: dict[Job, Answer] = {}
+        for content, group in base.by_content(jobs).items():
+            try:
+                batch.append((self._text(content), group))
+            except Undeliverable as error:
+                answers |= dict.fromkeys(group, base.Refused(error.failure))
+        return answers | await self._request(command, batch, test) if batch else answers
+
+    async def _request(self, command: Command, batch: Batch, test: bool) -> dict[Job, Answer]:
+        """A request that is refused for its content is halved until the culprit is alone."""
         jobs = [job for _, group in batch for job in group]
+        groups = [
+            wire.Group(group[0].content.settings.sender, tuple(job.address for job in group), text)
+            for text, group in batch
+        ]
         try:
-            data = await self._call(
-                command,
-                SENDDATA=wire.write_groups([group for group, _ in batch]),
-                NOTIFY="S" if self._settings.reports else "N",
-                ENCODING="UTF8",
-            )
-            receipts = wire.read_receipts(data, len(batch))
-        except _MessageError as error:
-            if len(batch) == 1:
-                return dict.fromkeys(jobs, error.refusal)
-            half = len(batch) // 2
-            first = await self._submit(command, batch[:half])
-            return first | await self._submit(command, batch[half:])
-        except ValueError as error:
-            return dict.fromkeys(jobs, LostReply(str(error)))
+            receipts = await self.gateway.submit(command, groups, test)
         except ProviderError as error:
-            return dict.fromkeys(jobs, error)
+            if not _blames_a_message(error):
+                return dict.fromkeys(jobs, error)
+            if len(jobs) == 1 or (len(batch) == 1 and _blames_the_sender(error)):
+                return dict.fromkeys(jobs, _refusal(error))
+            first, second = _halves(batch)
+            answers = await self._request(command, first, test)
+            return answers | await self._request(command, second, test)
         return {
             job: receipt.order_ids
-            if receipt.order_ids and wire.digits(job.address) not in receipt.rejected
+            if (receipt.order_ids or test) and wire.digits(job.address) not in receipt.rejected
             else _REJECTED_NUMBER
             for (_, group), receipt in zip(batch, receipts, strict=True)
             for job in group
         }
-
-    async def _send_at_once(self, jobs: Sequence[Job]) -> dict[Job, Outcome]:
-        batch, refused = self._batch(jobs)
-        outcomes: dict[Job, Outcome] = dict(refused)
-        for job, result in (await self._submit(wire.SEND, batch)).items():
-            match result:
-                case tuple():
-                    outcomes[job] = base.Accepted(_references(result, job))
-                case LostReply():
-                    outcomes[job] = base.Unknown(str(result))
-                case ProviderError():
-                    outcomes[job] = base.Unavailable(str(result))
-                case _:
-                    outcomes[job] = result
-        return outcomes
 
     async def _release(self, tickets: list[str]) -> dict[str, Outcome]:
         if not tickets:
@@ -189,44 +137,83 @@ class VolaBackend(base.Backend):
         orders = ",".join(tickets)
         try:
             for listed in orders.split(",") if self._settings.confirm_singly else [orders]:
-                await self._call(wire.CONFIRM, ORDERID=listed)
-        except _MessageError as error:
+                await self.gateway.confirm(listed)
+        except ProviderError as error:
+            if not _blames_a_message(error):
+                return dict.fromkeys(tickets, base.Unavailable(str(error)))
             if len(tickets) == 1:
-                return {tickets[0]: error.refusal}
+                return {tickets[0]: _refusal(error)}
             half = len(tickets) // 2
             return await self._release(tickets[:half]) | await self._release(tickets[half:])
-        except ProviderError as error:
-            return dict.fromkeys(tickets, base.Unavailable(str(error)))
         return dict.fromkeys(tickets, base.Accepted())
 
-    async def _call(self, command: str, **parameters: str) -> str:
-        form = urlencode(self._account | {"CMD": command} | parameters).encode()
-        body = await self._http.post(form, "application/x-www-form-urlencoded")
-        try:
-            code, data = wire.read_reply(body)
-        except ValueError as error:
-            raise LostReply(str(error)) from None
-        if code == wire.OK:
-            return data
-        problem = f"VolaSMS error {code}: {wire.ERRORS.get(code, 'not in its specification')}"
-        raise _MessageError(problem) if code in wire.MESSAGE_ERRORS else ProviderError(problem)
+    async def _fetch_reports(self, desk: base.Desk) -> None:
+        async for references in desk.awaited():
+            orders = dict.fromkeys(reference.partition(":")[0] for reference in references)
+            statuses = await self.gateway.statuses(orders)
+            await desk.record([report for one in statuses if (report := self._report(one))])
 
-    def _ending(self, status: wire.Status) -> Ending | None:
-        at = base.provider_time(status.at, self._zone, time.time()) if status.at else None
+    def _report(self, status: wire.Status) -> base.Report | None:
+        reference = f"{status.order_id}:{status.number}"
+        zone = self._surroundings.zone
+        at = base.provider_time(status.at, zone, time.time()) if status.at else None
         if status.status == wire.DELIVERED:
-            return Ending(State.DELIVERED, at=at)
+            return base.Report(reference, Ending(State.DELIVERED, at=at))
         if status.status != wire.NOT_DELIVERED or status.reason == wire.GATEWAY_TRIES_AGAIN:
             return None
         unlisted = (Diagnostic.RECIPIENT_UNAVAILABLE, "the operator didn't deliver it")
         diagnostic, words = wire.FAILURE_BY_REASON.get(status.reason or "", unlisted)
         detail = f"{words} (status 4{f', reason {status.reason}' if status.reason else ''})"
-        return Ending(State.FAILED, Failure(Reason.TRANSFER_FAILURE, diagnostic, detail), at=at)
+        failure = Failure(Reason.TRANSFER_FAILURE, diagnostic, detail)
+        return base.Report(reference, Ending(State.FAILED, failure, at=at))
+
+
+def _in_gsm_and_latin_1(character: str) -> bool:
+    return character <= "ÿ" and gsm.in_gsm(character)
+
+
+def _blames_a_message(error: ProviderError) -> bool:
+    return isinstance(error, GatewayError) and error.code in wire.MESSAGE_ERRORS
+
+
+def _blames_the_sender(error: ProviderError) -> bool:
+    return isinstance(error, GatewayError) and error.code in wire.SENDER_ERRORS
+
+
+def _refusal(error: ProviderError) -> base.Refused:
+    failure = Failure(Reason.UNABLE_TO_TRANSFER, Diagnostic.INVALID_ARGUMENTS, str(error))
+    return base.Refused(failure)
+
+
+def _halves(batch: Batch) -> tuple[Batch, Batch]:
+    if len(batch) > 1:
+        return batch[: len(batch) // 2], batch[len(batch) // 2 :]
+    ((text, jobs),) = batch
+    return [(text, jobs[: len(jobs) // 2])], [(text, jobs[len(jobs) // 2 :])]
+
+
+def _staging(job: Job, answer: Answer) -> Staging:
+    match answer:
+        case tuple() if job.content.settings.test:
+            return base.Prepared(_TEST_TICKET)
+        case tuple():
+            return base.Prepared(",".join(answer), _references(answer, job))
+        case ProviderError():
+            return base.Unavailable(str(answer))
+    return answer
+
+
+def _outcome(job: Job, answer: Answer) -> Outcome:
+    match answer:
+        case tuple():
+            return base.Accepted(_references(answer, job))
+        case LostReply():
+            return base.Unknown(str(answer))
+        case ProviderError():
+            return base.Unavailable(str(answer))
+    return answer
 
 
 def _references(order_ids: Sequence[str], job: Job) -> tuple[str, ...]:
     number = wire.digits(job.address)
     return tuple(f"{order_id}:{number}" for order_id in order_ids)
-
-
-def _md5(text: str) -> str:
-    return hashlib.md5(text.encode(), usedforsecurity=False).hexdigest()

@@ -3,26 +3,68 @@
 import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime
+from decimal import Decimal
+from enum import StrEnum
 
 from attrs import frozen
 
 from tlmau.model.reports import Diagnostic
 
-OK = "01"
-SEND, PARK, CONFIRM, QUERY = "14", "44", "45", "10"
+
+class Command(StrEnum):
+    CREDIT = "1"
+    INCOMING = "4"
+    ACKNOWLEDGE = "5"
+    COUNT_INCOMING = "6"
+    QUERY = "10"
+    SEND = "14"
+    GET_AUTORESPONDER = "16"
+    SET_AUTORESPONDER = "17"
+    ADD_SENDER = "30"
+    REMOVE_SENDER = "31"
+    LIST_SENDERS = "32"
+    CONFIRM_PIN = "33"
+    REQUEST_PIN = "34"
+    PARK = "44"
+    CONFIRM = "45"
+
+
+OK, PIN_SENT = "01", "42"
 
 ERRORS = {
+    "40": "the account has as many senders as it may: remove one",
+    "41": "the sender is a mobile number, and must be authenticated with a PIN",
+    "42": "a PIN was sent to the number, and must be confirmed",
+    "43": "the PIN couldn't be sent: check the credit",
+    "44": "the account has that sender already",
     "45": "the sender can't be used",
-    "46": "the account may not choose its sender",
+    "46": "the account may not choose its sender, or this one has a wrong length or character",
+    "47": "a sender has at most 11 letters, digits, dots and spaces",
+    "49": "the details of the sender's holder are missing or wrong",
     "88": "the serial is wrong",
     "89": "the request's parameters are wrong",
+    "93": "the autoresponder's text is not valid",
     "94": "the affiliate code is wrong",
     "96": "the gateway has an internal error",
     "97": "the account has too little credit",
     "99": "the user or password is wrong",
 }
+SENDER_ERRORS = frozenset({"41", "45", "46", "47"})
 # These blame a message. Every other error blames the account or the gateway.
-MESSAGE_ERRORS = frozenset({"45", "46", "89"})
+MESSAGE_ERRORS = SENDER_ERRORS | {"89"}
+
+SENDER_STATES = {
+    "P": "the default",
+    "V": "Vola's own",
+    "A": "authenticated",
+    "T": "needs a PIN",
+    "C": "being validated",
+    "S": "being registered",
+    "I": "invalid",
+    "D": "being withdrawn",
+    "R": "removed",
+    "E": "wrong",
+}
 
 DELIVERED, NOT_DELIVERED = "3", "4"
 GATEWAY_TRIES_AGAIN = "123"
@@ -35,11 +77,16 @@ FAILURE_BY_REASON = {
     "120": (Diagnostic.RECIPIENT_UNAVAILABLE, "a network error, or the SIM is full"),
 }
 
-_REPLY = re.compile(
-    r"\s*(?:<html>\s*<body>\s*(?P<wrapped>.*?)\s*</body>\s*(?:</html>\s*)?|(?P<bare>[^<]*\n))",
-    re.IGNORECASE | re.DOTALL,
+_PADDING = " \r\n"  # Tabs and 1F belong to the data.
+_WRAPPED = re.compile(r"\s*<html>\s*<body>(.*)</body>\s*(?:</html>\s*)?", re.IGNORECASE | re.DOTALL)
+_RESULT = re.compile(r"([0-9]{2})(?:[ \r\n](.*))?", re.DOTALL)
+# The specification's examples have a backslash for one tab and after 1F, and spaces in a time.
+_NEXT_RECEIVED = re.compile(r"\x1f\\?(?=[0-9-]{10}\t)")
+_RECEIVED = re.compile(
+    r"(?P<day>[0-9-]{10})\t(?P<time>[0-9: ]+)\t(?P<sender>[^\t]*)\t(?P<text>.*)"
+    r"[\t\\](?P<channel>[^\t\\]*)\t(?P<key>[^\t]*)",
+    re.DOTALL,
 )
-_RESULT = re.compile(r"([0-9]{2})(?:\s+(.*))?", re.DOTALL)
 _ORDER = re.compile(r"[0-9A-Za-z_-]+")
 
 
@@ -69,6 +116,18 @@ class Status:
     at: datetime | None  # On the provider's wall clock.
 
 
+@frozen
+class Received:
+    """An incoming SMS. `entry` is all of it, as the gateway listed it."""
+
+    entry: str
+    sender: str
+    text: str
+    channel: str  # The number that it was sent to.
+    key: str
+    at: datetime | None  # On the provider's wall clock.
+
+
 def digits(number: str) -> str:
     return re.sub(r"\D", "", number).removeprefix("00")
 
@@ -84,13 +143,84 @@ def write_query(order_ids: Iterable[str]) -> str:
     return ";".join(f"{order_id}:null" for order_id in order_ids)
 
 
-def read_reply(body: bytes) -> tuple[str, str]:
+def write_sender(sender: str) -> str:
+    """Return a sender as the commands for senders take it: a number has 00 for its plus."""
+    if re.fullmatch(r"\+[0-9 ./-]+", sender):
+        return "00" + digits(sender)
+    return sender
+
+
+def read_reply(body: bytes, may_be_empty: bool = False) -> tuple[str, str]:
     """Return the result code and its data."""
-    match = _REPLY.fullmatch(body.decode("latin-1"))
-    result = match and _RESULT.fullmatch((match["wrapped"] or match["bare"] or "").strip())
-    if not result:
-        raise ValueError("the reply is not a VolaSMS result")
-    return result[1], result[2] or ""
+    try:
+        page = body.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        page = body.decode("latin-1")
+    wrapped = _WRAPPED.fullmatch(page)
+    result = (wrapped[1] if wrapped else page).lstrip().rstrip(_PADDING)
+    if may_be_empty and not result:
+        return OK, ""
+    match = _RESULT.fullmatch(result)
+    if match is None or not (wrapped or page.endswith("\n")):
+        raise ValueError("the reply is not a whole VolaSMS result")
+    return match[1], match[2] or ""
+
+
+def read_nothing(data: str) -> None:
+    if read_optional_text(data.strip()):
+        raise ValueError("the reply has text where VolaSMS gives none")
+
+
+def read_optional_text(data: str) -> str | None:
+    return None if data.lower() in ("", "null") else data
+
+
+def read_credit(data: str) -> Decimal:
+    if not re.fullmatch(r"-?[0-9]{1,12}(\.[0-9]{1,6})?", data.strip()):
+        raise ValueError("the reply holds no credit")
+    return Decimal(data.strip())
+
+
+def read_count(data: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,9}", data.strip()):
+        raise ValueError("the reply holds no count")
+    return int(data)
+
+
+def read_senders(data: str) -> dict[str, str]:
+    """Return each sender's state."""
+    senders = {}
+    for entry in filter(None, map(str.strip, (read_optional_text(data) or "").split(","))):
+        sender, colon, state = entry.rpartition(":")
+        if not colon:
+            raise ValueError("a sender in the reply has no state")
+        senders[sender] = state.strip().upper()
+    return senders
+
+
+def read_received(data: str) -> tuple[int, list[Received]]:
+    """Return how many the gateway announces, and the list.
+
+    An entry that can't be read becomes the text of a message, since the next command would lose it.
+    """
+    count, _, listed = data.partition(" ")
+    announced = 0 if count.lower() == "null" else read_count(count)
+    listed = listed.removesuffix("\x1f")
+    if announced == 0 or not read_optional_text(listed):
+        return announced, []
+    entries = _NEXT_RECEIVED.split(listed)
+    if len(entries) < announced:
+        entries = [piece for entry in entries for piece in entry.split("\x1f")]
+    return announced, [_received(entry) for entry in entries]
+
+
+def _received(entry: str) -> Received:
+    match = _RECEIVED.fullmatch(entry)
+    if match is None:
+        return Received(entry, "", entry, "", "", None)
+    sender, channel, key = (match[name].strip() for name in ("sender", "channel", "key"))
+    at = _time(match["day"], match["time"].replace(" ", ""))
+    return Received(entry, sender, match["text"], channel, read_optional_text(key) or "", at)
 
 
 def read_receipts(data: str, count: int) -> list[Receipt]:
@@ -132,4 +262,5 @@ def _time(day: str, time: str) -> datetime | None:
         moment = datetime.fromisoformat(f"{day}T{time}")
     except ValueError:
         return None
+    moment = moment.replace(tzinfo=None)
     return moment if 1970 < moment.year < 2200 else None
