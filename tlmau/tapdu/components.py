@@ -17,6 +17,7 @@ from tlmau.tapdu.names import starts_descriptor
 from tlmau.tapdu.values import DESCRIPTOR, Calendar, Value, Words
 
 _COMPONENT = re.compile(r"(?:<[^<>]*>(?! *=)|[^,\n<])*(?:<[^<>]*>)?")
+_LONGEST_CONTINUED = 10_000  # Several times a name with every attribute.
 
 
 class ComponentError(Exception):
@@ -46,6 +47,9 @@ def components(text: str) -> Iterator[Component]:
             detail = f"{quote(text[position:].partition(chr(10))[0])} has a < without its >"
             raise ComponentError(TapduError(Cause.NAME_MALFORMED, detail), lines_down)
         if held and piece and _continues(held, piece):
+            if len(held.text) > _LONGEST_CONTINUED:
+                detail = f"{quote(held.text)} is too long; a comma separates two names"
+                raise ComponentError(TapduError(Cause.NAME_MALFORMED, detail), held.lines_down)
             held = Component(f"{held.text}\n{piece}", False, held.lines_down)
         elif piece:
             if held:
@@ -130,13 +134,16 @@ class Record:
         for name, default in self._defaults.items():
             if default is attrs.NOTHING and name not in fields:
                 raise invalid(text, f"lacks its {name.replace('_', ' ')}")
-        return self._kind(**fields)
+        return self.build(fields)
+
+    def build(self, fields: Mapping[str, Any]) -> Any:
+        return self._kind(**{k: tuple(v) if type(v) is list else v for k, v in fields.items()})
 
     def take(self, component: Component, fields: dict[str, Any], calendar: Calendar) -> None:
         """Add what one component says to `fields`."""
         name, value = self._interpret(component, fields, calendar)
         if self._defaults[name] == ():
-            fields[name] = (*fields.get(name, ()), value)
+            fields.setdefault(name, []).append(value)
         elif fields.setdefault(name, value) != value:
             error = invalid(component.text, "contradicts an earlier value")
             raise ComponentError(error, component.lines_down)
@@ -191,7 +198,7 @@ class Recipients:
                 self.options.take(component, entries[-1], calendar)
             else:
                 entries.append({"descriptor": _read(DESCRIPTOR, component, calendar)})
-        return tuple(Recipient(**entry) for entry in entries)
+        return tuple(map(self.options.build, entries))
 
     def write(self, value: tuple[Recipient, ...], calendar: Calendar) -> str:
         entries = []

@@ -18,8 +18,8 @@ _FREE_TEXT = {element.number for element in ELEMENTS.values() if element.value i
 _VALUELESS = {element.number for element in ELEMENTS.values() if element.value is PRESENCE}
 
 _NAME = r"[^\W\d_](?:[^\W\d_]|[ '.-])*"
-_TAPDU_ID = re.compile(rf"(?:0*([0-9]+)\.0*([0-9]+) ?:)? ?(?:({_NAME}):)?")
-_ELEMENT_ID = re.compile(rf"(?:0*([0-9]+) ?: ?)?(?:({_NAME}): ?)?")
+_TAPDU_ID = re.compile(rf"(?:([0-9]+)\.([0-9]+) ?:)? ?(?:({_NAME}):)?")
+_ELEMENT_ID = re.compile(rf"(?:([0-9]+) ?: ?)?(?:({_NAME}): ?)?")
 _WORD = re.compile(r"[^\W\d_](?:[^\W\d_]|-)*")
 _REPLY_PREFIXES = {"R", "RE", "I", "FW", "FWD", "AW", "SV"}
 _LINE_START = re.compile(r"^[ \r]*(?:\x08+\+?)? *")
@@ -67,7 +67,7 @@ def _read_tapdu_id(line: str, number: int) -> type[Tapdu]:
     kind = None
     if match := _TAPDU_ID.fullmatch(line):
         if match[1]:
-            kind = _TAPDU_BY_NUMBER.get(f"{match[1]}.{match[2]}")
+            kind = _TAPDU_BY_NUMBER.get(f"{_number(match[1])}.{_number(match[2])}")
         else:
             kind = _TAPDU_BY_NAME.get(match[3].strip().upper())
     if kind is None:
@@ -84,7 +84,7 @@ def _start_element(line: str, number: int, earlier: list[RawElement]) -> RawElem
     digits, name = match[1], (match[2] or "").strip()
     value = line[match.end() :]
     if digits:
-        element = int(digits) if len(digits) < 10 else UNKNOWN
+        element = _number(digits)
         if name and element in _FREE_TEXT and not _is_a_name(name, match[0]):
             value = line[match.start(2) :]
         return RawElement(element, number, line, [value])
@@ -95,8 +95,13 @@ def _start_element(line: str, number: int, earlier: list[RawElement]) -> RawElem
     return RawElement(UNKNOWN, number, line, [value])
 
 
+def _number(digits: str) -> int:
+    significant = digits.lstrip("0") or "0"
+    return int(significant) if len(significant) < 10 else UNKNOWN
+
+
 def _awaits_value(element: RawElement) -> bool:
-    return element.number not in _VALUELESS and not any(element.lines)
+    return element.number not in _VALUELESS and not any(reversed(element.lines))
 
 
 def _is_a_name(word: str, context: str) -> bool:

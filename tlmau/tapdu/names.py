@@ -91,6 +91,8 @@ def read_ipm_id(text: str) -> IpmId:
         if "<" in text:
             raise invalid(text, "lacks /LID= and the local id")
         user, rest = "", [text]
+    if _LOCAL_ID.search(rest[0].replace("\n", "/"), 1):
+        raise invalid(text, "has LID twice; a comma separates two identifiers")
     local_id = unescape(" ".join(rest[0].split("\n")).strip(" ").removesuffix(">"))
     if not 0 < len(local_id) <= LONGEST_LOCAL_ID:
         raise invalid(text, f"needs a local id of 1 to {LONGEST_LOCAL_ID} characters")
