@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from tests.support.strategies import texts, values_of
 from tlmau.model.charsets import Charset
 from tlmau.tapdu.errors import TapduError
-from tlmau.tapdu.escapes import ESCAPE_ERRORS
+from tlmau.tapdu.escapes import encode_escaped
 from tlmau.tapdu.tapdus import TAPDUS
 from tlmau.tapdu.text import read_tapdu, write_tapdu
 from tlmau.tapdu.values import Calendar
@@ -25,7 +25,7 @@ def test_every_tapdu_survives_the_text_coding_in_both_charsets(kind, data):
     tapdu = data.draw(values_of(kind))
     text = write_tapdu(tapdu, CALENDAR)
     for charset in Charset:
-        octets = charset.encode(text, ESCAPE_ERRORS)
+        octets = encode_escaped(text, charset)
         assert read_tapdu(charset.decode(octets), CALENDAR) == tapdu
 
 

@@ -1,8 +1,10 @@
 """Character sets: reading text as it arrives, and fitting it to what a recipient can carry."""
 
 import codecs
+import re
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from enum import Enum
 from functools import lru_cache
 
@@ -19,6 +21,8 @@ _T61 = t61codec.Codec()
 _LAX_DOLLAR = bytes.maketrans(b"\x24", b"\xa4")
 # Italians write a missing accent as an apostrophe; dropping it turns "is" into "and".
 _ACCENT_AS_APOSTROPHE = {"À": "A'", "È": "E'", "Ì": "I'", "Ò": "O'", "Ù": "U'"}
+_UNDERLINE = "\u0332"  # T.61 has it, though only under another character.
+_RUN_OF_MARKS = re.compile(r"([^\w\x00-\x7f]{64})")
 _BOMS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -46,13 +50,39 @@ class Charset(Enum):
         return _T61.encode(text, errors)[0]
 
 
+CHARSET_BY_NAME = {
+    "UTF-8": Charset.UTF8,
+    "UTF8": Charset.UTF8,
+    "T.61": Charset.T61,
+    "T61": Charset.T61,
+    "T.61-8BIT": Charset.T61,
+}
+
+
 @lru_cache(maxsize=1024)
 def in_t61(character: str) -> bool:
     try:
         Charset.T61.encode(character)
     except UnicodeEncodeError:
         return False
-    return True
+    # The codec would write the Greek question mark, for one, as a semicolon.
+    return unicodedata.is_normalized("NFC", character)
+
+
+def as_t61(text: str) -> bytes | None:
+    """Return `text` in T.61, or None if anything would be lost."""
+    text = compose(text)
+    if all(map(in_t61, set(text) - {_UNDERLINE})):
+        with suppress(UnicodeEncodeError):
+            return Charset.T61.encode(text)
+    return None
+
+
+def compose(text: str) -> str:
+    """Return `text` in NFC. Long runs of accents are cut: sorting one takes quadratic time."""
+    if text.isascii():
+        return text
+    return "".join(unicodedata.normalize("NFC", piece) for piece in _RUN_OF_MARKS.split(text))
 
 
 def fit(text: str, repertoire: Repertoire, conversion: Conversion, medium: str) -> str:
@@ -60,7 +90,7 @@ def fit(text: str, repertoire: Repertoire, conversion: Conversion, medium: str) 
 
     Raise Undeliverable if that would lose something and the originator forbade it.
     """
-    text = unicodedata.normalize("NFC", text)
+    text = compose(text)
     strangers = [character for character in set(text) if not repertoire(character)]
     if not strangers:
         return text

@@ -1,22 +1,27 @@
 """Documents as they travel: pages of octets, which make up control documents and bodies."""
 
+import codecs
+import re
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, tzinfo
-from email.message import Message as MimeHeaders
 from typing import NamedTuple
 
 from attrs import evolve, frozen
 
-from tlmau.model.charsets import Charset, fit, in_t61
+from tlmau.model.charsets import CHARSET_BY_NAME, Charset, as_t61, fit, in_t61
 from tlmau.model.message import PLAIN_TEXT, BodyType, Conversion, Document
 from tlmau.tapdu import text
 from tlmau.tapdu.errors import Cause, TapduError
-from tlmau.tapdu.escapes import ESCAPE_ERRORS
+from tlmau.tapdu.escapes import encode_escaped
 from tlmau.tapdu.tapdus import Deliver, OutputMessage, Send, Tapdu
 from tlmau.tapdu.values import Calendar
 
 BER = "application/x-tapdu-ber"
 LARGEST_BER = 256_000  # Of what the unit reads. pyasn1 may take seconds over so much.
+
+_CHARSET_PARAMETER = re.compile(r'; *charset *= *"?([^"; ]+)', re.IGNORECASE)
+# Python has codecs by these names. They are no character sets, and some take quadratic time.
+_OTHER_CODECS = {"idna", "punycode", "unicode-escape", "raw-unicode-escape"}
 
 # What a document without a TYPE is, where BODY-TYPE says that it isn't text.
 MEDIA_TYPE_BY_BODY_TYPE = {
@@ -63,7 +68,7 @@ class Coding:
             control = Page(content=ber.write_tapdu(tapdu), media_type=BER)
         else:
             written = text.write_tapdu(tapdu, self.calendar(now))
-            control = Page(content=self.charset.encode(written, ESCAPE_ERRORS), as_lines=True)
+            control = Page(content=encode_escaped(written, self.charset), as_lines=True)
         return [control, *(self._body_page(part, _may_convert(tapdu)) for part in body)]
 
     def read(self, control: Page, now: float) -> tuple[Tapdu, str | None]:
@@ -80,9 +85,11 @@ class Coding:
             return Page(content=part.content, media_type=part.media_type, name=part.name)
         if self.charset is Charset.UTF8:
             return Page(content=part.content, as_lines=True, name=part.name)
-        if may_convert or all(map(in_t61, set(part.text))):
-            fitted = fit(part.text, in_t61, Conversion.ALLOWED, "T.61")
-            return Page(content=self.charset.encode(fitted), as_lines=True, name=part.name)
+        octets = as_t61(part.text)
+        if octets is None and may_convert:
+            octets = self.charset.encode(fit(part.text, in_t61, Conversion.ALLOWED, "T.61"))
+        if octets is not None:
+            return Page(content=octets, as_lines=True, name=part.name)
         return Page(content=part.content, media_type=f"{PLAIN_TEXT};charset=utf-8", name=part.name)
 
 
@@ -122,11 +129,18 @@ def read_body(pages: Sequence[Page], body_types: Sequence[BodyType] = ()) -> tup
     return tuple(body)
 
 
+def is_t61(page: Page) -> bool:
+    """Say whether its text would be slow to read: T.61 is decoded in Python."""
+    return CHARSET_BY_NAME.get(_charset_of(page)) is Charset.T61
+
+
 def _decode(page: Page, where: str) -> str:
-    charset = _declared_charset(page.media_type) or page.charset.value
+    charset = _charset_of(page)
     try:
-        if charset == page.charset.value:
-            return page.charset.decode(page.content)
+        if charset in CHARSET_BY_NAME:
+            return CHARSET_BY_NAME[charset].decode(page.content)
+        if codecs.lookup(charset).name in _OTHER_CODECS:
+            raise LookupError(charset)
         return page.content.decode(charset).encode().decode("utf-8-sig")
     except UnicodeDecodeError as error:
         line = page.content.count(b"\n", 0, error.start) + 1
@@ -136,9 +150,6 @@ def _decode(page: Page, where: str) -> str:
     raise TapduError(Cause.PARAMETER_INVALID, detail)
 
 
-def _declared_charset(media_type: str | None) -> str | None:
-    if media_type is None or ";" not in media_type:
-        return None
-    headers = MimeHeaders()
-    headers["Content-Type"] = media_type
-    return headers.get_content_charset("").upper()
+def _charset_of(page: Page) -> str:
+    declared = page.media_type and _CHARSET_PARAMETER.search(page.media_type)
+    return declared[1].upper() if declared else page.charset.value

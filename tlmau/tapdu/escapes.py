@@ -8,7 +8,9 @@ to send unchanged.
 import codecs
 import re
 
-ESCAPE_ERRORS = "tlmau.escape"  # A codec error handler, for what the session's charset lacks.
+from tlmau.model.charsets import Charset, compose, in_t61
+
+ESCAPE_ERRORS = "tlmau.escape"  # A codec error handler, for what an encoding lacks.
 
 _ALWAYS = (
     r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufeff]"  # Line breaks and other controls.
@@ -18,6 +20,7 @@ _ALWAYS = (
 )
 _IN_TEXT = re.compile(_ALWAYS)
 _IN_PARAMETER = re.compile(_ALWAYS + r"|[<>;,]|^=|/(?=[^/]*[=,])|/\Z")
+_ACCENTED = re.compile(r"[^\W\d_][\u0300-\u036f]+")
 _ESCAPE = re.compile(r"_x([0-9A-F]{4,6})_")
 
 
@@ -29,6 +32,15 @@ def escape_text(text: str) -> str:
 def escape_parameter(text: str) -> str:
     """Escape a value that stands between separators, such as a part of a name."""
     return _IN_PARAMETER.sub(_escaped, text)
+
+
+def encode_escaped(text: str, charset: Charset) -> bytes:
+    """Encode a control document, with escapes for the characters that `charset` lacks."""
+    if charset is Charset.T61:
+        # One by one: the codec would join a value's leading accent to the separator before it.
+        text = _ACCENTED.sub(lambda match: compose(match[0]), text)
+        text = text.translate({ord(one): _code(one) for one in set(text) if not in_t61(one)})
+    return charset.encode(text, ESCAPE_ERRORS)
 
 
 def unescape(text: str) -> str:
