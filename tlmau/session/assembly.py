@@ -4,7 +4,9 @@ Every TAPDU that is refused here gets one EXCEPTION, and from then until the nex
 normal documents are dropped: a body never runs as a command.
 """
 
+from collections.abc import Callable, Generator
 from functools import partial
+from typing import Any, TypeVar
 
 from attrs import define, evolve, field
 
@@ -13,9 +15,19 @@ from tlmau.session import commands as c
 from tlmau.session import events
 from tlmau.session.events import Admitted, Call, Steps
 from tlmau.session.output import Output
-from tlmau.tapdu.documents import LARGEST_BER, Coding, Page, is_ber, read_body, whole_documents
+from tlmau.tapdu.documents import (
+    LARGEST_BER,
+    Coding,
+    Page,
+    is_ber,
+    is_t61,
+    read_body,
+    whole_documents,
+)
 from tlmau.tapdu.errors import Cause, TapduError
-from tlmau.tapdu.tapdus import Send, Tapdu
+from tlmau.tapdu.tapdus import Send
+
+T = TypeVar("T")
 
 LARGEST_CONTROL = 4_000_000
 MOST_DOCUMENTS = 1000
@@ -33,6 +45,7 @@ class _Open:
     pages: list[Page] = field(factory=list)
     documents: int = 0
     size: int = 0
+    resumed_from: str | None = None
 
     @property
     def unfinished(self) -> bool:
@@ -108,7 +121,8 @@ class Assembly:
     def continuation(self, command: c.Cdc, now: float) -> Steps:
         page = command.page._replace(charset=self._coding.charset)
         resuming = command.session_id not in (None, self._session_id)
-        if command.session_id and resuming:
+        resumed = self._open is not None and self._open.resumed_from == command.session_id
+        if command.session_id and resuming and not resumed:
             yield from self._resume(command.session_id, now)
         if (
             self._open
@@ -123,6 +137,8 @@ class Assembly:
             yield events.LeaveDraft(self._open.call.id, discard=False)
         if resuming or self._open is None:
             self._open = _Open(None)
+        elif not self._open.unfinished:  # It could end without this page, and look whole.
+            yield from self.refused_document(control=False, now=now)
 
     def refused_document(self, control: bool, now: float) -> Steps:
         """A document was refused whole, so its TAPDU must not go on without it."""
@@ -133,7 +149,8 @@ class Assembly:
             yield from self._refuse("one of its documents was refused", now)
 
     def discard(self) -> Steps:
-        tapdu, self._open = self._open, None
+        tapdu = self._open
+        self._open = _Open(None) if tapdu and tapdu.call is None else None
         if tapdu and tapdu.call and tapdu.kept:
             yield events.LeaveDraft(tapdu.call.id, discard=True)
 
@@ -150,6 +167,7 @@ class Assembly:
             message = evolve(tapdu.send.message, incomplete=True)
             incomplete = evolve(tapdu.send, quantity_of_docs=None, message=message)
             yield from self._submit(tapdu, tapdu.call, incomplete, now)
+            self._open = _Open(None)  # The rest of its body may yet come.
         elif not (resumable and tapdu.recovery is Recovery.RESUME):
             promised = tapdu.send.quantity_of_docs or tapdu.documents + 1
             detail = f"{by} came after {tapdu.documents} of {promised} body documents"
@@ -162,6 +180,7 @@ class Assembly:
         if found := (yield events.ResumeDraft(session_id)):
             call_id, send, pages = found
             self._open = _Open(Call(call_id, self._coding), Recovery.RESUME, send)
+            self._open.resumed_from = session_id
             self._open.replace_pages(pages)
 
     def _take(self, tapdu: _Open, page: Page, now: float) -> Steps:
@@ -193,9 +212,9 @@ class Assembly:
 
     def _read_control(self, tapdu: _Open, call: Call, now: float) -> Steps:
         last = tapdu.pages[-1]
-        read = partial(_read_or_refuse, call.coding, next(whole_documents(tapdu.pages)), now)
+        read = partial(call.coding.read, next(whole_documents(tapdu.pages)), now)
         slow = tapdu.size > (_QUICK_BER if call.coding.ber else _QUICK_TEXT)
-        result = (yield events.SlowWork(read)) if slow else read()
+        result = yield from _attempt(read, slow)
         if isinstance(result, TapduError):
             self._acknowledge(last)
             yield from self._answer_with(result, now)
@@ -205,7 +224,8 @@ class Assembly:
         tapdu.replace_pages([])
         if not isinstance(request, Send):
             self._acknowledge(last)
-            self._open = None
+            # Only a SEND has a body. Documents that another TAPDU announces are no commands.
+            self._open = _Open(None) if getattr(request, "quantity_of_docs", None) else None
             yield events.Request(call, request)
         elif request.quantity_of_docs == 0:
             self._acknowledge(last)
@@ -218,13 +238,13 @@ class Assembly:
                 self._acknowledge(last)
 
     def _submit(self, tapdu: _Open, call: Call, send: Send, now: float) -> Steps:
-        try:
-            body = read_body(tapdu.pages, send.message.body_types)
-        except TapduError as error:
-            yield from self._answer_with(error, now)
+        slow = tapdu.size > _QUICK_TEXT and any(map(is_t61, tapdu.pages))
+        body = yield from _attempt(partial(read_body, tapdu.pages, send.message.body_types), slow)
+        if isinstance(body, TapduError):
+            yield from self._answer_with(body, now)
             self._open = None  # Its body is over, so a normal document may start the next TAPDU.
             return
-        self._open = _Open(None) if send.message.incomplete and tapdu.kept else None
+        self._open = None
         slot = self._output.hold_slot(tapdu.size + len(call.text or ""))
         yield events.Submit(call, send, body, tapdu.kept, slot)
 
@@ -249,10 +269,11 @@ class Assembly:
             self._output.send(tapdu.call.coding.write(tapdu.call.exception(error), (), now))
 
 
-def _read_or_refuse(
-    coding: Coding, control: Page, now: float
-) -> tuple[Tapdu, str | None] | TapduError:
-    try:
-        return coding.read(control, now)
-    except TapduError as error:
-        return error
+def _attempt(read: Callable[[], T], slow: bool) -> Generator[events.Event, Any, T | TapduError]:
+    def outcome() -> T | TapduError:
+        try:
+            return read()
+        except TapduError as error:
+            return error
+
+    return (yield events.SlowWork(outcome)) if slow else outcome()

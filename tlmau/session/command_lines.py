@@ -102,7 +102,7 @@ def read_line(line: str, words: list[str]) -> c.Command:
     """Return the command, without its content, or raise LineError."""
     name = words[0].upper() if words else ""
     if name in _WITH_REASON:
-        return _WITH_REASON[name](line.strip()[len(name) :].strip())
+        return _WITH_REASON[name](unescape(line.strip()[len(name) :].strip()))
     syntax = SYNTAX.get(name)
     if syntax is None:
         shown = f" {name}" if re.fullmatch(r"[A-Z0-9.:-]{1,12}", name) else ""

@@ -3,12 +3,13 @@
 Each command's handler is a generator, which stops at an event until the unit has dealt with it.
 """
 
+from bisect import bisect_right
 from datetime import UTC, tzinfo
 from typing import Any, Protocol
 
 from attrs import frozen
 
-from tlmau.model.charsets import Charset
+from tlmau.model.charsets import CHARSET_BY_NAME, Charset
 from tlmau.model.registration import Recovery
 from tlmau.session import commands as c
 from tlmau.session import events
@@ -20,7 +21,6 @@ from tlmau.tapdu.documents import Coding, Page
 
 _LOG_ON_TRIES = 3
 _MOST_GAPS = 100_000  # In a terminal's numbering of its documents.
-_CHARSETS = {"UTF-8": Charset.UTF8, "UTF8": Charset.UTF8, "T.61": Charset.T61, "T61": Charset.T61}
 
 
 @frozen
@@ -39,25 +39,27 @@ class Reader(Protocol):
 
     def feed(self, data: bytes) -> None: ...
 
-    def next_command(self) -> c.Command | c.Garbled | None: ...
+    def next_command(self, skip_content: bool) -> c.Command | c.Garbled | None: ...
 
 
 class _References:
     """The references that a terminal has used. Counting upwards takes no memory."""
 
     def __init__(self) -> None:
-        self._run = range(0)
-        self.scattered: set[int] = set()
+        self._edges: list[int] = []  # The start and the stop of each run, in order.
+
+    @property
+    def gaps(self) -> int:
+        return len(self._edges) // 2 - 1
 
     def use(self, reference: int) -> bool:
-        if reference in self._run or reference in self.scattered:
+        index = bisect_right(self._edges, reference)
+        if index % 2:
             return False
-        if not self._run:
-            self._run = range(reference, reference + 1)
-        elif reference == self._run.stop:
-            self._run = range(self._run.start, reference + 1)
+        if index and self._edges[index - 1] == reference:
+            self._edges[index - 1] += 1
         else:
-            self.scattered.add(reference)
+            self._edges[index:index] = (reference, reference + 1)
         return True
 
 
@@ -82,7 +84,9 @@ class Session:
 
     @property
     def wants_input(self) -> bool:
-        return self._command is None
+        # What follows a CSS is read only once we know whether its content is worth keeping.
+        logging_on = self._steps is not None and self._assembly is None
+        return self._command is None and not logging_on
 
     @property
     def closing(self) -> bool:
@@ -126,8 +130,8 @@ class Session:
         while not self.closed:
             if event := self._run_handler():
                 return event
-            if self._command is None and not self._farewell:
-                self._command = self._reader.next_command()
+            if self.wants_input and not self._farewell:
+                self._command = self._reader.next_command(skip_content=self._assembly is None)
             command = self._command
             # An RDEP never waits: the terminal may be unable to read until it has written it.
             if isinstance(command, c.Rdep) and 0 < command.reference <= self._output.last_reference:
@@ -237,14 +241,14 @@ class Session:
         if not self._references.use(reference):
             self._output.say(c.Rdgr(f"reference {reference} has been used in this session"))
             yield from assembly.refused_document(command.control, now)
-        elif len(self._references.scattered) > _MOST_GAPS:
+        elif self._references.gaps > _MOST_GAPS:
             self.abort("too many documents out of sequence: number them 1, 2, 3")
         else:
             yield from assembly.document(command, now)
 
     def _log_on(self, command: c.Css, now: float) -> Steps:
         answer: events.Admitted | str
-        if command.charset not in _CHARSETS:
+        if command.charset not in CHARSET_BY_NAME:
             answer = "CHARSET must be UTF-8 or T.61"
         elif command.coding not in ("TEXT", "BER"):
             answer = "CODING must be TEXT or BER"
@@ -261,7 +265,7 @@ class Session:
             return
         terms = self._terms
         zone = UTC if command.timezone else terms.zone
-        self.coding = Coding(_CHARSETS[command.charset], zone, command.coding == "BER")
+        self.coding = Coding(CHARSET_BY_NAME[command.charset], zone, command.coding == "BER")
         self._assembly = Assembly(
             self._output, terms.unit_id, answer, self.coding, terms.message_size
         )

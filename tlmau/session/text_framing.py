@@ -37,16 +37,19 @@ class TextReader:
     def feed(self, data: bytes) -> None:
         self._buffer += data
 
-    def next_command(self) -> c.Command | c.Garbled | None:
-        """Return the next whole command, or None until more is fed."""
+    def next_command(self, skip_content: bool = False) -> c.Command | c.Garbled | None:
+        """Return the next whole command, or None until more is fed.
+
+        With `skip_content`, a document's command comes at once, and its content is never held.
+        """
         while self._buffer or self._content:
             length, content = len(self._buffer), self._content
-            command = self._read_content(content) if content else self._read_line()
+            command = self._read_content(content) if content else self._read_line(skip_content)
             if command or (len(self._buffer) == length and self._content is content):
                 return command
         return None
 
-    def _read_line(self) -> c.Command | c.Garbled | None:
+    def _read_line(self, skip_content: bool) -> c.Command | c.Garbled | None:
         if self._line == 0 and self._buffer[0] == _TPKT_VERSION:
             return c.Garbled(
                 "this unit speaks the text framing only, not T.62 over TPKT", fatal=True
@@ -65,13 +68,15 @@ class TextReader:
             return None
         words = split(line)
         if words and words[0].upper() in ("CDS", "CDC"):
-            return self._start_content(line, words)
+            return self._start_content(line, words, skip_content)
         try:
             return read_line(line, words)
         except LineError as error:
             return c.Garbled(f"line {self._line}: {error}")
 
-    def _start_content(self, line: str, words: list[str]) -> c.Garbled | None:
+    def _start_content(
+        self, line: str, words: list[str], skip: bool
+    ) -> c.Command | c.Garbled | None:
         sizes = [word[5:] for word in words if word.upper().startswith("SIZE")]
         if len(sizes) > 1 or (sizes and not re.fullmatch(r"[0-9]{1,18}", sizes[0])):
             return c.Garbled(f"line {self._line}: SIZE must be one number of octets", fatal=True)
@@ -83,8 +88,9 @@ class TextReader:
         except LineError as error:
             control = "CONTROL" in map(str.upper, words)
             return c.Garbled(f"line {self._line}: {error}", document=True, control=control)
-        if isinstance(command, c.Cds | c.Cdc):
-            content.command = command
+        if skip or not isinstance(command, c.Cds | c.Cdc):
+            return command
+        content.command = command
         return self._refuse_if_above(content.remaining or 0, content)
 
     def _read_content(self, content: _Content) -> c.Command | c.Garbled | None:
