@@ -1,5 +1,6 @@
 """The log: one JSON object a line on standard error, with no secrets and no message text."""
 
+import logging
 import sys
 from collections.abc import MutableMapping
 from contextlib import suppress
@@ -17,7 +18,15 @@ class _Stderr:
         with suppress(OSError):
             sys.stderr.write(line + "\n")
 
-    info = warning = error = exception = msg
+    debug = info = warning = error = exception = critical = msg
+
+
+class _FromLibraries(logging.Handler):
+    """Without it, asyncio prints a failed callback's exception as plain text, message and all."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        error = record.exc_info[1] if record.exc_info else None
+        structlog.get_logger().error("reactor_error", source=record.name, exc_info=error)
 
 
 def start_logging() -> None:
@@ -31,6 +40,7 @@ def start_logging() -> None:
         logger_factory=lambda *_: _Stderr(),
         cache_logger_on_first_use=True,
     )
+    logging.basicConfig(level=logging.ERROR, handlers=[_FromLibraries()], force=True)
     globalLogBeginner.beginLoggingTo([_from_twisted], redirectStandardIO=False)  # type: ignore[list-item]
 
 
