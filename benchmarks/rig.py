@@ -21,6 +21,12 @@ PASSWORD = "bench"
 BASE = '[unit]\nid = "222-100=TLMAU"\ncountry = "IT"\n[listen]\nterminals = "127.0.0.1:0"\n'
 
 
+def vola_config(url: str, more: str = "") -> str:
+    account = 'user = "bench"\npassword = "bench"\nsender = "BENCH"'
+    route = '[[routes]]\nchannel = "sms"\nvia = ["vola"]'
+    return f'[backends.vola]\nkind = "vola"\nurl = "{url}"\n{account}\n{more}\n{route}\n'
+
+
 @frozen
 class Unit:
     pid: int

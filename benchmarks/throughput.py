@@ -17,20 +17,9 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from urllib.parse import parse_qs
 
-from rig import LeanTerminal, Unit, running_unit
+from rig import LeanTerminal, Unit, running_unit, vola_config
 
 LIMIT_SECONDS = 240
-CONFIG = """
-[backends.vola]
-kind = "vola"
-url = "http://127.0.0.1:{port}/"
-user = "bench"
-password = "bench"
-sender = "BENCH"
-[[routes]]
-channel = "sms"
-via = ["vola"]
-"""
 
 
 def sink(messages: int, pipe: Connection) -> None:
@@ -86,7 +75,7 @@ def measure_unit(messages: int, clients: int) -> dict[str, float]:
     process.start()
     names = [f"222-{number}=BENCH" for number in range(clients)]
     try:
-        with running_unit(names, CONFIG.format(port=ours.recv())) as unit:
+        with running_unit(names, vola_config(f"http://127.0.0.1:{ours.recv()}/")) as unit:
             start, accepted = asyncio.run(submit(unit, names, messages))
             if not ours.poll(LIMIT_SECONDS):
                 sys.exit("not every message reached the sink")

@@ -1,6 +1,7 @@
 """Work out where an O/R name leads: to a channel and an address on it, or to a subscriber."""
 
 import re
+import unicodedata
 from enum import StrEnum
 
 import phonenumbers
@@ -60,6 +61,7 @@ POSTAL_KEYWORDS = frozenset(
 DOMAIN_KEYWORDS = ("CN", "ADMD", "PRMD")
 
 _PHONE_SPELLING = re.compile(r"[\s(]*\+?[\d\s()./\-‐‑‒–—]+")
+_INVISIBLE = re.compile(r"[\xad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff]")  # From pasting.
 _TELEX = re.compile(r"\+?\d[\d ]*(?: [A-Z0-9 .+/()'-]+)?")
 _MAILBOX = re.compile(r"[^\s@<>,;\x00-\x1f]+@[^\s@<>,;\x00-\x1f]+")
 
@@ -97,9 +99,10 @@ def searchable_attributes(name: ORName) -> Pairs:
 
 def phone_number(spelling: str, country: str) -> str:
     """Return a number in E.164 form. Whether it is in use is for the provider to say."""
-    if _PHONE_SPELLING.fullmatch(spelling):
+    plain = _INVISIBLE.sub("", unicodedata.normalize("NFKC", spelling))
+    if _PHONE_SPELLING.fullmatch(plain):
         try:
-            number = phonenumbers.parse(spelling, country)
+            number = phonenumbers.parse(plain, country)
         except phonenumbers.NumberParseException:
             pass
         else:

@@ -1,0 +1,79 @@
+"""Where an O/R name leads, however people spell its number."""
+
+import pytest
+
+from tlmau.model.addresses import Address, Channel, Domain, dialled_from, locate, phone_number
+from tlmau.model.message import DeliveryMethod, TerminalType
+from tlmau.model.names import ORName
+from tlmau.model.reports import Undeliverable
+
+HOME = Domain("IT", "TLMAU")
+
+
+def dda(kind, value):
+    return ORName((), ((kind, value),))
+
+
+@pytest.mark.parametrize(
+    ("typed", "number"),
+    [
+        ("02 0000 0001", "+390200000001"),
+        ("0039 02 00000001", "+390200000001"),
+        ("+39 02-00000001", "+390200000001"),
+        ("02/00.00.00.01", "+390200000001"),
+        ("393 000 0001", "+393930000001"),
+        ("(+39) 347\u00a00000001", "+393470000001"),
+        ("393470000001", "+393470000001"),
+        ("+46 (0)70-123 45 67", "+46701234567"),
+        ("\u202a+39 347 0000001\u202c", "+393470000001"),
+        ("＋３９３４７０００００01", "+393470000001"),
+    ],
+)
+def test_a_number_is_read_as_people_type_it(typed, number):
+    assert phone_number(typed, "IT") == number
+
+
+@pytest.mark.parametrize(
+    "typed", ["", "12", "+39", "call me", "347 FLOWERS", "+999 1234567", "1" * 30]
+)
+def test_what_is_no_number_is_undeliverable(typed):
+    with pytest.raises(Undeliverable, match="is not a phone number"):
+        phone_number(typed, "IT")
+
+
+def test_a_number_is_dialled_nationally_at_home_and_with_00_abroad():
+    assert dialled_from("IT", "+390200000001") == "0200000001"
+    assert dialled_from("IT", "+46701234567") == "0046701234567"
+    assert dialled_from("SE", "+46701234567") == "0701234567"
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "channel", "value"),
+    [
+        (dda("sms", "347 0000001"), {}, Channel.SMS, "+393470000001"),
+        (dda("MMS", "+46701234567"), {}, Channel.MMS, "+46701234567"),
+        (dda("TELEX", "0519400000  acme g"), {}, Channel.TELEX, "0519400000 ACME G"),
+        (dda("RFC-822", "Anna(a)Example.org"), {}, Channel.MAIL, "Anna@example.org"),
+        (
+            ORName((("X121", "390200000001"),)),
+            {"terminal_type": TerminalType.G4},
+            Channel.FAX,
+            "+390200000001",
+        ),
+        (ORName((("X121", "51940"),)), {"method": DeliveryMethod.TELEX}, Channel.TELEX, "51940"),
+        (ORName((("SN", "Berg"), ("CN", "SE"))), {}, Channel.X400, "cn=se;sn=berg"),
+    ],
+)
+def test_a_name_leads_to_its_channel(name, options, channel, value):
+    assert locate(name, HOME, **options) == Address(channel, value)
+
+
+def test_a_name_in_our_own_domain_is_a_subscriber_s():
+    name = ORName((("CN", "it"), ("ADMD", "tlmau"), ("SN", "De  Rossi")))
+    assert locate(name, HOME).attributes == (("SN", "de rossi"),)
+
+
+@pytest.mark.parametrize("name", [dda("RFC-822", "a@b\nBcc: c@d"), dda("TELEX", "/LOGO x")])
+def test_an_address_cannot_smuggle_in_a_line(name):
+    with pytest.raises(Undeliverable):
+        locate(name, HOME)
