@@ -24,8 +24,19 @@ IN_LIST = "IN (SELECT value FROM json_each(?))"  # Its parameter comes from `as_
 _APPLICATION_ID = int.from_bytes(b"T330")
 _OLDEST_SQLITE = (3, 35)
 _BUSY_SECONDS = 10
+# SQLite's own waits grow to 100 ms, and would miss the short gaps that a busy unit leaves.
+_LOCK_POLL_SECONDS = 0.001
+_TURN_SECONDS = 0.004
 _WAL_LIMIT = 16 * 2**20
 _MOST_ROWS = 128  # In one statement.
+_ADVICE_BY_CODE = {
+    sqlite3.SQLITE_BUSY: "end the other program's transaction, and try again",
+    sqlite3.SQLITE_CANTOPEN: "check its path and its permissions",
+    sqlite3.SQLITE_CORRUPT: "restore it from a backup",
+    sqlite3.SQLITE_FULL: "free some disk space",
+    sqlite3.SQLITE_NOTADB: "name a different store",
+    sqlite3.SQLITE_READONLY: "run this as the user who owns it and its folder",
+}
 
 
 class StoreError(Exception):
@@ -34,6 +45,27 @@ class StoreError(Exception):
 
 def as_list(values: Iterable[int | str]) -> str:
     return json.dumps(list(values))
+
+
+def give_others_a_turn() -> None:
+    """Pause between two of many transactions, long enough for a waiting writer to get in."""
+    time.sleep(_TURN_SECONDS)
+
+
+@contextmanager
+def translating_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        advice = _ADVICE_BY_CODE[sqlite3.SQLITE_CANTOPEN]
+        raise StoreError(f"the store {path} failed: {error}; {advice}") from error
+    except sqlite3.Error as error:
+        advice = _ADVICE_BY_CODE.get(_code(error), "")
+        raise StoreError(f"the store {path} failed: {error}; {advice}".rstrip("; ")) from error
+
+
+def _code(error: sqlite3.Error) -> int:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
 
 
 class Transaction:
@@ -97,9 +129,10 @@ class Database:
     def __init__(self, path: Path, clock: Callable[[], float] = time.time) -> None:
         self.path = path
         self._clock = clock
+        self._busy_timeout: float = _BUSY_SECONDS
         if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
             raise StoreError(f"SQLite {sqlite3.sqlite_version} is too old: 3.35 is needed")
-        with self._translating_errors():
+        with translating_errors(path):
             path.parent.mkdir(parents=True, exist_ok=True)
             # Closing any descriptor of an open store would drop SQLite's locks on it.
             if not path.exists():
@@ -117,20 +150,22 @@ class Database:
     def _prepare(self) -> None:
         with self.reading():
             version = self._checked_version()
-        self._db.enable_wal()
+        self._when_unlocked(self._db.enable_wal)
+        self._set_busy_timeout(_BUSY_SECONDS)
         self._db.execute("PRAGMA synchronous = FULL")
         self._db.execute("PRAGMA fullfsync = ON")  # A plain fsync on macOS stops at the cache.
         self._db.execute("PRAGMA temp_store = MEMORY")  # Or each large statement makes a file.
         self._db.execute(f"PRAGMA journal_size_limit = {_WAL_LIMIT}")
         if version < VERSION:
             with self.writing():
+                self._checked_version()  # A newer tlmau may have come in between.
                 MIGRATIONS.apply(self._db)
                 self._db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
                 self._db.execute(f"PRAGMA user_version = {VERSION}")
 
     def _checked_version(self) -> int:
-        version = self._pragma("user_version")
-        if self._pragma("application_id") != _APPLICATION_ID and self._db.table_names():
+        version, owner = self._pragma("user_version"), self._pragma("application_id")
+        if owner != _APPLICATION_ID and (owner or version or self._db.schema):
             raise StoreError(f"{self.path} is another program's database: name a different store")
         if version > VERSION:
             raise StoreError(
@@ -143,35 +178,52 @@ class Database:
 
     def outside_changes(self) -> int:
         """Return a number that changes when another connection has committed."""
-        with self._translating_errors():
+        with translating_errors(self.path):
             return self._pragma("data_version")
+
+    def shrink_wal(self) -> None:
+        """Empty a WAL that grew behind a long reader, unless someone still needs it."""
+        with translating_errors(self.path):
+            if Path(f"{self.path.resolve()}-wal").stat().st_size > _WAL_LIMIT:
+                self._set_busy_timeout(0)
+                self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
 
     @contextmanager
     def writing(self) -> Iterator[Transaction]:
-        with self._transaction("BEGIN IMMEDIATE") as transaction:
-            yield transaction
+        with translating_errors(self.path):
+            self._when_unlocked(lambda: self._db.execute("BEGIN IMMEDIATE"))
+            yield from self._until_committed()
 
     @contextmanager
     def reading(self) -> Iterator[Transaction]:
-        with self._transaction("BEGIN") as transaction:
-            yield transaction
+        with translating_errors(self.path):
+            self._set_busy_timeout(_BUSY_SECONDS)
+            self._db.execute("BEGIN")
+            yield from self._until_committed()
 
-    @contextmanager
-    def _transaction(self, begin: str) -> Iterator[Transaction]:
-        with self._translating_errors():
-            self._db.execute(begin)
-            try:
-                yield Transaction(self._db, self._clock())
-                self._db.commit()
-            finally:
-                self._db.rollback()
-
-    @contextmanager
-    def _translating_errors(self) -> Iterator[None]:
+    def _until_committed(self) -> Iterator[Transaction]:
         try:
-            yield
-        except (sqlite3.Error, OSError) as error:
-            raise StoreError(f"the store {self.path} failed: {error}") from error
+            yield Transaction(self._db, self._clock())
+            self._db.commit()
+        finally:
+            self._db.rollback()
+
+    def _when_unlocked(self, take_lock: Callable[[], object]) -> None:
+        self._set_busy_timeout(0)
+        give_up_at = time.monotonic() + _BUSY_SECONDS
+        while True:
+            try:
+                take_lock()
+                return
+            except sqlite3.OperationalError as error:
+                if _code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > give_up_at:
+                    raise
+            time.sleep(_LOCK_POLL_SECONDS)
+
+    def _set_busy_timeout(self, seconds: float) -> None:
+        if seconds != self._busy_timeout:
+            self._db.execute(f"PRAGMA busy_timeout = {seconds * 1000:.0f}")
+            self._busy_timeout = seconds
 
     def close(self) -> None:
         self._db.close()

@@ -1,8 +1,8 @@
 """The store for a running unit: asynchronous, with group commit.
 
 One thread commits all the writes that are waiting, in their order, in one transaction. If one of
-them fails, the group is rolled back and each runs again alone, so a write must change nothing but
-the store.
+them fails, the group is rolled back and each half of it runs again, so a write must change nothing
+but the store.
 """
 
 import asyncio
@@ -13,11 +13,18 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
-from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
+from typing import Any, Concatenate, NamedTuple, ParamSpec, TextIO, TypeVar
 
-from tlmau_store.sqlite import Database, StoreError, Topic, Transaction
+from tlmau_store.sqlite import (
+    Database,
+    StoreError,
+    Topic,
+    Transaction,
+    give_others_a_turn,
+    translating_errors,
+)
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -40,23 +47,31 @@ def _call_each(transaction: Transaction, calls: list[Callable[[Transaction], T]]
     return [call(transaction) for call in calls]
 
 
+def _locked(path: Path) -> TextIO:
+    with translating_errors(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = Path(f"{path.resolve()}.lock").open("a")  # noqa: SIM115  The caller closes it.
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            file.close()
+            raise StoreError(f"another unit is running on {path}: stop it first") from None
+    return file
+
+
 class Store:
     """Make it and use it on one event loop. Only one Store can have a file open."""
 
     def __init__(self, path: Path, clock: Callable[[], float] = time.time) -> None:
         self._loop = asyncio.get_running_loop()
-        self._database = Database(path, clock)
-        self._lock_file = path.with_name(path.name + ".lock").open("a")
-        try:
-            fcntl.flock(self._lock_file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            self._lock_file.close()
-            self._database.close()
-            raise StoreError(f"another unit is running on {path}: stop it first") from None
-        self._listeners: dict[Topic, list[Callable[[], None]]] = {}
         self._idle_readers: queue.SimpleQueue[Database] = queue.SimpleQueue()
-        for _ in range(_READERS):
-            self._idle_readers.put(Database(path, clock))
+        with ExitStack() as files:
+            files.enter_context(_locked(path))  # First, so as not to migrate under a running unit.
+            self._database = files.enter_context(closing(Database(path, clock)))
+            for _ in range(_READERS):
+                self._idle_readers.put(files.enter_context(closing(Database(path, clock))))
+            self._files = files.pop_all()
+        self._listeners: dict[Topic, list[Callable[[], None]]] = {}
         self._reading = ThreadPoolExecutor(_READERS, "store-reader")
         self._waiting: queue.SimpleQueue[_Write | None] = queue.SimpleQueue()
         self._closed = False
@@ -93,6 +108,8 @@ class Store:
             finally:
                 self._idle_readers.put(database)
 
+        if self._closed:
+            raise StoreError("the store is closed")
         return await self._loop.run_in_executor(self._reading, on_a_reader)
 
     def listen(self, topic: Topic, listener: Callable[[], None]) -> Callable[[], None]:
@@ -112,10 +129,7 @@ class Store:
         self._waiting.put(None)
         await asyncio.to_thread(self._writer.join)
         await asyncio.to_thread(self._reading.shutdown)
-        for _ in range(_READERS):
-            self._idle_readers.get().close()
-        self._database.close()
-        self._lock_file.close()
+        self._files.close()
 
     def _write_on(self) -> None:
         seen_version, check_at = None, 0.0
@@ -132,6 +146,9 @@ class Store:
                     if version != seen_version:
                         self._loop.call_soon_threadsafe(self._answer, [], [], {CHANGED_OUTSIDE})
                     seen_version = version
+                    self._database.shrink_wal()
+                if not self._waiting.empty():
+                    give_others_a_turn()
 
     def _take_group(self) -> list[_Write | None]:
         group: list[_Write | None] = []
@@ -151,8 +168,8 @@ class Store:
                     results += run(transaction, [write.item for write in neighbours])
         except Exception as error:  # noqa: BLE001  It is raised again for whoever wrote.
             if began and len(writes) > 1:
-                for write in writes:
-                    self._commit([write])
+                self._commit(writes[: len(writes) // 2])
+                self._commit(writes[len(writes) // 2 :])
             else:
                 self._loop.call_soon_threadsafe(self._fail, writes, error)
         else:

@@ -1,0 +1,126 @@
+"""Creating, recognising and migrating the store's file."""
+
+import sqlite3
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import pytest
+from sqlite_utils import Migrations
+
+from tlmau_store import Database, StoreError, schema, sqlite
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "tlmau.db"
+
+
+def run(path, script):
+    with closing(sqlite3.connect(path)) as connection:
+        connection.executescript(script)
+
+
+def contents(path):
+    with closing(sqlite3.connect(path)) as connection:
+        return [*connection.iterdump(), connection.execute("PRAGMA user_version").fetchone()]
+
+
+def add_migrations(monkeypatch, *steps):
+    """Make this tlmau a later one."""
+    later = Migrations(schema.MIGRATIONS.name)
+    for step in steps:
+        later()(step)
+    monkeypatch.setattr(sqlite, "MIGRATIONS", later)
+    monkeypatch.setattr(sqlite, "VERSION", schema.VERSION + len(steps))
+
+
+def add_colour(db):
+    db.execute("ALTER TABLE session_numbers ADD COLUMN colour TEXT DEFAULT 'red'")
+
+
+def test_a_new_store_is_private_and_each_connection_syncs_its_commits(tmp_path):
+    path = tmp_path / "new folder" / "tlmau.db"
+    for _ in ("created", "opened again"):
+        with closing(Database(path)) as database, database.writing() as tx:
+            assert tx.value("PRAGMA journal_mode") == "wal"
+            assert tx.value("PRAGMA synchronous") == 2  # FULL
+            assert tx.value("PRAGMA user_version") == schema.VERSION
+            assert tx.value("SELECT count(*) FROM _sqlite_migrations") == schema.VERSION
+            assert {file.stat().st_mode & 0o777 for file in path.parent.iterdir()} == {0o600}
+
+
+def test_an_older_store_is_migrated_once_and_keeps_its_rows(path, monkeypatch):
+    Database(path).close()
+    run(path, "INSERT INTO session_numbers VALUES ('A', 'now', 7)")
+    add_migrations(monkeypatch, add_colour)
+    for _ in ("migrated", "opened again"):
+        with closing(Database(path)) as database, database.reading() as tx:
+            assert tx.execute("SELECT last, colour FROM session_numbers") == [(7, "red")]
+            assert tx.value("PRAGMA user_version") == schema.VERSION + 1
+
+
+def test_a_failed_migration_also_undoes_those_before_it(path, monkeypatch):
+    def broken(db):
+        db.execute("DROP TABLE events")
+        db.execute("DROP TABLE no_such_table")
+
+    Database(path).close()
+    before = contents(path)
+    add_migrations(monkeypatch, add_colour, broken)
+    with pytest.raises(StoreError, match="no_such_table"):
+        Database(path)
+    assert contents(path) == before
+
+
+def test_a_newer_store_is_refused_and_left_alone(path):
+    Database(path).close()
+    run(path, "PRAGMA user_version = 99")
+    before = path.read_bytes()
+    with pytest.raises(StoreError, match=f"format 99, .* up to {schema.VERSION}: upgrade"):
+        Database(path)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        "CREATE TABLE recipes (name)",
+        "CREATE VIEW one AS SELECT 1",
+        "PRAGMA application_id = 7",
+        "PRAGMA user_version = 1",
+        None,
+    ],
+)
+def test_a_file_that_is_not_our_store_is_refused_and_left_alone(path, script):
+    if script:
+        run(path, script)
+    else:
+        path.write_text("Dear diary, " * 100)
+    before = path.read_bytes()
+    with pytest.raises(StoreError, match="name a different store"):
+        Database(path)
+    assert path.read_bytes() == before
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_commands_that_start_together_all_get_the_new_store(tmp_path):
+    together = threading.Barrier(4)
+
+    def version(path):
+        together.wait()
+        with closing(Database(path)) as database, database.reading() as tx:
+            return tx.value("PRAGMA user_version")
+
+    with ThreadPoolExecutor(4) as pool:
+        for attempt in range(10):
+            assert set(pool.map(version, [tmp_path / f"{attempt}.db"] * 4)) == {schema.VERSION}
+
+
+def test_a_lock_that_is_never_given_up_ends_in_advice(path, monkeypatch):
+    monkeypatch.setattr(sqlite, "_BUSY_SECONDS", 0.02)
+    with closing(Database(path)) as ours, closing(Database(path)) as other, other.writing():
+        with pytest.raises(StoreError, match="end the other program's"), ours.writing():
+            pass
+        with ours.reading() as tx:
+            assert tx.value("SELECT count(*) FROM terminals") == 0
