@@ -1,5 +1,6 @@
 """Add, change, list and remove terminals. A running unit sees each change at once."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from attrs import frozen
@@ -12,14 +13,17 @@ from tlmau.passwords import hash_password
 from tlmau.service.deposit import REMOVED, give_up_on
 from tlmau.service.flow import working
 from tlmau.service.output import deliver_waiting
-from tlmau.service.work import Site
+from tlmau.service.work import Site, Work
 from tlmau.tapdu.errors import TapduError
 from tlmau.tapdu.names import read_name, write_name
 from tlmau.transfer.routes import Router
 from tlmau_store import Database, Transaction, drafts, mailbox, terminals
-from tlmau_store.records import Terminal
+from tlmau_store.records import Entry, Terminal
+from tlmau_store.sqlite import give_others_a_turn
 
 _LONGEST_PASSWORD = 256
+_LARGEST_QUOTA = 2**63 - 1
+_STEP = 500  # Entries in one transaction, so that a running unit isn't kept waiting.
 
 
 class AdminError(Exception):
@@ -55,11 +59,10 @@ class Subscribers:
     def set(self, terminal_id: str, **settings: Any) -> None:
         if "password" in settings:
             settings["password_hash"] = _hashed(settings.pop("password"))
-        with self._database.writing() as tx, working(tx, self._site) as work:
-            terminal = _find(tx, terminal_id)._replace(**settings)
-            _save(tx, terminal)
-            if settings.get("document_store"):  # What waited for it is now deposited.
-                deliver_waiting(work, terminal, mailbox.listing(tx, terminal.id))
+        with self._database.writing() as tx:
+            _save(tx, _find(tx, terminal_id)._replace(**settings))
+        if settings.get("document_store"):  # What waited for it is now deposited.
+            self._through_mailbox(terminal_id, deliver_waiting)
 
     def list(self) -> list[Subscriber]:
         with self._database.reading() as tx:
@@ -77,13 +80,35 @@ class Subscribers:
 
     def remove(self, terminal_id: str) -> int:
         """Return how many entries were discarded. Senders who asked to be told are told."""
+        # The terminal goes last, so that an interruption leaves no entries without an owner.
+        discarded = self._through_mailbox(terminal_id, _discard)
         with self._database.writing() as tx, working(tx, self._site) as work:
             terminal = _find(tx, terminal_id)
             terminals.remove(tx, terminal.id)
             drafts.remove(tx, [draft.call_id for draft in drafts.of_terminal(tx, terminal.id)])
-            entries = mailbox.listing(tx, terminal.id)
-            give_up_on(work, entries, REMOVED, DiscardReason.SUBSCRIPTION_TERMINATED)
-        return len(entries)
+            latecomers = mailbox.listing(tx, terminal.id)
+            _discard(work, terminal, latecomers)
+        return discarded + len(latecomers)
+
+    def _through_mailbox(
+        self, terminal_id: str, step: Callable[[Work, Terminal, Sequence[Entry]], None]
+    ) -> int:
+        """Give `step` all of a terminal's entries, a few at a time. Return their number."""
+        with self._database.reading() as tx:
+            terminal = _find(tx, terminal_id)
+            ids = mailbox.ids(tx, terminal.id)
+        count = 0
+        for start in range(0, len(ids), _STEP):
+            with self._database.writing() as tx, working(tx, self._site) as work:
+                entries = mailbox.get_many(tx, terminal.id, ids[start : start + _STEP])
+                step(work, terminal, entries)
+            count += len(entries)
+            give_others_a_turn()
+        return count
+
+
+def _discard(work: Work, _: Terminal, entries: Sequence[Entry]) -> None:
+    give_up_on(work, entries, REMOVED, DiscardReason.SUBSCRIPTION_TERMINATED)
 
 
 def _hashed(password: str) -> str:
@@ -93,15 +118,20 @@ def _hashed(password: str) -> str:
 
 
 def _find(tx: Transaction, terminal_id: str) -> Terminal:
-    terminal = terminals.find(tx, fold(terminal_id))
+    folded = fold(terminal_id)
+    terminal = terminals.find(tx, folded) if is_terminal_id(folded) else None
     if terminal is None:
         raise AdminError(f"there is no terminal {terminal_id}: see `tlmau terminal list`")
     return terminal
 
 
 def _save(tx: Transaction, terminal: Terminal) -> None:
+    if not all(
+        0 <= (n or 0) <= _LARGEST_QUOTA for n in (terminal.quota_messages, terminal.quota_size)
+    ):
+        raise AdminError(f"a quota must be from 0 to {_LARGEST_QUOTA}")
     attributes = [("TID", terminal.folded_id)]
-    if terminal.name:
+    if terminal.name is not None:
         try:
             name = read_name(terminal.name)
         except TapduError as error:
