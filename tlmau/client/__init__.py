@@ -7,19 +7,90 @@ with Terminal.connect("127.0.0.1:10330", "222-5551=ACME", "s3cret") as terminal:
     reports = terminal.wait_for_reports(ack)
 """
 
-from tlmau.client.addressing import recipient
+from tlmau.client.addressing import or_name, recipient
 from tlmau.client.asynchronous import AsyncTerminal
 from tlmau.client.blocking import Terminal
 from tlmau.client.link import Received, Refused, SessionError
-from tlmau.model.message import Document, Message
+from tlmau.client.outcome import Outcome
+from tlmau.model.charsets import Charset
+from tlmau.model.message import (
+    BodyType,
+    ContentIndicator,
+    Conversion,
+    Document,
+    Flags,
+    Importance,
+    Message,
+    Priority,
+    Recipient,
+    Reply,
+    ReportRequest,
+    Sensitivity,
+    TerminalType,
+)
+from tlmau.model.names import Descriptor, IpmId, ORName
+from tlmau.model.registration import AutoOutput, DeleteMode, Operation, Recovery, StoreMode
+from tlmau.model.reports import Diagnostic, NotificationType, Reason, Status
+from tlmau.tapdu.errors import Cause
+from tlmau.tapdu.names import write_name
+from tlmau.tapdu.tapdus import (
+    Deliver,
+    DeliveryStatusNotice,
+    MessageType,
+    ProbeAck,
+    ReceiptStatusNotice,
+    RecipientReport,
+    Register,
+    SendAck,
+    StatusReport,
+    StoreEntry,
+)
 
 __all__ = [
     "AsyncTerminal",
+    "AutoOutput",
+    "BodyType",
+    "Cause",
+    "Charset",
+    "ContentIndicator",
+    "Conversion",
+    "DeleteMode",
+    "Deliver",
+    "DeliveryStatusNotice",
+    "Descriptor",
+    "Diagnostic",
     "Document",
+    "Flags",
+    "Importance",
+    "IpmId",
     "Message",
+    "MessageType",
+    "NotificationType",
+    "ORName",
+    "Operation",
+    "Outcome",
+    "Priority",
+    "ProbeAck",
+    "Reason",
+    "ReceiptStatusNotice",
     "Received",
+    "Recipient",
+    "RecipientReport",
+    "Recovery",
     "Refused",
+    "Register",
+    "Reply",
+    "ReportRequest",
+    "SendAck",
+    "Sensitivity",
     "SessionError",
+    "Status",
+    "StatusReport",
+    "StoreEntry",
+    "StoreMode",
     "Terminal",
+    "TerminalType",
+    "or_name",
     "recipient",
+    "write_name",
 ]

@@ -10,8 +10,10 @@ from tlmau.tapdu.names import check_name, read_name
 _DDA_TYPES = {"sms": "SMS", "mms": "MMS", "fax": "FAX", "telex": "TELEX", "mail": "RFC-822"}
 
 
-def or_name(address: str) -> ORName:
+def or_name(address: str | ORName) -> ORName:
     """Read `sms:+39…`, `fax:…`, `terminal:ID` and the like, or an O/R name. Raise ValueError."""
+    if isinstance(address, ORName):
+        return address
     scheme, _, value = (part.strip() for part in address.partition(":"))
     try:
         if scheme.startswith("<"):
@@ -30,7 +32,7 @@ def or_name(address: str) -> ORName:
 
 
 def recipient(
-    address: str, report: ReportRequest = ReportRequest.REPORT, **options: Any
+    address: str | ORName, report: ReportRequest = ReportRequest.REPORT, **options: Any
 ) -> Recipient:
     """Return a recipient that is reported on whatever happens. `options` are Recipient's fields."""
     return Recipient(Descriptor(or_name(address)), report=report, **options)

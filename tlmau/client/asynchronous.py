@@ -1,27 +1,31 @@
 """T.330's operations for asyncio programs. Tasks may share a terminal; requests take turns."""
 
 import asyncio
+import itertools
+import os
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from datetime import UTC, tzinfo
+from functools import partial
 from typing import Any, Self, TypeVar, cast
 
 from tlmau.client.addressing import or_name
 from tlmau.client.link import Link, Received, Refused, SessionError, Trace
+from tlmau.client.outcome import Outcome, is_notice_of, outcome_of
 from tlmau.model.charsets import Charset
 from tlmau.model.message import Document, Message
-from tlmau.model.names import IpmId
-from tlmau.model.reports import NotificationType, Status
+from tlmau.model.names import IpmId, ORName
+from tlmau.model.reports import Status
 from tlmau.session import commands as c
 from tlmau.settings import read_endpoint
 from tlmau.tapdu import tapdus
 from tlmau.tapdu.documents import Coding
+from tlmau.tapdu.errors import Cause
 
 T = TypeVar("T")
 
 _STATUS_EVERY_SECONDS = 5
-# CDD is answered in its turn and discards nothing between TAPDUs, so its RDDP shows that an
-# operation without a result is done.
-_MARK = c.Cdd(0)
+_FAREWELL_SECONDS = 2  # After an error or Ctrl-C, nobody wants to wait for a unit that hangs.
 
 
 class AsyncTerminal:
@@ -29,6 +33,9 @@ class AsyncTerminal:
         self._link = link
         self._patience = patience
         self._turn = asyncio.Lock()
+        self._marks = itertools.count(1)
+        self._in_step = True  # Whether all answers to earlier requests have come.
+        self._has_confirmed = self._closed = False
         self.unit_id = self.session_id = ""
 
     @classmethod
@@ -54,14 +61,15 @@ class AsyncTerminal:
             async with asyncio.timeout(patience):
                 streams = await asyncio.open_connection(*read_endpoint(server))
         except (OSError, ValueError) as error:
-            raise SessionError(f"can't connect to {server}: {error or 'no answer'}") from None
+            raise SessionError(f"can't connect to {server}: {_why(error)}") from None
         terminal = cls(Link(*streams, Coding(charset, unit_zone or UTC, ber), trace), patience)
         coding, zone = "BER" if ber else "TEXT", None if unit_zone else "UTC"
         css = c.Css(terminal_id, password, charset.value, coding, zone)
         try:
-            answer = await terminal._exchange(css, (c.Rssp, c.Rssn))
+            answer = await terminal._exchange(css, (c.Rssp, c.Rssn, c.Rdgr))
             if not isinstance(answer, c.Rssp):
-                raise SessionError(f"the unit refused the log-on: {answer.reason}")
+                reason = getattr(answer, "reason", "it answered out of turn")
+                raise SessionError(f"the unit refused the log-on: {reason}")
         except BaseException:
             await terminal._link.close()
             raise
@@ -70,8 +78,14 @@ class AsyncTerminal:
 
     async def close(self) -> None:
         """End the session. When this returns, the unit has recorded every `confirm`."""
+        if self._closed:
+            return
+        self._closed = True
         try:
             await self._exchange(c.Cse(), c.Rsep)
+        except SessionError:
+            if self._has_confirmed:  # Without that, nothing is in doubt.
+                raise
         finally:
             await self._link.close()
 
@@ -79,11 +93,11 @@ class AsyncTerminal:
         return self
 
     async def __aexit__(self, kind: object, *_: object) -> None:
-        try:
+        if kind is None:
             await self.close()
-        except SessionError:
-            if kind is None:
-                raise
+            return
+        with suppress(SessionError, TimeoutError):
+            await asyncio.wait_for(self.close(), _FAREWELL_SECONDS)
 
     async def send(self, message: Message, *body: Document | str) -> tapdus.SendAck:
         """Return once the message is on the unit's disk."""
@@ -101,7 +115,7 @@ class AsyncTerminal:
         query = tapdus.StatusQuery(submission_id=submission_id)
         return await self._request(query, tapdus.StatusReport)
 
-    async def send_receipt(self, to: str, subject_ipm: IpmId) -> tapdus.ExplicitRnAck:
+    async def send_receipt(self, to: str | ORName, subject_ipm: IpmId) -> tapdus.ExplicitRnAck:
         receipt = tapdus.ExplicitRn(recipient=or_name(to), subject_ipm=subject_ipm)
         return await self._request(receipt, tapdus.ExplicitRnAck)
 
@@ -114,25 +128,31 @@ class AsyncTerminal:
     async def fetch(self, *retrieval_ids: str, delete: bool = False) -> list[Received]:
         """Output these entries of the document store, or all of them. Confirm each one."""
         request = tapdus.OutputRequest(**_selecting(retrieval_ids), delete_after_output=delete)
+        named = {name.lstrip("0") for name in retrieval_ids}
+        pushed_before = {received.reference for received in self._link.output}
 
         def wanted(received: Received) -> bool:
-            entry = received.tapdu
-            named = {name.lstrip("0") for name in retrieval_ids}
-            return isinstance(entry, tapdus.OutputMessage) and (
-                not named or entry.retrieval_id in named
-            )
+            if received.retrieval_id is None or received.reference in pushed_before:
+                return False
+            return not named or received.retrieval_id in named
 
         try:
             await self._request(request, c.Rddp)
         except Refused as refusal:
-            refusal.received = self._take_output(wanted)
-            raise
+            if refusal.cause is not Cause.NO_MESSAGE_IN_DS:
+                refusal.received = self._take_output(wanted)
+                raise
         return self._take_output(wanted)
 
     async def delete(self, *retrieval_ids: str, everything: bool = False) -> None:
-        if everything or retrieval_ids:
-            selection = _selecting(() if everything else retrieval_ids)
-            await self._request(tapdus.MessageDelete(**selection), c.Rddp)
+        if not (everything or retrieval_ids):
+            return
+        request = tapdus.MessageDelete(**_selecting(() if everything else retrieval_ids))
+        try:
+            await self._request(request, c.Rddp)
+        except Refused as refusal:
+            if refusal.cause is not Cause.NO_MESSAGE_IN_DS:
+                raise
 
     async def receive(self) -> list[Received]:
         """Turn output on, and return what was waiting. Confirm each one once it is safe."""
@@ -144,39 +164,42 @@ class AsyncTerminal:
         await self._link.until(lambda: self._link.output, None)
         return self._link.output.pop(0)
 
-    async def confirm(self, received: Received) -> None:
-        """Tell the unit that we hold this, so that it doesn't come again."""
-        self._link.write(c.Rdep(received.reference))
+    async def confirm(self, *received: Received) -> None:
+        """Tell the unit that we hold these, so that they don't come again."""
+        if any(one.link is not self._link for one in received):
+            raise ValueError("confirm a message in the session that received it")
+        if received:
+            self._link.write(*(c.Rdep(one.reference) for one in received))
+            self._has_confirmed = True
+
+    async def wait_for_outcome(self, ack: tapdus.SendAck | tapdus.ProbeAck) -> Outcome:
+        """Wait until every recipient is final. Confirm the outcome's notices once it is safe.
+
+        Other messages and notices are left alone, and so are these if the wait is given up.
+        """
+        own_id = ack.probe_id if isinstance(ack, tapdus.ProbeAck) else ack.submission_id
+        is_ours = partial(is_notice_of, own_id)
+
+        def more_notices_than(count: int) -> bool:
+            return sum(map(is_ours, self._link.output)) > count
+
+        while True:
+            seen = sum(map(is_ours, self._link.output))
+            statuses = (await self.status(own_id)).messages[0].statuses
+            await self._exchange(c.Cscc(own=True), c.Cscc)
+            if all(one.status is not Status.IN_PROCESS for one in statuses):
+                return outcome_of(self._take_output(is_ours), statuses)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_STATUS_EVERY_SECONDS):
+                    await self._link.until(partial(more_notices_than, seen), None)
 
     async def wait_for_reports(
         self, ack: tapdus.SendAck | tapdus.ProbeAck
     ) -> list[tapdus.RecipientReport]:
-        """Wait until every recipient is final, and return the reports that were asked for.
-
-        This takes and confirms the submission's own notices only. If they have gone to another
-        session of the terminal, the reports are made from a STATUS-REPORT, without their details.
-        """
-        wanted = ack.probe_id if isinstance(ack, tapdus.ProbeAck) else ack.submission_id
-
-        def is_ours(received: Received) -> bool:
-            notice = received.content
-            is_notice = isinstance(notice, tapdus.DeliveryStatusNotice)
-            return is_notice and wanted in (notice.submission_id, notice.probe_id)  # type: ignore[union-attr]
-
-        reports: list[tapdus.RecipientReport] = []
-        while True:
-            statuses = (await self.status(wanted)).messages[0].statuses
-            await self._exchange(c.Cscc(own=True), c.Cscc)
-            for received in self._take_output(is_ours):
-                reports += received.content.reports  # type: ignore[union-attr]
-                await self.confirm(received)
-            if all(one.status is not Status.IN_PROCESS for one in statuses):
-                return reports or [_as_report(one) for one in statuses]
-            try:
-                async with asyncio.timeout(_STATUS_EVERY_SECONDS):
-                    await self._link.until(lambda: any(map(is_ours, self._link.output)), None)
-            except TimeoutError:
-                continue
+        """Return the reports of `wait_for_outcome`, with its notices confirmed already."""
+        outcome = await self.wait_for_outcome(ack)
+        await self.confirm(*outcome.notices)
+        return list(outcome.reports)
 
     def _take_output(self, wanted: Callable[[Received], bool]) -> list[Received]:
         output = self._link.output
@@ -187,38 +210,53 @@ class AsyncTerminal:
     async def _request(
         self, tapdu: tapdus.Tapdu, result: type[T], body: Sequence[Document] = ()
     ) -> T:
-        commands = self._link.documents(tapdu, body)
         async with self._turn:
+            await self._catch_up()
+            commands = self._link.documents(tapdu, body)
             if result is c.Rddp:
-                answer = await self._converse([*commands, _MARK], c.Rddp)
+                answer = await self._converse([*commands, self._mark()], c.Rddp)
             else:
                 answer = await self._converse(commands, (result, c.Rdgr, tapdus.ExceptionTapdu))
-                if not isinstance(answer, result):  # A second refusal may follow the first.
-                    await self._converse([_MARK], c.Rddp)
+                self._in_step = isinstance(answer, result)  # A second refusal may follow the first.
         if isinstance(answer, tapdus.ExceptionTapdu):
-            raise Refused(f"{answer.error.cause.value}: {answer.error.detail}", answer.error)
+            raise Refused(answer.error.detail, answer.error.cause)
         if isinstance(answer, c.Rdgr):
             raise Refused(answer.reason)
         return cast(T, answer)
 
     async def _exchange(self, command: c.Command, last: Any) -> Any:
         async with self._turn:
+            await self._catch_up()
             return await self._converse([command], last)
+
+    def _mark(self) -> c.Cdd:
+        """CDD discards nothing between TAPDUs, and its RDDP shows that all before it is done."""
+        return c.Cdd(next(self._marks))
+
+    async def _catch_up(self) -> None:
+        """Let the answers to a refused or cancelled request pass, lest the next one take them."""
+        if not self._in_step:
+            mark = self._mark()
+            await self._write_and_wait([mark], lambda answer: answer == c.Rddp(mark.reference))
 
     async def _converse(self, commands: Sequence[c.Command], last: Any) -> Any:
         """Wait for an answer of the class `last`, and return the first that came."""
+        await self._write_and_wait(commands, lambda answer: isinstance(answer, last))
+        return self._link.answers[0]
+
+    async def _write_and_wait(
+        self, commands: Sequence[c.Command], is_last: Callable[[object], bool]
+    ) -> None:
         link = self._link
         link.answers.clear()
         link.write(*commands)
+        self._in_step = False
         try:
-            await link.until(lambda: any(isinstance(a, last) for a in link.answers), self._patience)
+            await link.until(lambda: any(map(is_last, link.answers)), self._patience)
         except TimeoutError:
             await link.close(silence := f"the unit was silent for {self._patience:g} s")
             raise SessionError(silence) from None
-        except asyncio.CancelledError:  # Its answer would be taken for the next request's.
-            await link.close("a request was cancelled, which ends the session")
-            raise
-        return link.answers[0]
+        self._in_step = True
 
 
 def _selecting(retrieval_ids: Iterable[str]) -> dict[str, Any]:
@@ -226,12 +264,11 @@ def _selecting(retrieval_ids: Iterable[str]) -> dict[str, Any]:
     return {"retrieval_ids": ids} if ids else {"message_selector": (tapdus.ALL,)}
 
 
-def _as_report(status: tapdus.RecipientStatus) -> tapdus.RecipientReport:
-    delivered = status.status is Status.DELIVERED
-    return tapdus.RecipientReport(
-        reported_recipient=status.reported_recipient,
-        notification_type=NotificationType.DELIVERY if delivered else NotificationType.NON_DELIVERY,
-        time_of_delivery=status.time_of_delivery,
-        non_delivery_reason=status.non_delivery_reason,
-        supplementary_information="from a STATUS-REPORT: no notice came to this session",
+def _why(error: OSError | ValueError) -> str:
+    if isinstance(error, ValueError):
+        return str(error)
+    # asyncio words every errno as "Connect call failed". A resolver's numbers are negative.
+    cause = (
+        os.strerror(error.errno) if error.errno and error.errno > 0 else str(error) or "no answer"
     )
+    return f"{cause}; check the address, and that the unit is running"

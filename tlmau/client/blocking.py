@@ -6,7 +6,8 @@ from functools import wraps
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from tlmau.client.asynchronous import AsyncTerminal
-from tlmau.client.link import Received
+from tlmau.client.link import Received, SessionError
+from tlmau.client.outcome import Outcome
 from tlmau.tapdu import tapdus
 
 P = ParamSpec("P")
@@ -18,7 +19,7 @@ def _blocking(
 ) -> Callable[Concatenate["Terminal", P], T]:
     @wraps(method)
     def call(self: "Terminal", /, *args: P.args, **kwargs: P.kwargs) -> T:
-        return self._runner.run(method(self._terminal, *args, **kwargs))
+        return self._run(lambda terminal: method(terminal, *args, **kwargs))
 
     return call
 
@@ -29,6 +30,7 @@ class Terminal:
     def __init__(self, runner: asyncio.Runner, terminal: AsyncTerminal) -> None:
         self._runner = runner
         self._terminal = terminal
+        self._closed = False
         self.unit_id = terminal.unit_id
         self.session_id = terminal.session_id
 
@@ -58,13 +60,19 @@ class Terminal:
 
     def next_output(self, timeout: float | None = None) -> Received:
         """Wait for the next message or notice that the unit pushes, or raise TimeoutError."""
-        return self._runner.run(asyncio.wait_for(self._terminal.next_output(), timeout))
+        return self._run(AsyncTerminal.next_output, timeout)
+
+    def wait_for_outcome(
+        self, ack: tapdus.SendAck | tapdus.ProbeAck, timeout: float | None = None
+    ) -> Outcome:
+        """As `AsyncTerminal.wait_for_outcome`, or raise TimeoutError."""
+        return self._run(lambda terminal: terminal.wait_for_outcome(ack), timeout)
 
     def wait_for_reports(
         self, ack: tapdus.SendAck | tapdus.ProbeAck, timeout: float | None = None
     ) -> list[tapdus.RecipientReport]:
         """As `AsyncTerminal.wait_for_reports`, or raise TimeoutError."""
-        return self._runner.run(asyncio.wait_for(self._terminal.wait_for_reports(ack), timeout))
+        return self._run(lambda terminal: terminal.wait_for_reports(ack), timeout)
 
     def close(self) -> None:
         self.__exit__(None)
@@ -73,5 +81,21 @@ class Terminal:
         return self
 
     def __exit__(self, kind: object, *_: object) -> None:
-        with self._runner:
-            self._runner.run(self._terminal.__aexit__(kind))
+        if not self._closed:
+            self._closed = True
+            with self._runner:
+                self._runner.run(self._terminal.__aexit__(kind))
+
+    def _run(
+        self,
+        operation: Callable[[AsyncTerminal], Coroutine[Any, Any, T]],
+        timeout: float | None = None,
+    ) -> T:
+        # Unlike `wait_for`, this lets a time-out of 0 return what has arrived already.
+        async def in_time() -> T:
+            async with asyncio.timeout(timeout):
+                return await operation(self._terminal)
+
+        if self._closed:
+            raise SessionError("the session has ended")
+        return self._runner.run(in_time())

@@ -6,14 +6,14 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from attrs import frozen
+from attrs import field, frozen
 
 from tlmau.model.message import Document
 from tlmau.session import commands as c
 from tlmau.session.text_framing import TextReader, write_command
 from tlmau.tapdu import tapdus
 from tlmau.tapdu.documents import Coding, Page, read_body
-from tlmau.tapdu.errors import Error, TapduError
+from tlmau.tapdu.errors import Cause, TapduError
 
 #: Called with ">" and the octets sent, or "<" and those received.
 Trace = Callable[[str, bytes], None]
@@ -28,9 +28,9 @@ class SessionError(Exception):
 class Refused(Exception):
     """The unit answered with an EXCEPTION, or with RDGR. The session goes on."""
 
-    def __init__(self, reason: str, error: Error | None = None) -> None:
-        super().__init__(reason)
-        self.error = error
+    def __init__(self, detail: str | None, cause: Cause | None = None) -> None:
+        super().__init__(": ".join(filter(None, (cause and cause.value, detail))))
+        self.cause = cause
         #: What a partly wrong `fetch` did bring.
         self.received: list[Received] = []
 
@@ -42,6 +42,12 @@ class Received:
     tapdu: tapdus.Output | tapdus.OutputMessage
     body: tuple[Document, ...]
     reference: int
+    link: "Link" = field(repr=False, eq=False)  # A reference means something else on any other.
+
+    @property
+    def retrieval_id(self) -> str | None:
+        """Its id in the document store, if it came from one."""
+        return self.tapdu.retrieval_id if isinstance(self.tapdu, tapdus.OutputMessage) else None
 
     @property
     def content(self) -> tapdus.Output:
@@ -65,7 +71,7 @@ class Link:
         self._last_reference = 0
         self._pages: list[Page] = []
         self._tapdu: tapdus.Tapdu | None = None
-        self._failure: SessionError | None = None
+        self._failure: Exception | None = None
         self._news = asyncio.Event()
         self.answers: list[c.Command | tapdus.Tapdu] = []
         self.output: list[Received] = []
@@ -89,13 +95,19 @@ class Link:
         self._writer.write(octets)
 
     async def until(self, condition: Callable[[], object], patience: float | None) -> None:
-        """Wait for `condition`. Raise TimeoutError if nothing at all arrives for `patience`."""
+        """Wait for `condition`. Raise TimeoutError if no octet moves for `patience`."""
         while not condition():
             if self._failure:
                 raise self._failure
             self._news.clear()
-            async with asyncio.timeout(patience):
-                await self._news.wait()
+            unsent = self._writer.transport.get_write_buffer_size()
+            try:
+                async with asyncio.timeout(patience):
+                    await self._news.wait()
+            except TimeoutError:
+                # The unit has nothing to say while a large document is still on its way.
+                if self._writer.transport.get_write_buffer_size() >= unsent:
+                    raise
 
     async def close(self, failure: str = "the session has ended") -> None:
         self._failure = self._failure or SessionError(failure)
@@ -116,10 +128,10 @@ class Link:
                     self._take(command)
                 self._news.set()
             self._failure = SessionError("the unit closed the connection")
-        except SessionError as error:
+        except TapduError as error:
+            self._failure = SessionError(f"the unit sent what we can't read: {error}")
+        except Exception as error:  # noqa: BLE001  It is raised again for whoever waits.
             self._failure = error
-        except (OSError, TapduError) as error:
-            self._failure = SessionError(f"the session broke off: {error}")
         self._news.set()
 
     async def _read_some(self) -> bytes:
@@ -127,9 +139,9 @@ class Link:
             try:
                 async with asyncio.timeout(_KEEP_ALIVE_SECONDS) as quiet:
                     return await self._reader.read(2**16)
-            except TimeoutError:
+            except OSError as error:
                 if not quiet.expired():
-                    raise
+                    raise SessionError(f"the session broke off: {error}") from None
                 self._writer.write(b"\r\n")
 
     def _take(self, command: c.Command | c.Garbled) -> None:
@@ -154,7 +166,7 @@ class Link:
         if tapdu is None or len(self._pages) < (getattr(tapdu, "quantity_of_docs", None) or 0):
             return
         if isinstance(tapdu, tapdus.Output | tapdus.OutputMessage):
-            self.output.append(Received(tapdu, read_body(self._pages), page.reference))
+            self.output.append(Received(tapdu, read_body(self._pages), page.reference, self))
         else:
             self.answers.append(tapdu)
         self._tapdu = None

@@ -1,0 +1,51 @@
+"""The examples run, and the manual names the whole public surface."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.support.clients import connect, ready, texts
+from tests.support.rig import ACME, BETA
+from tests.support.terminal import PASSWORD, PATIENCE
+from tlmau import client
+
+ROOT = Path(__file__).parents[2]
+MANUAL = (ROOT / "docs/client.md").read_text()
+
+
+def start(rig, terminal_id, example, *arguments):
+    names = ("TLMAU_SERVER", "TLMAU_TERMINAL", "TLMAU_PASSWORD")
+    return subprocess.Popen(
+        [sys.executable, ROOT / "examples" / example, *arguments],
+        env=os.environ | dict(zip(names, ready(rig, terminal_id), strict=True)),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+
+
+def test_one_example_sends_and_the_other_answers(rig):
+    machine = start(rig, BETA, "answering_machine.py")
+    sender = start(rig, ACME, "send_and_wait.py", "Hello", f"terminal:{BETA}")
+    assert sender.communicate(timeout=PATIENCE)[0] == f"<TID={BETA}> Delivery\n"
+    assert sender.returncode == 0
+    with connect(rig) as acme:
+        assert texts(acme.receive()) == ["Thank you. We will be in touch."]
+    rig.stop()
+    assert machine.communicate(timeout=PATIENCE)[0].endswith("the unit is shutting down\n")
+
+
+def test_the_manuals_programs_run(rig, capsys):
+    rig.provider("vola")
+    server, _, _ = ready(rig)
+    rig.subscribe(BETA, document_store=True)
+    for program in re.findall(r"```python\n(.*?)```", MANUAL, re.S):
+        exec(program.replace("127.0.0.1:10330", server).replace("s3cret", PASSWORD), {})
+    assert capsys.readouterr().out == "True\nOrder 4711 ['Your order ships today.']\n"
+
+
+def test_the_manual_names_each_export_and_each_method():
+    methods = [name for name in vars(client.Terminal) if not name.startswith("_")]
+    assert [n for n in client.__all__ + methods if not re.search(rf"`{n}\b", MANUAL)] == []
