@@ -1,12 +1,12 @@
 """`decode`: print a TAPDU as JSON, or say where it is wrong."""
 
-import json
 import time
 from typing import BinaryIO
 from zoneinfo import ZoneInfo
 
 import click
 
+from tlmau.cli.printing import show_json
 from tlmau.model.charsets import Charset, read_saved_text
 from tlmau.settings import read_zone
 from tlmau.tapdu import plain
@@ -14,6 +14,11 @@ from tlmau.tapdu.documents import BER, Coding, Page
 from tlmau.tapdu.errors import TapduError
 
 _BER_OPENINGS = range(0xA1, 0xB5)  # The constructed context tags 1 to 20.
+
+
+def _without_ending(text: bytes) -> bytes:
+    """Drop the dot that ends a document in a session, and an old editor's Ctrl-Z."""
+    return text.rstrip(b"\x1a \t\r\n").removesuffix(b"\n.")
 
 
 @click.command()
@@ -27,19 +32,25 @@ _BER_OPENINGS = range(0xA1, 0xB5)  # The constructed context tags 1 to 20.
     help="The zone of the text's times.",
 )
 def decode(file: BinaryIO, t61: bool, timezone: ZoneInfo) -> None:
-    """Print a control document, in the text coding or in BER, as JSON; - is standard input.
+    """Print a control document as JSON, or say where it is wrong.
 
+    FILE is in the text coding or in BER; - is standard input.
+
+    \b
     Example: tlmau decode --timezone Europe/Rome send.txt
     """
-    content = file.read()
+    name, content = getattr(file, "name", "<stdin>"), file.read()
     try:
         if content and content[0] in _BER_OPENINGS:
             page = Page(content=content, media_type=BER)
         elif t61:
-            page = Page(content=content, charset=Charset.T61)
-        else:  # The dot that ends a document in a session may have been copied with it.
-            page = Page(content=read_saved_text(content).rstrip().removesuffix("\n.").encode())
+            page = Page(content=_without_ending(content), charset=Charset.T61)
+        else:
+            page = Page(content=_without_ending(read_saved_text(content).encode()))
         tapdu, _ = Coding(page.charset, timezone).read(page, time.time())
-    except (TapduError, UnicodeError) as error:
-        raise click.ClickException(f"{file.name}: {error}") from None
-    click.echo(json.dumps(plain.describe(tapdu), indent=2))
+    except UnicodeDecodeError as error:
+        problem = f"the octet at offset {error.start} is not text: save it as UTF-8, or give --t61"
+        raise click.ClickException(f"{name}: {problem}") from None
+    except TapduError as error:
+        raise click.ClickException(f"{name}: {error}") from None
+    show_json(plain.describe(tapdu), indent=2)

@@ -3,12 +3,13 @@
 import json
 import secrets
 import shlex
+import signal
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.resources import files
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -31,15 +32,18 @@ _PATIENCE = 30
 @click.command()
 @click.option("--keep", is_flag=True, help="Stay up afterwards, for nc and the other commands.")
 def demo(keep: bool) -> None:
-    """Send one message by SMS, fax and MMS through a unit and simulated providers.
+    """Send one message by SMS, fax and MMS, all simulated.
 
-    Nothing leaves this machine, and nothing is left behind.
+    It goes through a real unit. Nothing leaves this machine, and nothing is left behind.
 
+    \b
     Example: tlmau demo --keep
     """
     password = secrets.token_hex(4)
     sent: list[Sent] = []
     with ExitStack() as stack:
+        for number in (signal.SIGTERM, signal.SIGHUP):  # These too must stop the unit and tidy up.
+            stack.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
         path = (
             Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="tlmau-"))) / "tlmau.toml"
         )
@@ -57,8 +61,13 @@ def demo(keep: bool) -> None:
         show(notice)
         if keep:
             for simulator in simulators:
-                simulator.on_sent = lambda one: show(describe(one))
+                simulator.on_sent = _show_sent
             _stay_up(server, password, path)
+
+
+def _show_sent(sent: Sent) -> None:
+    with suppress(OSError):  # On a simulator's thread, a closed pipe would fail the message.
+        show(describe(sent))
 
 
 def _heading(text: str) -> None:
@@ -106,12 +115,15 @@ def _converse(config: Config, server: str, password: str) -> str:
     message = Message(to=tuple(map(recipient, addresses)), subject="Order 4711")
     zone = config.unit.timezone
     with (
-        reporting(SessionError, Refused, TimeoutError),
+        reporting(SessionError, Refused),
         Terminal.connect(server, SENDER, password, unit_zone=zone, trace=_show_octets) as terminal,
     ):
         terminal.send(message, "Your order ships today.")
         terminal.receive()
-        notice = terminal.next_output(_PATIENCE)
+        try:
+            notice = terminal.next_output(_PATIENCE)
+        except TimeoutError:
+            raise click.ClickException(f"no notice came within {_PATIENCE} s") from None
         terminal.confirm(notice)
     return as_text(notice.tapdu, zone)
 

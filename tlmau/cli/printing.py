@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -17,11 +18,13 @@ def harmless(text: str) -> str:
 
 
 def show(text: str) -> None:
+    if sys.stdout is None:  # click would say nothing, and a message would be confirmed unseen.
+        raise click.ClickException("standard output is closed: redirect it to a file")
     click.echo(harmless(text))
 
 
-def show_json(value: object) -> None:
-    click.echo(json.dumps(value))
+def show_json(value: object, indent: int | None = None) -> None:
+    show(json.dumps(value, indent=indent))
 
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -31,7 +34,7 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
     ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
-        click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+        show("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
 @contextmanager

@@ -1,16 +1,15 @@
 """`receive`, `receipt` and `store`. Nothing is confirmed before it has been printed and saved."""
 
-import mimetypes
-import os
-import re
 from collections.abc import Iterable
 from pathlib import Path
 
 import click
 
+from tlmau.cli.files import save_document
 from tlmau.cli.printing import json_option, reporting, show, show_json, show_table
-from tlmau.cli.session import Address, Connect, as_terminal, as_text
-from tlmau.client import Document, Received, Refused, Terminal
+from tlmau.cli.session import Connect, as_terminal, as_text
+from tlmau.cli.values import Address, Text
+from tlmau.client import Received, Refused, Terminal
 from tlmau.tapdu import plain, tapdus
 from tlmau.tapdu.errors import TapduError
 from tlmau.tapdu.names import read_ipm_id, write_name
@@ -24,31 +23,17 @@ _save_option = click.option(
 )
 
 
-def _save(document: Document, folder: Path) -> Path:
-    """Write a document under its own name, made harmless, and never over another file."""
-    fallback = f"document{mimetypes.guess_extension(document.media_type) or '.bin'}"
-    last_part = re.split(r"[/\\]", document.name or "")[-1]
-    name = Path(re.sub(r"[^\w. -]", "_", last_part).lstrip(". -")[-60:] or fallback)
-    folder.mkdir(parents=True, exist_ok=True)
-    path, number = folder / name, 1
-    while os.path.lexists(path):
-        number += 1
-        path = folder / f"{name.stem}-{number}{name.suffix}"
-    with path.open("xb") as file:
-        file.write(document.content)
-        file.flush()
-        os.fsync(file.fileno())
-    return path
-
-
 def _take(terminal: Terminal, output: Iterable[Received], folder: Path, as_json: bool) -> None:
     for received in output:
-        with reporting(OSError):
-            documents = [
-                {"media_type": part.media_type, "name": part.name}
-                | ({"text": part.text} if part.is_text else {"saved_as": str(_save(part, folder))})
-                for part in received.body
-            ]
+        documents = [
+            {"media_type": part.media_type, "name": part.name}
+            | (
+                {"text": part.text}
+                if part.is_text
+                else {"saved_as": str(save_document(part, folder))}
+            )
+            for part in received.body
+        ]
         if as_json:
             show_json(plain.describe(received.tapdu) | {"documents": documents})
         else:
@@ -67,8 +52,11 @@ def _take(terminal: Terminal, output: Iterable[Received], folder: Path, as_json:
 @json_option
 @as_terminal
 def receive(connect: Connect, follow: bool, folder: Path, as_json: bool) -> None:
-    """Fetch the messages and notices that wait for a terminal. With --json, one a line.
+    """Fetch the messages and notices that wait for a terminal.
 
+    With --json, each is one line.
+
+    \b
     Example: tlmau receive --terminal 222-5552=BETA --save incoming
     """
     with connect() as terminal:
@@ -81,12 +69,15 @@ def receive(connect: Connect, follow: bool, folder: Path, as_json: bool) -> None
 
 
 @click.command()
-@click.argument("ipm_id")
+@click.argument("ipm_id", type=Text())
 @click.option("--to", type=Address(), help="Who gets it. Default: the name in IPM_ID.")
 @as_terminal
 def receipt(connect: Connect, ipm_id: str, to: str | None) -> None:
-    """Tell its originator that the message whose THIS-IPM is IPM_ID has been read.
+    """Tell an originator that a message has been read.
 
+    IPM_ID is the message's THIS-IPM.
+
+    \b
     Example: tlmau receipt --terminal 222-5552=BETA '<TID=222-5551=ACME>/LID=order-1'
     """
     with reporting(TapduError):
@@ -100,7 +91,11 @@ def receipt(connect: Connect, ipm_id: str, to: str | None) -> None:
 
 @click.group()
 def store() -> None:
-    """Work on a terminal's own document store."""
+    """Work on a terminal's own document store.
+
+    \b
+    Example: tlmau store list --terminal 222-5552=BETA
+    """
 
 
 @store.command("list")
@@ -109,6 +104,7 @@ def store() -> None:
 def list_store(connect: Connect, as_json: bool) -> None:
     """List the store, oldest first.
 
+    \b
     Example: tlmau store list --terminal 222-5552=BETA
     """
     with connect() as terminal:
@@ -140,6 +136,7 @@ def fetch(
 ) -> None:
     """Fetch these entries, or all.
 
+    \b
     Example: tlmau store fetch --terminal 222-5552=BETA 17 18
     """
     with connect() as terminal:
@@ -157,6 +154,7 @@ def fetch(
 def delete(connect: Connect, ids: tuple[str, ...], everything: bool) -> None:
     """Delete these entries.
 
+    \b
     Example: tlmau store delete --terminal 222-5552=BETA 17
     """
     if bool(ids) == everything:

@@ -6,10 +6,9 @@ from typing import Any
 import click
 
 from tlmau.cli.printing import show
-from tlmau.cli.session import Address, Connect, Time, as_terminal
-from tlmau.client.addressing import or_name
-from tlmau.model.registration import AutoOutput, DeleteMode, Operation, Recovery, StoreMode
-from tlmau.tapdu.tapdus import Register
+from tlmau.cli.session import Connect, as_terminal
+from tlmau.cli.values import Address, Text, Time
+from tlmau.client import AutoOutput, DeleteMode, Operation, Recovery, Register, StoreMode, or_name
 
 Command = Callable[..., None]
 
@@ -27,15 +26,20 @@ def _switch(name: str, text: str) -> Callable[[Command], Command]:
 @_switch("discard-obsolete", "Whether messages leave the store when a later one obsoletes them.")
 @_switch("auto-receipt", "Whether the unit sends the receipts that originators ask for.")
 @click.option("--forward-to", multiple=True, type=Address(), help="Pass all messages on.")
-@click.option("--forward-comment", help="What the originators of forwarded messages are told.")
+@click.option(
+    "--forward-comment", type=Text(), help="What the originators of forwarded messages are told."
+)
 @click.option("--no-forward", is_flag=True, help="Stop passing messages on.")
 @click.option("--recovery", type=click.Choice(["1", "2", "3"]), help="For a SEND that breaks off.")
 @as_terminal
 def register(connect: Connect, **given: Any) -> None:
     """Change a terminal's registration. What isn't named stays as it is.
 
+    \b
     Example: tlmau register --terminal 222-5552=BETA --keep --auto-receipt
     """
+    if given["forward_to"] and given["no_forward"]:
+        raise click.UsageError("give --forward-to or --no-forward, not both")
     schedule = AutoOutput(given["output_every"], given["output_at"])
     delete_modes = {True: DeleteMode.MANUAL, False: DeleteMode.AUTO}
     changes = Register(

@@ -1,30 +1,29 @@
 """`send`, `probe`, `status` and `cancel`."""
 
-import mimetypes
 from collections.abc import Sequence
 from datetime import datetime
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import click
 from attrs import evolve
 
-from tlmau.cli.printing import json_option, reporting, show, show_json, show_table
-from tlmau.cli.session import Address, Connect, Time, as_terminal, as_text
-from tlmau.client import Document, Message, Terminal, recipient
-from tlmau.model.charsets import read_saved_text
-from tlmau.model.message import (
-    PLAIN_TEXT,
+from tlmau.cli.files import read_attachment, read_message
+from tlmau.cli.printing import json_option, show, show_json, show_table
+from tlmau.cli.session import Connect, as_terminal, as_text
+from tlmau.cli.values import Address, Text, Time
+from tlmau.client import (
     ContentIndicator,
     Conversion,
     Flags,
+    IpmId,
+    Message,
     Priority,
-    ReportRequest,
+    SessionError,
+    Terminal,
+    recipient,
+    write_name,
 )
-from tlmau.model.names import IpmId
-from tlmau.model.reports import NotificationType
 from tlmau.tapdu import plain, tapdus
-from tlmau.tapdu.names import write_name
 
 NOT_DELIVERED = 3  # The exit code when a recipient that we waited for got nothing.
 
@@ -37,36 +36,19 @@ _to_option = click.option(
 )
 
 
-def _document(file: BinaryIO, attached: bool) -> Document:
-    name = Path(getattr(file, "name", "")).name
-    media_type, compression = mimetypes.guess_type(name)
-    content = file.read()
-    if not attached and not (media_type or "").startswith(("image/", "application/pdf")):
-        media_type, compression = PLAIN_TEXT, None
-    if media_type != PLAIN_TEXT or compression:
-        known = media_type if media_type and not compression else "application/octet-stream"
-        return Document(content, known, name)
-    try:
-        text = read_saved_text(content)
-    except UnicodeError:
-        text = "\0"
-    if "\0" in text:
-        raise click.ClickException(f"{name} is not text: send it with --attach")
-    return Document.of_text(text, name) if attached else Document.of_text(text.rstrip("\n"))
-
-
 def _wait(terminal: Terminal, ack: tapdus.SendAck | tapdus.ProbeAck, as_json: bool) -> int:
     is_probe = isinstance(ack, tapdus.ProbeAck)
     own_id = ack.probe_id if isinstance(ack, tapdus.ProbeAck) else ack.submission_id
+    outcome = terminal.wait_for_outcome(ack)
     notice = tapdus.DeliveryStatusNotice(
         correlation=ack.correlation,
         submission_id=None if is_probe else own_id,
         probe_id=own_id if is_probe else None,
-        reports=tuple(terminal.wait_for_reports(ack)),
+        reports=outcome.reports,
     )
     _show(notice, as_json)
-    delivered = all(one.notification_type is NotificationType.DELIVERY for one in notice.reports)
-    return 0 if delivered else NOT_DELIVERED
+    terminal.confirm(*outcome.notices)
+    return 0 if outcome.delivered else NOT_DELIVERED
 
 
 def _show(tapdu: tapdus.Tapdu, as_json: bool) -> None:
@@ -81,7 +63,9 @@ def _show(tapdu: tapdus.Tapdu, as_json: bool) -> None:
 @_to_option
 @click.option("--cc", multiple=True, type=Address(), help="A copy recipient.")
 @click.option("--bcc", multiple=True, type=Address(), help="A recipient whom the others don't see.")
-@click.option("--subject", help="An SMS or a fax carries it only where there is no body.")
+@click.option(
+    "--subject", type=Text(), help="An SMS or a fax carries it only where there is no body."
+)
 @click.option("--attach", multiple=True, type=click.File("rb"), help="A further document.")
 @click.option("--wait", is_flag=True, help="Wait for the notice. Exit with 3 on a non-delivery.")
 @click.option("--priority", type=click.Choice(["urgent", "normal", "non-urgent"]), default="normal")
@@ -89,7 +73,10 @@ def _show(tapdu: tapdus.Tapdu, as_json: bool) -> None:
 @click.option("--latest", type=Time(), help="Give up at this time.")
 @click.option("--expires", type=Time(), help="When the content is of no more use.")
 @click.option(
-    "--id", "local_id", help="Your own id. Repeating the command then sends it only once."
+    "--id",
+    "local_id",
+    type=Text(),
+    help="Your own id. Repeating the command then sends it only once.",
 )
 @click.option("--receipt", is_flag=True, help="Ask terminals for a receipt notice.")
 @click.option("--no-conversion", is_flag=True, help="Fail rather than transliterate or scale.")
@@ -100,16 +87,24 @@ def send(
 ) -> int:
     """Submit FILE as a message; - is standard input.
 
+    \b
     Example: echo Hello | tlmau send --terminal 222-5551=ACME --to sms:+393471234567 --wait -
     """
     if not (file or attach or options["subject"]):
         raise click.UsageError("give a FILE, or - for standard input")
-    with reporting(OSError):
-        body = [_document(file, attached=False)] if file else []
-        body += [_document(one, attached=True) for one in attach]
+    if options["local_id"] == "":  # An unset shell variable must not make a retry unsafe.
+        raise click.UsageError("--id is empty")
+    body = [part for part in ([read_message(file)] if file else []) if part.content]
+    body += map(read_attachment, attach)
+    if not (body or options["subject"]):
+        raise click.ClickException("the message is empty: give it some text, or a --subject")
     # Only BER carries seconds.
     with connect(ber=any(options[key] for key in ("defer", "latest", "expires"))) as terminal:
-        ack = terminal.send(_message(**options), *body)
+        try:
+            ack = terminal.send(_message(**options), *body)
+        except SessionError as error:
+            advice = "repeat the command" if options["local_id"] else "a repeat may send it twice"
+            raise SessionError(f"{error}; it may have taken the message: {advice}") from None
         _show(ack, options["as_json"])
         return _wait(terminal, ack, options["as_json"]) if options["wait"] else 0
 
@@ -127,9 +122,7 @@ def _message(
     **options: Any,
 ) -> Message:
     lists: dict[str, Any] = {
-        field: tuple(
-            recipient(one, ReportRequest.REPORT, rn_request=receipt) for one in options[field]
-        )
+        field: tuple(recipient(one, rn_request=receipt) for one in options[field])
         for field in ("to", "cc", "bcc")
     }
     message = Message(
@@ -149,8 +142,11 @@ def _message(
 @json_option
 @as_terminal
 def probe(connect: Connect, to: Sequence[str], as_json: bool) -> int:
-    """Ask whether the unit has a way to each recipient. Nothing is sent. Exit with 3 if not.
+    """Ask whether the unit has a way to each recipient.
 
+    Nothing is sent. The exit code is 3 if it has none to one of them.
+
+    \b
     Example: tlmau probe --terminal 222-5551=ACME --to fax:+390212345678
     """
     with connect() as terminal:
@@ -164,6 +160,7 @@ def probe(connect: Connect, to: Sequence[str], as_json: bool) -> int:
 def status(connect: Connect, submission_id: str | None, as_json: bool) -> None:
     """Show where a submission stands, or all that are still under way.
 
+    \b
     Example: tlmau status --terminal 222-5551=ACME 01KD2M3V8Q7R5T9X
     """
     with connect() as terminal:
@@ -190,6 +187,7 @@ def status(connect: Connect, submission_id: str | None, as_json: bool) -> None:
 def cancel(connect: Connect, submission_id: str) -> None:
     """Cancel a submission that has not yet gone to anyone.
 
+    \b
     Example: tlmau cancel --terminal 222-5551=ACME 01KD2M3V8Q7R5T9X
     """
     with connect() as terminal:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, tzinfo
 from functools import wraps
 from typing import Any
 
@@ -11,8 +11,6 @@ import click
 
 from tlmau.cli.printing import reporting
 from tlmau.client import Refused, SessionError, Terminal
-from tlmau.client.addressing import or_name
-from tlmau.settings import read_duration
 from tlmau.tapdu.tapdus import Tapdu
 from tlmau.tapdu.text import write_tapdu
 from tlmau.tapdu.values import Calendar
@@ -43,7 +41,7 @@ def as_terminal(command: Callable[..., Any]) -> Callable[..., Any]:
         @contextmanager
         def connect(ber: bool = False) -> Iterator[Terminal]:
             password = os.environ.get("TLMAU_PASSWORD")
-            if password is None:
+            if not password:
                 raise click.ClickException("set TLMAU_PASSWORD to the terminal's password")
             with (
                 reporting(SessionError, Refused),
@@ -59,29 +57,3 @@ def as_terminal(command: Callable[..., Any]) -> Callable[..., Any]:
 def as_text(tapdu: Tapdu, zone: tzinfo | None = None) -> str:
     """Return a TAPDU in the text coding. Its times are in `zone`, or in this machine's."""
     return write_tapdu(tapdu, Calendar(zone, datetime.now(UTC)))
-
-
-class Address(click.ParamType[str]):
-    name = "address"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
-        try:
-            or_name(value)
-        except ValueError as error:
-            self.fail(str(error), param, ctx)
-        return str(value)
-
-
-class Time(click.ParamType[datetime]):
-    name = "time"
-
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> datetime:
-        try:
-            if str(value).startswith("+"):
-                later = timedelta(seconds=read_duration(value[1:]))
-                return (datetime.now(UTC) + later).replace(microsecond=0)
-            return datetime.fromisoformat(value).astimezone(UTC)
-        except (ValueError, OverflowError):
-            self.fail("write a time as 2027-01-31T09:30, or from now as +2h", param, ctx)

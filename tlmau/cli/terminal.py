@@ -12,6 +12,7 @@ import click
 from tlmau.admin.subscribers import AdminError, Subscribers
 from tlmau.cli.configured import config_option, opened
 from tlmau.cli.printing import json_option, reporting, show, show_json, show_table
+from tlmau.cli.values import Text
 from tlmau.model.charsets import read_saved_text
 from tlmau.settings import read_size
 
@@ -34,7 +35,12 @@ def _setting_options(command: Callable[..., None]) -> Callable[..., None]:
             default=None,
             help="Whether its messages count as delivered on deposit, and can be listed and kept.",
         ),
-        click.option("--name", help='Attributes that also reach it, as "<SN=Rossi;ON=Beta>".'),
+        click.option(
+            "--name",
+            type=Text(),
+            metavar="NAME|none",
+            help='Attributes that also reach it, as "<SN=Rossi;ON=Beta>".',
+        ),
         click.option(
             "--quota-messages", metavar="N|none", help="How many messages may wait for it."
         ),
@@ -71,7 +77,11 @@ def _settings(password_stdin: bool, **given: Any) -> dict[str, Any]:
 
 @click.group()
 def terminal() -> None:
-    """Manage the subscribers. A running unit sees each change at once."""
+    """Manage the subscribers. A running unit sees each change at once.
+
+    \b
+    Example: tlmau terminal list
+    """
 
 
 @terminal.command()
@@ -81,12 +91,14 @@ def terminal() -> None:
 def add(terminal_id: str, config_path: Path, **options: Any) -> None:
     """Add a terminal.
 
+    \b
     Example: echo s3cret | tlmau terminal add 222-5551=ACME --password-stdin
     """
     if not options["password_stdin"]:
         raise click.UsageError("give the password with --password-stdin")
+    settings = _settings(**options)
     with _subscribers(config_path) as subscribers:
-        subscribers.add(terminal_id, **_settings(**options))
+        subscribers.add(terminal_id, **settings)
     show(f"Added {terminal_id}.")
 
 
@@ -97,6 +109,7 @@ def add(terminal_id: str, config_path: Path, **options: Any) -> None:
 def change(terminal_id: str, config_path: Path, **options: Any) -> None:
     """Change a terminal. A new password ends its sessions.
 
+    \b
     Example: tlmau terminal set 222-5552=BETA --document-store --quota-size 50MB
     """
     settings = _settings(**options)
@@ -111,8 +124,9 @@ def change(terminal_id: str, config_path: Path, **options: Any) -> None:
 @json_option
 @config_option
 def list_terminals(as_json: bool, config_path: Path) -> None:
-    """List the terminals, and how many messages and notices wait for each.
+    """List the terminals, and how much waits for each.
 
+    \b
     Example: tlmau terminal list --json
     """
     with _subscribers(config_path) as subscribers:
@@ -135,8 +149,9 @@ def list_terminals(as_json: bool, config_path: Path) -> None:
 def remove(terminal_id: str, config_path: Path) -> None:
     """Remove a terminal, and discard what waits for it.
 
+    \b
     Example: tlmau terminal remove 222-5551=ACME
     """
     with _subscribers(config_path) as subscribers:
         discarded = subscribers.remove(terminal_id)
-    show(f"Removed {terminal_id}; {discarded} waiting messages and notices were discarded.")
+    show(f"Removed {terminal_id}; messages and notices discarded: {discarded}.")

@@ -18,6 +18,7 @@ from tlmau_store import StoreError
 def init(config_path: Path) -> None:
     """Write a commented configuration, and create its store.
 
+    \b
     Example: tlmau init --config /etc/tlmau/tlmau.toml
     """
     if config_path.exists():
@@ -38,6 +39,7 @@ def init(config_path: Path) -> None:
 def check(config_path: Path) -> None:
     """Check the configuration and the store.
 
+    \b
     Example: tlmau check
     """
     with opened(config_path) as (config, _):
@@ -51,6 +53,7 @@ def check(config_path: Path) -> None:
 def serve(config_path: Path) -> None:
     """Run the unit until SIGTERM or Ctrl-C. The log goes to standard error.
 
+    \b
     Example: tlmau serve --config /etc/tlmau/tlmau.toml
     """
     from tlmau.server.log import start_logging

@@ -1,0 +1,100 @@
+"""Documents from the user's files, and received documents into files."""
+
+import itertools
+import mimetypes
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import BinaryIO
+
+import click
+
+from tlmau.client import Document
+from tlmau.model.charsets import read_saved_text
+from tlmau.model.message import PLAIN_TEXT
+
+_OCTETS = "application/octet-stream"
+_LONGEST_NAME = 60  # At four octets each, and with a number, that fits any file system.
+
+
+def read_message(file: BinaryIO) -> Document:
+    """Read a picture or a PDF as it is, and anything else as text."""
+    name, content = _name_of(file), file.read()
+    media_type = _media_type(name)
+    if media_type.startswith(("image/", "application/pdf")):
+        return Document(content, media_type, name)
+    text = _text_in(content)
+    if text is None:
+        raise click.ClickException(f"{name or 'the input'} is not text: send it with --attach")
+    return Document.of_text(text)
+
+
+def read_attachment(file: BinaryIO) -> Document:
+    name, content = _name_of(file), file.read()
+    media_type = _media_type(name)
+    if media_type != PLAIN_TEXT:
+        return Document(content, media_type, name)
+    text = _text_in(content)
+    return Document(content, _OCTETS, name) if text is None else Document.of_text(text, name)
+
+
+def save_document(document: Document, folder: Path) -> Path:
+    """Sync a document to disk under its own name, made harmless, and never over another file."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        path = _create(folder, _harmless_name(document))
+        try:
+            path.write_bytes(document.content)
+            _sync(path)
+            _sync(folder)
+        except BaseException:
+            path.unlink()
+            raise
+    except OSError as error:
+        problem = f"can't save in {folder}: {error.strerror}; give another folder with --save"
+        raise click.ClickException(problem) from None
+    return path
+
+
+def _name_of(file: BinaryIO) -> str | None:
+    path = getattr(file, "name", "<stdin>")
+    return None if path == "<stdin>" else click.format_filename(path, shorten=True)
+
+
+def _media_type(name: str | None) -> str:
+    media_type, compression = mimetypes.guess_type(f"./{name}")  # A bare name may pass for a URL.
+    return media_type if media_type and not compression else _OCTETS
+
+
+def _text_in(content: bytes) -> str | None:
+    try:
+        text = read_saved_text(content)
+    except UnicodeError:
+        return None
+    # Old editors end a file with Ctrl-Z.
+    return None if "\0" in text else text.removesuffix("\x1a").rstrip()
+
+
+def _harmless_name(document: Document) -> Path:
+    last_part = re.split(r"[/\\]", document.name or "")[-1][-_LONGEST_NAME:]
+    name = re.sub(r"[^\w. -]", "_", last_part).lstrip(". -")
+    return Path(name or f"document{mimetypes.guess_extension(document.media_type) or '.bin'}")
+
+
+def _create(folder: Path, name: Path) -> Path:
+    path = folder / name
+    for number in itertools.count(2):
+        with suppress(FileExistsError):
+            path.touch(exist_ok=False)
+            break
+        path = folder / f"{name.stem}-{number}{name.suffix}"
+    return path
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

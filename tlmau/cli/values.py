@@ -1,0 +1,46 @@
+"""The kinds of value that options take."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import click
+
+from tlmau.client import or_name
+from tlmau.settings import read_duration
+
+
+class Text(click.ParamType[str]):
+    name = "text"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        try:
+            value.encode()
+        except UnicodeEncodeError:
+            self.fail("it isn't in the locale's character set: check $LANG", param, ctx)
+        return str(value)
+
+
+class Address(Text):
+    name = "address"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        try:
+            or_name(super().convert(value, param, ctx))
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+        return str(value)
+
+
+class Time(click.ParamType[datetime]):
+    name = "time"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> datetime:
+        try:
+            if str(value).startswith("+"):
+                later = timedelta(seconds=read_duration(value[1:]))
+                return (datetime.now(UTC) + later).replace(microsecond=0)
+            return datetime.fromisoformat(value).astimezone(UTC)
+        except (ValueError, OverflowError):
+            self.fail("write a time as 2027-01-31T09:30, or from now as +2h", param, ctx)
