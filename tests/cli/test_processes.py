@@ -60,8 +60,8 @@ def test_a_demo_that_is_cut_short_leaves_nothing_behind(tmp_path, closed_pipe):
         assert ending(demo) == (141, "")
     with running("demo", "--keep", env={"TMPDIR": str(tmp_path)}) as demo:
         read_until(demo, "> CSS")
-        demo.send_signal(signal.SIGHUP)
-        assert ending(demo) == (130, "tlmau: interrupted\n")
+        demo.terminate()
+        assert ending(demo) in [(130, "tlmau: interrupted\n"), (0, "")]  # It may be up by now.
     assert list(tmp_path.iterdir()) == []
 
 

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.resources import files
 from pathlib import Path
+from types import FrameType
 from urllib.parse import urlsplit
 
 import click
@@ -43,7 +44,7 @@ def demo(keep: bool) -> None:
     sent: list[Sent] = []
     with ExitStack() as stack:
         for number in (signal.SIGTERM, signal.SIGHUP):  # These too must stop the unit and tidy up.
-            stack.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
+            stack.callback(signal.signal, number, signal.signal(number, _as_ctrl_c))
         path = (
             Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="tlmau-"))) / "tlmau.toml"
         )
@@ -63,6 +64,12 @@ def demo(keep: bool) -> None:
             for simulator in simulators:
                 simulator.on_sent = _show_sent
             _stay_up(server, password, path)
+
+
+def _as_ctrl_c(number: int, frame: FrameType | None) -> None:
+    """Use SIGINT's handler of the moment: asyncio's own stops a request without a traceback."""
+    handler = signal.getsignal(signal.SIGINT)
+    (handler if callable(handler) else signal.default_int_handler)(number, frame)
 
 
 def _show_sent(sent: Sent) -> None:
