@@ -73,7 +73,7 @@ def locate(
     method: DeliveryMethod = DeliveryMethod.ANY,
 ) -> Address | Subscriber:
     """Return where `name` leads, or raise Undeliverable."""
-    if _is_foreign(name, home):
+    if is_foreign(name, home):
         pairs = sorted(name.attributes + name.domain_defined)
         return Address(Channel.X400, fold(";".join(f"{key}={value}" for key, value in pairs)))
     for kind, value in name.domain_defined:
@@ -121,7 +121,7 @@ def dialled_from(country: str, number: str) -> str:
     return re.sub(r"\D", "", national)
 
 
-def _is_foreign(name: ORName, home: Domain) -> bool:
+def is_foreign(name: ORName, home: Domain) -> bool:
     own = {"CN": home.country, "ADMD": home.admd, "PRMD": home.prmd}
     return any(key in own and fold(value) != fold(own[key]) for key, value in name.attributes)
 

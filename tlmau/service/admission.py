@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from attrs import define, field
 
 from tlmau.model.addresses import Address, Channel
-from tlmau.model.message import BodyType, Message, Recipient, ReportRequest
+from tlmau.model.conversion import convert
+from tlmau.model.message import BodyType, Message, Recipient, ReportRequest, TerminalType
 from tlmau.model.names import terminal_name
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import Ending, State
@@ -39,6 +40,10 @@ class _Target:
     failure: Failure | None = None
     places: list[int] = field(factory=list)
     entries: list[Recipient] = field(factory=list)
+
+    @property
+    def convert_to(self) -> TerminalType | None:
+        return next(filter(None, (entry.explicit_conversion for entry in self.entries)), None)
 
 
 def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message | TapduError]:
@@ -182,7 +187,7 @@ def _delivery(
     delivery_id: int,
     position: int,
 ) -> Delivery:
-    config, first = work.site.config, target.entries[0]
+    config = work.site.config
     deferred = message.flags.deferred_delivery
     start = max(work.tx.now, deferred.timestamp() if deferred else 0)
     expires_at = start + config.queue.expire_after
@@ -198,7 +203,7 @@ def _delivery(
         entries=str(target.places),
         report=max(REPORT_LEVELS.index(entry.report) for entry in target.entries),
         priority=row.priority,
-        convert_to=first.explicit_conversion.value if first.explicit_conversion else None,
+        convert_to=target.convert_to.value if target.convert_to else None,
         alternate=write_name(alternate) if alternate else None,
         redirected_to=None,
         channel=target.address.channel,
@@ -215,6 +220,11 @@ def _probe(work: Work, message: Message, target: _Target) -> Ending:
     channel = target.address.channel
     if target.failure:
         return Ending(State.FAILED, target.failure)
+    if target.convert_to:
+        try:
+            convert((), target.convert_to, channel, message.conversion)
+        except Undeliverable as error:
+            return Ending(State.FAILED, error.failure)
     if channel is Channel.LOCAL:
         return _REACHABLE
     if not work.site.router.via(channel, target.address.value):

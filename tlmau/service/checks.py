@@ -1,16 +1,18 @@
 """Refuse a SEND or PROBE that is well formed but can't be taken. Each check raises a TapduError."""
 
-from tlmau.model.addresses import searchable_attributes
+from tlmau.model.addresses import is_foreign, searchable_attributes
 from tlmau.model.message import DeliveryMethod, Recipient, RegisteredMail
 from tlmau.model.names import Descriptor
 from tlmau.service.work import Kind, Submission, Work
 from tlmau.settings import SettingError
 from tlmau.tapdu.errors import Cause, TapduError, quote
 from tlmau.tapdu.names import write_descriptor
-from tlmau_store import Transaction, terminals
+from tlmau_store import terminals
 
 
 def check_submission(work: Work, submission: Submission) -> None:
+    if submission.barred:  # The unit forwards it. Nobody would hear a refusal: it would be lost.
+        return
     message = submission.message
     count, most = len(message.recipients), work.site.config.limits.recipients
     if not 0 < count <= most:
@@ -19,7 +21,7 @@ def check_submission(work: Work, submission: Submission) -> None:
     for field, recipients in (("to", message.to), ("cc", message.cc), ("bcc", message.bcc)):
         for recipient in recipients:
             _check_recipient(recipient, field)
-    check_own_name(work.tx, submission.terminal, message.originating_user, "originating_user")
+    check_own_name(work, submission.terminal, message.originating_user, "originating_user")
     if submission.options:
         try:
             work.site.config.check_options(dict(submission.options))
@@ -27,6 +29,9 @@ def check_submission(work: Work, submission: Submission) -> None:
             raise TapduError(Cause.PARAMETER_INVALID, str(error), field="options") from None
     if submission.kind is Kind.PROBE:
         return
+    if message.return_address:
+        detail = "RETURN-ADDRESS is for physical delivery, which we lack"
+        raise TapduError(Cause.MTS_SERVICE_NOT_SUBSCRIBED, detail, field="return_address")
     deferred, latest = message.flags.deferred_delivery, message.latest_delivery
     if deferred and latest and latest <= deferred:
         detail = "LATEST-DELIVERY is not after the deferred delivery time in FLAGS"
@@ -38,9 +43,12 @@ def check_submission(work: Work, submission: Submission) -> None:
         raise TapduError(Cause.PARAMETER_INVALID, detail, field="body_types")
 
 
-def check_own_name(tx: Transaction, terminal: str, user: Descriptor | None, field: str) -> None:
+def check_own_name(work: Work, terminal: str, user: Descriptor | None, field: str) -> None:
     """A terminal may call itself what it likes, but its O/R name must be its own."""
-    if user and user.name and not terminals.has_all(tx, terminal, searchable_attributes(user.name)):
+    if user is None or user.name is None:
+        return
+    at_home = not is_foreign(user.name, work.site.config.domain)
+    if not (at_home and terminals.has_all(work.tx, terminal, searchable_attributes(user.name))):
         detail = f"{quote(write_descriptor(user))} is not a name of {terminal}"
         raise TapduError(Cause.ORIGINATOR_INVALID, detail, field=field)
 

@@ -90,7 +90,7 @@ class Operations:
             case tapdus.Cancel():
                 await store.write(partial(tracking.cancel, self.site), terminal, request)
             case tapdus.StatusQuery():
-                return await store.read(tracking.status, terminal, request)
+                return await store.read(partial(tracking.status, self.site), terminal, request)
             case tapdus.Register():
                 await store.write(document_store.register, terminal, request)
                 return tapdus.RegisterAck(correlation=call_id)

@@ -51,7 +51,7 @@ def explicit_receipt(
     work: Work, terminal: str, call_id: str, request: ExplicitRn, session_start: float
 ) -> records.Message:
     """ExplicitReceive. No report follows a receipt, so one that can't arrive is refused now."""
-    check_own_name(work.tx, terminal, request.ipn_originator, "ipn_originator")
+    check_own_name(work, terminal, request.ipn_originator, "ipn_originator")
     try:
         address = resolve(work, request.recipient)
         problem = None if address.channel is Channel.LOCAL else "only a terminal takes receipts"

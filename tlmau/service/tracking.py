@@ -1,5 +1,6 @@
 """MessageStatus and MessageCancel. Another terminal's ids look like ids that don't exist."""
 
+from tlmau.model.names import fold
 from tlmau.model.reports import Failure, Reason, Status
 from tlmau.model.states import SUCCESSES, Ending, State
 from tlmau.service import stored
@@ -16,11 +17,11 @@ _CANCELLED = Ending(
 )
 
 
-def status(tx: Transaction, terminal: str, query: StatusQuery) -> tapdus.StatusReport:
+def status(site: Site, tx: Transaction, terminal: str, query: StatusQuery) -> tapdus.StatusReport:
     if query.submission_id is None and query.correlation is None:
         rows = messages.outstanding(tx, terminal)
     else:
-        rows = [_find(tx, terminal, query, Cause.QUERY_IDENTIFIER_INVALID)]
+        rows = [_find(site, tx, terminal, query, Cause.QUERY_IDENTIFIER_INVALID)]
     found = deliveries.of_messages(tx, (row.id for row in rows))
     reported = tuple(_message_status(row, found[row.id]) for row in rows)
     return tapdus.StatusReport(time_of_report=moment(tx.now), messages=reported)
@@ -31,7 +32,10 @@ def cancel(site: Site, tx: Transaction, terminal: str, request: Cancel) -> None:
     if request.submission_id is None and request.correlation is None:
         detail = "65: SUBMISSION-ID: or 1: CORRELATION-INFORMATION: is missing"
         raise TapduError(Cause.PARAMETER_INVALID, detail, line=1)
-    row = _find(tx, terminal, request, Cause.SUBMISSION_IDENTIFIER_INVALID)
+    row = _find(site, tx, terminal, request, Cause.SUBMISSION_IDENTIFIER_INVALID)
+    if row.kind == Kind.PROBE:
+        detail = f"{row.submission_id} is a probe, which can't be cancelled"
+        raise TapduError(Cause.SUBMISSION_IDENTIFIER_INVALID, detail, field=_field(request))
     rows = deliveries.of_messages(tx, [row.id])[row.id]
     entries = mailbox.of_deliveries(tx, (one.id for one in rows))
     if any(one.state == State.DELIVERED for one in rows):
@@ -56,10 +60,14 @@ def _field(request: StatusQuery | Cancel) -> str:
 
 
 def _find(
-    tx: Transaction, terminal: str, request: StatusQuery | Cancel, cause: Cause
+    site: Site, tx: Transaction, terminal: str, request: StatusQuery | Cancel, cause: Cause
 ) -> records.Message:
+    # T.330 ignores letter case, so each id is brought to the form in which it is stored.
     submission_id = request.submission_id and request.submission_id.upper()
-    row = messages.find(tx, terminal, submission_id, request.correlation)
+    call_id, prefix = request.correlation, f"{site.config.unit.id}/{terminal}/"
+    if call_id and fold(call_id[: len(prefix)]) == fold(prefix):
+        call_id = prefix + call_id[len(prefix) :]
+    row = messages.find(tx, terminal, submission_id, call_id)
     if row is None or row.kind == Kind.RECEIPT:
         named = quote(request.submission_id or request.correlation or "")
         raise TapduError(cause, f"{named} names no message of this terminal", field=_field(request))
