@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from tlmau_store import messages
-from tlmau_store.records import Entry, Event
+from tlmau_store.records import Entry, Event, Message
 from tlmau_store.sqlite import IN_LIST, Transaction, as_list
 
 TOPIC = "mailbox"
@@ -54,11 +54,24 @@ def usage(tx: Transaction, terminal: str, kind: str) -> tuple[int, int]:
 
 def waiting(tx: Transaction, terminal: str, for_session: str | None, limit: int) -> list[Entry]:
     """Return what was never output and no session has out, the most urgent first."""
-    rest = (
-        "mailbox WHERE terminal = ? AND holder IS NULL AND output_at IS NULL"
-        " AND (? IS NULL OR for_session = ?) ORDER BY priority, id LIMIT ?"
+    unsent, order = "holder IS NULL AND output_at IS NULL", "ORDER BY priority, id LIMIT ?"
+    if for_session is None:
+        return tx.select(Entry, f"mailbox WHERE terminal = ? AND {unsent} {order}", terminal, limit)
+    rest = f"mailbox WHERE terminal = ? AND for_session = ? AND {unsent} {order}"
+    return tx.select(Entry, rest, terminal, for_session, limit)
+
+
+def give_notices_to(tx: Transaction, message: Message, session: str | None) -> None:
+    """Make a message's notices, present and future, those of the session that has repeated it."""
+    if session == message.session:
+        return
+    tx.execute("UPDATE messages SET session = ? WHERE id = ?", session, message.id)
+    sql = (
+        "UPDATE mailbox SET for_session = ?"
+        " WHERE terminal = ? AND for_session = ? AND message_id = ?"
     )
-    return tx.select(Entry, rest, terminal, for_session, for_session, limit)
+    tx.execute(sql, session, message.terminal, message.session, message.id)
+    tx.notify(TOPIC, message.terminal)
 
 
 def lease(tx: Transaction, entries: Sequence[Entry], session: str) -> None:

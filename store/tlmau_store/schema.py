@@ -149,6 +149,8 @@ CREATE TABLE mailbox (
 CREATE INDEX mailbox_by_terminal ON mailbox (terminal, id);
 CREATE INDEX mailbox_waiting ON mailbox (terminal, priority, id)
     WHERE holder IS NULL AND output_at IS NULL;
+CREATE INDEX mailbox_by_session ON mailbox (terminal, for_session, priority, id)
+    WHERE for_session IS NOT NULL;
 CREATE INDEX mailbox_held ON mailbox (terminal, holder) WHERE holder IS NOT NULL;
 CREATE INDEX mailbox_by_ipm ON mailbox (terminal, ipm_key) WHERE ipm_key IS NOT NULL;
 CREATE INDEX mailbox_by_delivery ON mailbox (delivery_id) WHERE delivery_id IS NOT NULL;

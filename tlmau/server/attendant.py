@@ -74,6 +74,8 @@ class Attendant:
             log.info("accepted", terminal=self._caller.terminal, submission=ack.submission_id)
         except (TapduError, StoreError) as error:
             answer = self._exception(call, event.send, error)
+            if event.kept and isinstance(error, StoreError):
+                await self.keep(events.LeaveDraft(call.id, discard=True))
         self._session.fill(event.slot, call.coding.write(answer, (), time.time()))
 
     async def confirm(self, event: events.Held) -> None:

@@ -20,7 +20,7 @@ from tlmau.tapdu import plain
 from tlmau.tapdu.errors import Cause, TapduError
 from tlmau.tapdu.names import write_name
 from tlmau.transfer.routes import no_route
-from tlmau_store import deliveries, drafts, messages, records, terminals
+from tlmau_store import deliveries, drafts, mailbox, messages, records, terminals
 from tlmau_store.records import Delivery, Event
 
 REPORT_LEVELS = (ReportRequest.NO_REPORT, ReportRequest.NON_DELIVERY_REPORT, ReportRequest.REPORT)
@@ -70,13 +70,17 @@ def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message
             earlier = _earlier(work, row, by_ipm)
             if earlier is None and len(targets) > room and submission.is_refusable:
                 raise TapduError(Cause.IPM_NOT_SUBMITTED, "the queue is full: try again later")
-            results.append(earlier or row)
         except TapduError as error:
             results.append(error)
             continue
-        if earlier is None:
+        results.append(earlier or row)
+        room -= 0 if earlier else len(targets)
+        if earlier:
+            mailbox.give_notices_to(tx, earlier, submission.session)
+        elif submission.broken_off:  # It must not stand in the way of the terminal's whole retry.
+            admitted.append((submission, row._replace(ipm_key=None), targets))
+        else:
             by_ipm[row.terminal, row.ipm_key] = row
-            room -= len(targets)
             admitted.append((submission, row, targets))
     _store(work, admitted)
     return results
@@ -119,8 +123,7 @@ def _row(submission: Submission, message_id: int, recipients: int, now: float) -
         terminal=submission.terminal,
         session=submission.session,
         call_id=submission.call_id,
-        # A broken-off copy must not stand in the way of the terminal's whole retry.
-        ipm_key=None if submission.from_draft and message.incomplete else key,
+        ipm_key=key,
         digest=_digest(heading, submission) if key else None,
         submitted_at=now,
         priority=PRIORITIES.index(message.priority),

@@ -57,6 +57,7 @@ class Operations:
         body: Sequence[Document],
         from_draft: bool = False,
     ) -> tapdus.SendAck:
+        all_promised = len(body) == send.quantity_of_docs
         row = await self._submit(
             Submission(
                 terminal=caller.terminal,
@@ -66,6 +67,7 @@ class Operations:
                 options=send.options,
                 body=tuple(body),
                 from_draft=from_draft,
+                broken_off=from_draft and send.message.incomplete and not all_promised,
             )
         )
         return tapdus.SendAck(

@@ -81,15 +81,17 @@ def submit_incomplete(work: Work, draft: Draft) -> None:
     if not body:
         drafts.remove(work.tx, [draft.call_id])
         return
+    broken_off = len(body) != send.quantity_of_docs  # The unit may have died after the last one.
     work.submissions.append(
         Submission(
             terminal=draft.terminal,
             session=draft.session,
             call_id=draft.call_id,
-            message=evolve(message, incomplete=True),
+            message=evolve(message, incomplete=True) if broken_off else message,
             body=body,
             options=send.options,
             from_draft=True,
+            broken_off=broken_off,
         )
     )
 

@@ -45,12 +45,13 @@ class Submission:
     session: str | None = None
     call_id: str | None = None
     from_draft: bool = False
+    broken_off: bool = False  # Recovery-3 has taken part of the body for the whole.
     barred: frozenset[str] = frozenset()  # Terminals that have forwarded this body already.
 
     @property
     def is_refusable(self) -> bool:
         """Whether a terminal waits for the answer, and so still has the message."""
-        return self.session is not None and not (self.from_draft and self.message.incomplete)
+        return self.session is not None and not self.broken_off
 
 
 @define
