@@ -133,6 +133,7 @@ class Entry(NamedTuple):
     holder: str | None = None
     offered_at: float | None = None
     output_at: float | None = None
+    acknowledged: bool = False
 
 
 class Draft(NamedTuple):

@@ -144,7 +144,8 @@ CREATE TABLE mailbox (
     for_session TEXT,               -- the session that submitted what a notice is about
     holder TEXT,                    -- the session that has it out
     offered_at REAL,
-    output_at REAL                  -- when the terminal said that it holds it
+    output_at REAL,                 -- when the terminal said that it holds it
+    acknowledged INTEGER NOT NULL   -- whether the unit has answered for it with a receipt
 );
 CREATE INDEX mailbox_by_terminal ON mailbox (terminal, id);
 CREATE INDEX mailbox_waiting ON mailbox (terminal, priority, id)

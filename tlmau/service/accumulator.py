@@ -64,7 +64,7 @@ def queue_notices(tx: Transaction, outlines: Sequence[Outline]) -> None:
             delivery_id=None,
             originator=None,
             priority=outline.priority,
-            size=0,
+            size=outline.size,  # It may return the body, and output is lent by size.
             arrived_at=tx.now,
             for_session=outline.session,
         )

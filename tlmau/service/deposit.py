@@ -104,10 +104,13 @@ def _put_in_store(tx: Transaction, arrival: Arrival, registration: Registration)
             receipts.discard(tx, found, DiscardReason.OBSOLETED)
     expiry = arrival.message.content_indicator.expiry_time
     entry = _entry(tx, arrival, expiry.timestamp() if expiry else None)
-    mailbox.add(tx, [entry])
-    if registration.expired_discard and entry.expires_at is not None and entry.expires_at <= tx.now:
+    expired = entry.expires_at is not None and entry.expires_at <= tx.now
+    unwanted = expired and registration.expired_discard
+    acknowledged = registration.auto_acknowledgment and arrival.wants_receipt and not unwanted
+    mailbox.add(tx, [entry._replace(acknowledged=acknowledged)])
+    if unwanted:
         receipts.discard(tx, [entry], DiscardReason.EXPIRED)
-    elif registration.auto_acknowledgment:
+    elif acknowledged:
         receipts.acknowledge(tx, arrival)
 
 

@@ -23,7 +23,7 @@ from tlmau.service.work import PRIORITIES, Kind, Work, moment, new_submission_id
 from tlmau.tapdu import plain
 from tlmau.tapdu.errors import Cause, TapduError, quote
 from tlmau.tapdu.names import write_name
-from tlmau.tapdu.tapdus import ExplicitRn, MessageType, ReceiptStatusNotice
+from tlmau.tapdu.tapdus import ConversionIndication, ExplicitRn, MessageType, ReceiptStatusNotice
 from tlmau_store import Transaction, deliveries, mailbox, messages, records, terminals
 from tlmau_store.records import Delivery, Entry, Event
 
@@ -39,6 +39,10 @@ class Arrival:
     @property
     def entries(self) -> list[Recipient]:
         return stored.entries_of(self.delivery, self.message)
+
+    @property
+    def wants_receipt(self) -> bool:
+        return any(entry.rn_request for entry in self.entries)
 
 
 def arrivals_of(tx: Transaction, rows: Sequence[Delivery]) -> list[Arrival]:
@@ -77,7 +81,7 @@ def explicit_receipt(
 
 def acknowledge(tx: Transaction, arrival: Arrival) -> None:
     """Auto-acknowledgment: send a receipt for the recipient, if the originator asked for one."""
-    if any(entry.rn_request for entry in arrival.entries):
+    if arrival.wants_receipt:
         _notify(
             tx,
             arrival,
@@ -102,7 +106,7 @@ def report_non_receipt(
         stored.body_of(messages.documents(tx, [message_id])[message_id]) if returned else (),
         notification_type=NotificationType.NON_RECEIPT,
         non_receipt_info=info,
-        comment=comment,
+        comment=comment or None,
         message_returned=returned,
     )
 
@@ -110,8 +114,9 @@ def report_non_receipt(
 def discard(tx: Transaction, entries: Sequence[Entry], reason: DiscardReason) -> None:
     """Take entries from a mailbox. The senders of those that were never output are told."""
     mailbox.remove(tx, entries, "discarded")
-    unread = [entry.delivery_id for entry in entries if entry.delivery_id and not entry.output_at]
-    for arrival in arrivals_of(tx, deliveries.get_many(tx, unread)):
+    # A receipt is the last word: no non-receipt may contradict it.
+    unread = [entry.delivery_id for entry in entries if not (entry.output_at or entry.acknowledged)]
+    for arrival in arrivals_of(tx, deliveries.get_many(tx, filter(None, unread))):
         report_non_receipt(tx, arrival, NonReceiptInfo(NonReceiptReason.DISCARDED, reason))
 
 
@@ -138,6 +143,7 @@ def _notice(tx: Transaction, sender: str, to: ORName, **elements: Any) -> Receip
         originator=terminal_name(sender),
         this_recipient=to,
         submission_time=moment(tx.now),
+        conversion_indication=ConversionIndication(prohibited=True),
         **elements,
     )
 
