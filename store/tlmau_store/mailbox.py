@@ -1,12 +1,13 @@
 """What waits for each terminal: its document store, or its queue where it has none."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from tlmau_store import messages
 from tlmau_store.records import Entry, Event, Message
 from tlmau_store.sqlite import IN_LIST, Transaction, as_list
 
 TOPIC = "mailbox"
+PAGE = 1000  # Entries that are worth holding in memory at once.
 
 
 def add(tx: Transaction, entries: Sequence[Entry]) -> None:
@@ -17,7 +18,15 @@ def add(tx: Transaction, entries: Sequence[Entry]) -> None:
 
 
 def listing(tx: Transaction, terminal: str) -> list[Entry]:
-    return tx.select(Entry, "mailbox WHERE terminal = ? ORDER BY id", terminal)
+    return list(each(tx, terminal))
+
+
+def each(tx: Transaction, terminal: str) -> Iterator[Entry]:
+    """Yield a terminal's entries, the oldest first, reading a page at a time."""
+    rest, after = "mailbox WHERE terminal = ? AND id > ? ORDER BY id LIMIT ?", 0
+    while page := tx.select(Entry, rest, terminal, after, PAGE):
+        yield from page
+        after = page[-1].id
 
 
 def count(tx: Transaction, terminal: str) -> int:

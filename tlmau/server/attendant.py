@@ -8,7 +8,7 @@ from typing import Any
 
 import structlog
 
-from tlmau.model.registration import StoreMode
+from tlmau.model.registration import AutoOutput, StoreMode
 from tlmau.server.pusher import Line, Pusher
 from tlmau.service import recovery, stored
 from tlmau.service.document_store import Selection
@@ -57,12 +57,14 @@ class Attendant:
         self._pushing = _Pushing.NOTHING
         self._push_under_way = self._news = False
         self._auto_output: asyncio.TimerHandle | None = None
+        self._refreshing = asyncio.Lock()
         self._stop_listening = [
             store.listen((mailbox.TOPIC, terminal.id), self._push_soon),
             store.listen((terminals.TOPIC, terminal.id), self._spawn_refresh),
             store.listen(CHANGED_OUTSIDE, self._spawn_refresh),
         ]
         self._schedule_auto_output()
+        self._spawn_refresh()  # It may have changed while its password was checked.
 
     async def submit(self, event: events.Submit) -> None:
         call = event.call
@@ -93,6 +95,14 @@ class Attendant:
             answer = self._exception(call, request, error)
         if answer:  # A report may have 100,000 entries.
             self._session.send(await asyncio.to_thread(call.coding.write, answer, (), time.time()))
+        if isinstance(request, tapdus.Register) and isinstance(answer, tapdus.RegisterAck):
+            await self._output_if_overdue(request.auto_output)
+
+    async def _output_if_overdue(self, schedule: AutoOutput | None) -> None:
+        """A single time that has come already, such as the current minute, means now."""
+        overdue = schedule and schedule.time and not schedule.next_after(moment(time.time()))
+        if overdue and not self._holds_for_retrieval():
+            await self._pusher.output_waiting(own=False)
 
     async def _result(self, call: events.Call, request: tapdus.Tapdu) -> tapdus.Tapdu | None:
         result = await self._operations.perform(self._caller, call.id, request)
@@ -101,9 +111,10 @@ class Attendant:
         if not isinstance(result, Selection):
             return result
         delete = isinstance(request, tapdus.OutputRequest) and request.delete_after_output
-        await self._pusher.output_chosen(result.entry_ids, call.coding, delete)
-        if result.error:
-            raise result.error
+        served = await self._pusher.output_chosen(result.entry_ids, call.coding, delete)
+        # A session that is closing has cut the output short, and the rest is not missing.
+        if not self._session.closing and (error := result.shortfall(served)):
+            raise error
         return None
 
     async def output(self, event: events.OutputWanted) -> None:
@@ -165,7 +176,8 @@ class Attendant:
         self._spawn(self._refresh())
 
     async def _refresh(self) -> None:
-        terminal = await self._store.read(terminals.get, self._caller.terminal)
+        async with self._refreshing:  # Or an older snapshot could come back last.
+            terminal = await self._store.read(terminals.get, self._caller.terminal)
         if terminal is None or terminal.password_hash != self._terminal.password_hash:
             self._session.abort("this terminal has been removed, or its password has changed")
             return

@@ -44,15 +44,19 @@ class Pusher:
                     return
                 await self._send(entries, self._session.coding, delete=False)
 
-    async def output_chosen(self, ids: Sequence[int], coding: Coding, delete: bool) -> None:
+    async def output_chosen(self, ids: Sequence[int], coding: Coding, delete: bool) -> list[int]:
+        """Output those of these entries that exist, and return their ids."""
         terminal, session = self._caller.terminal, self._caller.session
         start = 0
+        served: list[int] = []
         async with self._one_at_a_time:
             while start < len(ids) and not self._session.closing:
                 some = ids[start : start + output.MOST_AT_ONCE]
                 entries = await self._store.write(output.lend_chosen, terminal, session, some)
                 start += some.index(entries[-1].id) + 1 if entries else len(some)
+                served += (entry.id for entry in entries)
                 await self._send(entries, coding, delete)
+        return served
 
     async def _send(self, entries: Sequence[Entry], coding: Coding, delete: bool) -> None:
         terminal = self._caller.terminal

@@ -215,7 +215,7 @@ def _delivery(
         backend=None,
         due_at=start,
         expires_at=min(expires_at, row.expires_at or expires_at),
-        display_name=first.descriptor.free_form_name,
+        display_name=target.entries[0].descriptor.free_form_name,
     )
 
 

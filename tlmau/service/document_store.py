@@ -1,6 +1,8 @@
 """DSList, DSDelete, DSFetch and Register."""
 
 import re
+from collections.abc import Collection
+from functools import cache
 
 import attrs
 from attrs import evolve, frozen
@@ -26,52 +28,80 @@ _MOST_FORWARDS = 100
 
 @frozen
 class Selection:
-    """The entries that a request names, and the error for those that aren't there."""
+    """The entries that a request asks for. Any of them may be gone by the time it is wanted."""
 
+    request: OutputRequest | MessageDelete
     entry_ids: list[int]
-    error: TapduError | None = None
+
+    def shortfall(self, served: Collection[int]) -> TapduError | None:
+        """Return the error for what was named and not served."""
+        found = set(served)
+        missing = {
+            name: field
+            for name, field in _named(self.request).items()
+            if _number(name) not in found
+        }
+        if missing:
+            detail = f"{quote(', '.join(missing))}: not in the store"
+            field = next(iter(missing.values()))
+            return TapduError(Cause.RETRIEVAL_IDENTIFIER_INVALID, detail, field=field)
+        if not found:
+            return TapduError(
+                Cause.NO_MESSAGE_IN_DS, "the store is empty", field="message_selector"
+            )
+        return None
 
 
 def list_store(tx: Transaction, terminal_id: str) -> tapdus.DsReport:
     _require_store(_subscriber(tx, terminal_id))
+    name_of = cache(stored.originator_name)  # One object for each originator, however many entries.
     entries = (
         tapdus.StoreEntry(
             retrieval_id=str(entry.id),
             message_type=tapdus.MessageType(entry.kind),
-            originator=stored.originator_name(entry.originator) if entry.originator else None,
+            originator=name_of(entry.originator) if entry.originator else None,
             priority=PRIORITIES[entry.priority],
             message_length=entry.size if entry.originator else None,
         )
-        for entry in mailbox.listing(tx, terminal_id)
+        for entry in mailbox.each(tx, terminal_id)
     )
     return tapdus.DsReport(entries=tuple(entries))
 
 
 def select(tx: Transaction, terminal_id: str, request: OutputRequest | MessageDelete) -> Selection:
     _require_store(_subscriber(tx, terminal_id))
-    named = list(dict.fromkeys(request.retrieval_ids + request.message_selector))
-    field = "retrieval_ids" if request.retrieval_ids else "message_selector"
-    if not named:
+    if not (request.retrieval_ids or request.message_selector):
         detail = "38: RETRIEVAL-ID: or 82: MESSAGE-SELECTOR: is missing"
         raise TapduError(Cause.PARAMETER_INVALID, detail, line=1)
-    if tapdus.ALL.lower() in map(str.lower, request.message_selector):
-        everything = mailbox.ids(tx, terminal_id)
-        empty = TapduError(Cause.NO_MESSAGE_IN_DS, "the store is empty", field=field)
-        return Selection(everything, None if everything else empty)
-    numbers = {name: int(name) for name in named if re.fullmatch(r"[0-9]{1,18}", name)}
-    present = {entry.id for entry in mailbox.get_many(tx, terminal_id, numbers.values())}
-    found = [number for number in dict.fromkeys(numbers.values()) if number in present]
-    if missing := [name for name in named if numbers.get(name) not in present]:
-        detail = f"{quote(', '.join(missing))}: not in the store"
-        return Selection(found, TapduError(Cause.RETRIEVAL_IDENTIFIER_INVALID, detail, field=field))
-    return Selection(found)
+    if any(map(_is_all, request.message_selector)):
+        return Selection(request, mailbox.ids(tx, terminal_id))
+    return Selection(request, list(dict.fromkeys(filter(None, map(_number, _named(request))))))
 
 
 def delete(tx: Transaction, terminal_id: str, request: MessageDelete) -> TapduError | None:
     """Delete those that exist. The error for the others is returned, so that this commits."""
     selection = select(tx, terminal_id, request)
-    mailbox.remove(tx, mailbox.get_many(tx, terminal_id, selection.entry_ids), "deleted")
-    return selection.error
+    deleted: list[int] = []
+    for start in range(0, len(selection.entry_ids), mailbox.PAGE):
+        some = mailbox.get_many(tx, terminal_id, selection.entry_ids[start : start + mailbox.PAGE])
+        mailbox.remove(tx, some, "deleted")
+        deleted += (entry.id for entry in some)
+    return selection.shortfall(deleted)
+
+
+def _named(request: OutputRequest | MessageDelete) -> dict[str, str]:
+    """Return each retrieval id as it was written, with the field that holds it."""
+    selected = [name for name in request.message_selector if not _is_all(name)]
+    named = dict.fromkeys(request.retrieval_ids, "retrieval_ids")
+    return named | dict.fromkeys(selected, "message_selector")
+
+
+def _is_all(selector: str) -> bool:
+    return selector.lower() == tapdus.ALL.lower()
+
+
+def _number(retrieval_id: str) -> int | None:
+    return int(retrieval_id) if re.fullmatch(r"[0-9]{1,18}", retrieval_id) else None
 
 
 def register(tx: Transaction, terminal_id: str, request: Register) -> None:
