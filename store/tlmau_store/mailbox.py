@@ -13,6 +13,7 @@ PAGE = 1000  # Entries that are worth holding in memory at once.
 def add(tx: Transaction, entries: Sequence[Entry]) -> None:
     tx.insert("mailbox", entries)
     _record(tx, entries, "in_mailbox")
+    _add_to_usage(tx, entries, 1)
     for entry in entries:
         tx.notify(TOPIC, entry.terminal)
 
@@ -54,10 +55,10 @@ def with_ipm_key(
     return tx.select(Entry, rest, terminal, ipm_key, originator)
 
 
-def usage(tx: Transaction, terminal: str, kind: str) -> tuple[int, int]:
-    """Return how many entries of a kind a terminal has, and their size."""
-    sql = "SELECT count(*), coalesce(sum(size), 0) FROM mailbox WHERE terminal = ? AND kind = ?"
-    count, size = tx.execute(sql, terminal, kind)[0]
+def usage(tx: Transaction, terminal: str) -> tuple[int, int]:
+    """Return how many messages a terminal has, and their size. Notices don't count."""
+    rows = tx.execute("SELECT messages, size FROM mailbox_usage WHERE terminal = ?", terminal)
+    count, size = rows[0] if rows else (0, 0)
     return count, size
 
 
@@ -106,8 +107,11 @@ def keep_after_output(tx: Transaction, entries: Sequence[Entry]) -> None:
 
 def remove(tx: Transaction, entries: Sequence[Entry], event: str) -> None:
     if entries:
-        tx.execute(f"DELETE FROM mailbox WHERE id {IN_LIST}", as_list(e.id for e in entries))
-        _record(tx, entries, event)
+        sql = f"DELETE FROM mailbox WHERE id {IN_LIST} RETURNING id"
+        gone = {row[0] for row in tx.execute(sql, as_list(entry.id for entry in entries))}
+        removed = [entry for entry in entries if entry.id in gone]
+        _record(tx, removed, event)
+        _add_to_usage(tx, removed, -1)
 
 
 def newly_expired(tx: Transaction, limit: int) -> list[Entry]:
@@ -121,6 +125,20 @@ def keep_although_expired(tx: Transaction, entries: Sequence[Entry]) -> None:
 def sweep_again(tx: Transaction, terminal: str) -> None:
     sql = "UPDATE mailbox SET sweep_at = expires_at WHERE terminal = ? AND expires_at NOTNULL"
     tx.execute(sql, terminal)
+
+
+def _add_to_usage(tx: Transaction, entries: Sequence[Entry], sign: int) -> None:
+    sizes: dict[str, list[int]] = {}
+    for entry in entries:
+        if entry.delivery_id is not None:
+            sizes.setdefault(entry.terminal, []).append(entry.size)
+    sql = (
+        "INSERT INTO mailbox_usage VALUES (?, ?, ?) ON CONFLICT (terminal) DO UPDATE SET"
+        " messages = mailbox_usage.messages + excluded.messages,"
+        " size = mailbox_usage.size + excluded.size"
+    )
+    for terminal, own in sizes.items():
+        tx.execute(sql, terminal, sign * len(own), sign * sum(own))
 
 
 def _record(tx: Transaction, entries: Sequence[Entry], event: str) -> None:

@@ -156,6 +156,11 @@ CREATE INDEX mailbox_held ON mailbox (terminal, holder) WHERE holder IS NOT NULL
 CREATE INDEX mailbox_by_ipm ON mailbox (terminal, ipm_key) WHERE ipm_key IS NOT NULL;
 CREATE INDEX mailbox_by_delivery ON mailbox (delivery_id) WHERE delivery_id IS NOT NULL;
 CREATE INDEX mailbox_expiring ON mailbox (sweep_at) WHERE sweep_at IS NOT NULL;
+CREATE TABLE mailbox_usage (        -- running totals, without the notices, for the quota
+    terminal TEXT PRIMARY KEY,
+    messages INTEGER NOT NULL,
+    size INTEGER NOT NULL
+) WITHOUT ROWID;
 
 CREATE TABLE drafts (
     call_id TEXT PRIMARY KEY,

@@ -83,9 +83,13 @@ def _deposit(work: Work, arrival: Arrival, terminal: Terminal) -> None:
     if forward(work, arrival, registration):
         work.endings.append((delivery, DELIVERED))
         return
-    _check_quota(tx, terminal, row.size)
+    replaces = terminal.document_store and registration.obsolete_discard
+    obsoleted = _obsoleted_by(tx, arrival) if replaces else []
+    _check_quota(tx, terminal, row.size, obsoleted)
     if terminal.document_store:
         work.endings.append((delivery, DELIVERED))
+        if obsoleted:
+            receipts.discard(tx, obsoleted, DiscardReason.OBSOLETED)
         _put_in_store(tx, arrival, registration)
         return
     mailbox.add(tx, [_entry(tx, arrival, None)])
@@ -95,13 +99,14 @@ def _deposit(work: Work, arrival: Arrival, terminal: Terminal) -> None:
         expire_unfetched(work, [waiting])
 
 
-def _put_in_store(tx: Transaction, arrival: Arrival, registration: Registration) -> None:
+def _obsoleted_by(tx: Transaction, arrival: Arrival) -> list[Entry]:
+    """Only its own originator can make a message obsolete."""
     sender, terminal = arrival.row.terminal, arrival.delivery.address
-    if registration.obsolete_discard:
-        for obsoleted in arrival.message.obsoleted_ipms:
-            # Only its own originator can make a message obsolete.
-            found = mailbox.with_ipm_key(tx, terminal, stored.ipm_key(obsoleted, sender), sender)
-            receipts.discard(tx, found, DiscardReason.OBSOLETED)
+    keys = dict.fromkeys(stored.ipm_key(one, sender) for one in arrival.message.obsoleted_ipms)
+    return [entry for key in keys for entry in mailbox.with_ipm_key(tx, terminal, key, sender)]
+
+
+def _put_in_store(tx: Transaction, arrival: Arrival, registration: Registration) -> None:
     expiry = arrival.message.content_indicator.expiry_time
     entry = _entry(tx, arrival, expiry.timestamp() if expiry else None)
     expired = entry.expires_at is not None and entry.expires_at <= tx.now
@@ -132,10 +137,11 @@ def _entry(tx: Transaction, arrival: Arrival, expires_at: float | None) -> Entry
     )
 
 
-def _check_quota(tx: Transaction, terminal: Terminal, size: int) -> None:
+def _check_quota(tx: Transaction, terminal: Terminal, size: int, leaving: Sequence[Entry]) -> None:
     if terminal.quota_messages is None and terminal.quota_size is None:
         return
-    count, used = mailbox.usage(tx, terminal.id, MessageType.IPM.value)
+    count, used = mailbox.usage(tx, terminal.id)
+    count, used = count - len(leaving), used - sum(entry.size for entry in leaving)
     too_many = terminal.quota_messages is not None and count >= terminal.quota_messages
     too_large = terminal.quota_size is not None and used + size > terminal.quota_size
     if too_many or too_large:
