@@ -1,4 +1,7 @@
-"""Measure DS-QUERY, and the fetching of one message, as a document store grows."""
+"""Measure DS-QUERY, and the fetching of one message, as a document store grows.
+
+`other_ms` is the longest that another terminal waits for a SEND-ACK during the queries.
+"""
 
 import argparse
 import asyncio
@@ -23,18 +26,31 @@ async def fill(sender: LeanTerminal, count: int) -> None:
             await sender.document(b"SEND-ACK")
 
 
+async def keep_sending(sender: LeanTerminal, waits: list[float], stop: asyncio.Event) -> None:
+    while not stop.is_set():
+        start = time.monotonic()
+        sender.send(f"<TID={SENDER}>", "meanwhile")
+        await sender.document(b"SEND-ACK")
+        waits.append(time.monotonic() - start)
+        await asyncio.sleep(0.02)
+
+
 async def measure(unit: Unit, sizes: list[int]) -> None:
     sender, owner = await LeanTerminal.log_on(unit, SENDER), await LeanTerminal.log_on(unit, OWNER)
     held = 0
     for size in sizes:
         await fill(sender, size - held)
         held = size
-        queries, fetches = [], []
+        queries, fetches, waits = [], [], []
+        stop = asyncio.Event()
+        other = asyncio.create_task(keep_sending(sender, waits, stop))
         for _ in range(3):
             start = time.monotonic()
             owner.write("3.7: DS-QUERY:")
             report = await owner.document(b"DS-REPORT")
             queries.append(time.monotonic() - start)
+        stop.set()
+        await other
         ids = re.findall(rb"RETRIEVAL-ID: (\d+)", report)
         if len(ids) != size:
             raise SystemExit(f"the report has {len(ids)} entries, not {size}")
@@ -49,6 +65,7 @@ async def measure(unit: Unit, sizes: list[int]) -> None:
             "messages": size,
             "query_ms": round(query * 1e3),
             "query_us_per_entry": round(query / size * 1e6, 1),
+            "other_ms": round(max(waits) * 1e3),
             "fetch_ms": round(statistics.median(fetches) * 1e3, 2),
             "rss_mb": unit.peak_memory_mb(),
         }

@@ -1,13 +1,12 @@
 """What waits for each terminal: its document store, or its queue where it has none."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 from tlmau_store import messages
 from tlmau_store.records import Entry, Event, Message
 from tlmau_store.sqlite import IN_LIST, Transaction, as_list
 
 TOPIC = "mailbox"
-PAGE = 1000  # Entries that are worth holding in memory at once.
 
 
 def add(tx: Transaction, entries: Sequence[Entry]) -> None:
@@ -18,16 +17,9 @@ def add(tx: Transaction, entries: Sequence[Entry]) -> None:
         tx.notify(TOPIC, entry.terminal)
 
 
-def listing(tx: Transaction, terminal: str) -> list[Entry]:
-    return list(each(tx, terminal))
-
-
-def each(tx: Transaction, terminal: str) -> Iterator[Entry]:
-    """Yield a terminal's entries, the oldest first, reading a page at a time."""
-    rest, after = "mailbox WHERE terminal = ? AND id > ? ORDER BY id LIMIT ?", 0
-    while page := tx.select(Entry, rest, terminal, after, PAGE):
-        yield from page
-        after = page[-1].id
+def listing(tx: Transaction, terminal: str, after: int = 0, limit: int = -1) -> list[Entry]:
+    rest = "mailbox WHERE terminal = ? AND id > ? ORDER BY id LIMIT ?"
+    return tx.select(Entry, rest, terminal, after, limit)
 
 
 def count(tx: Transaction, terminal: str) -> int:

@@ -39,9 +39,9 @@ def find_by_ipm(tx: Transaction, terminal: str, ipm_key: str) -> Message | None:
     return next(iter(rows), None)
 
 
-def outstanding(tx: Transaction, terminal: str) -> list[Message]:
-    rest = "messages WHERE terminal = ? AND open_deliveries > 0 ORDER BY id"
-    return tx.select(Message, rest, terminal)
+def outstanding(tx: Transaction, terminal: str, after: int = 0, limit: int = -1) -> list[Message]:
+    rest = "messages WHERE terminal = ? AND open_deliveries > 0 AND id > ? ORDER BY id LIMIT ?"
+    return tx.select(Message, rest, terminal, after, limit)
 
 
 def documents(tx: Transaction, message_ids: Iterable[int]) -> dict[int, list[Document]]:

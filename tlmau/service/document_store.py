@@ -9,7 +9,7 @@ from attrs import evolve, frozen
 
 from tlmau.model.registration import Registration, StoreMode
 from tlmau.service import stored
-from tlmau.service.work import PRIORITIES, moment
+from tlmau.service.work import PAGE, PRIORITIES, moment
 from tlmau.tapdu import plain, tapdus
 from tlmau.tapdu.errors import Cause, TapduError, quote
 from tlmau.tapdu.tapdus import MessageDelete, OutputRequest, Register
@@ -52,20 +52,19 @@ class Selection:
         return None
 
 
-def list_store(tx: Transaction, terminal_id: str) -> tapdus.DsReport:
+def store_page(tx: Transaction, terminal_id: str, after: int) -> dict[int, tapdus.StoreEntry]:
     _require_store(_subscriber(tx, terminal_id))
     name_of = cache(stored.originator_name)  # One object for each originator, however many entries.
-    entries = (
-        tapdus.StoreEntry(
+    return {
+        entry.id: tapdus.StoreEntry(
             retrieval_id=str(entry.id),
             message_type=tapdus.MessageType(entry.kind),
             originator=name_of(entry.originator) if entry.originator else None,
             priority=PRIORITIES[entry.priority],
             message_length=entry.size if entry.originator else None,
         )
-        for entry in mailbox.each(tx, terminal_id)
-    )
-    return tapdus.DsReport(entries=tuple(entries))
+        for entry in mailbox.listing(tx, terminal_id, after, PAGE)
+    }
 
 
 def select(tx: Transaction, terminal_id: str, request: OutputRequest | MessageDelete) -> Selection:
@@ -82,8 +81,8 @@ def delete(tx: Transaction, terminal_id: str, request: MessageDelete) -> TapduEr
     """Delete those that exist. The error for the others is returned, so that this commits."""
     selection = select(tx, terminal_id, request)
     deleted: list[int] = []
-    for start in range(0, len(selection.entry_ids), mailbox.PAGE):
-        some = mailbox.get_many(tx, terminal_id, selection.entry_ids[start : start + mailbox.PAGE])
+    for start in range(0, len(selection.entry_ids), PAGE):
+        some = mailbox.get_many(tx, terminal_id, selection.entry_ids[start : start + PAGE])
         mailbox.remove(tx, some, "deleted")
         deleted += (entry.id for entry in some)
     return selection.shortfall(deleted)

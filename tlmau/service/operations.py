@@ -1,10 +1,12 @@
 """T.330's abstract operations, as one logged-on terminal may invoke them.
 
-Each method is one transaction, and returns once that is on disk. A refusal is a TapduError.
+Each change is one transaction, and is on disk when its method returns. A refusal is a TapduError.
 """
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import TypeVar
 
 from attrs import frozen
 
@@ -12,11 +14,13 @@ from tlmau.model.message import Document
 from tlmau.service import document_store, flow, output, receipts, recovery, tracking
 from tlmau.service.document_store import Selection
 from tlmau.service.output import Loan
-from tlmau.service.work import Kind, Site, Submission, moment
+from tlmau.service.work import PAGE, Kind, Site, Submission, moment
 from tlmau.tapdu import tapdus
 from tlmau.tapdu.errors import Cause, TapduError
 from tlmau.tapdu.values import write_time
 from tlmau_store import Store, Transaction, mailbox, records, terminals
+
+T = TypeVar("T")
 
 
 @frozen
@@ -92,12 +96,14 @@ class Operations:
             case tapdus.Cancel():
                 await store.write(partial(tracking.cancel, self.site), terminal, request)
             case tapdus.StatusQuery():
-                return await store.read(partial(tracking.status, self.site), terminal, request)
+                return await self._status(terminal, request)
             case tapdus.Register():
                 await store.write(document_store.register, terminal, request)
                 return tapdus.RegisterAck(correlation=call_id)
             case tapdus.DsQuery():
-                return await store.read(document_store.list_store, terminal)
+                return tapdus.DsReport(
+                    entries=await self._pages(document_store.store_page, terminal)
+                )
             case tapdus.OutputRequest():
                 return await store.read(document_store.select, terminal, request)
             case tapdus.MessageDelete():
@@ -107,6 +113,27 @@ class Operations:
                 detail = f"only the unit sends {request.NAME}"
                 raise TapduError(Cause.PARAMETER_INVALID, detail, line=1)
         return None
+
+    async def _status(self, terminal: str, query: tapdus.StatusQuery) -> tapdus.StatusReport:
+        if query.submission_id is None and query.correlation is None:
+            reported = await self._pages(tracking.outstanding_page, terminal)
+        else:
+            one = await self.store.read(partial(tracking.status, self.site), terminal, query)
+            reported = (one,)
+        return tapdus.StatusReport(time_of_report=moment(time.time()), messages=reported)
+
+    async def _pages(
+        self, read_page: Callable[[Transaction, str, int], dict[int, T]], terminal: str
+    ) -> tuple[T, ...]:
+        """Read a long listing in many transactions, so that others get the readers in between."""
+        items: list[T] = []
+        after = 0
+        while True:
+            page = await self.store.read(read_page, terminal, after)
+            items += page.values()
+            if len(page) < PAGE:
+                return tuple(items)
+            after = max(page)
 
     async def _submit(self, submission: Submission) -> records.Message:
         result = await self.store.write_merged(self._accept, submission)

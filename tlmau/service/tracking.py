@@ -5,7 +5,7 @@ from tlmau.model.reports import Failure, Reason, Status
 from tlmau.model.states import SUCCESSES, Ending, State
 from tlmau.service import stored
 from tlmau.service.flow import working
-from tlmau.service.work import Kind, Site, moment
+from tlmau.service.work import PAGE, Kind, Site, moment
 from tlmau.tapdu import tapdus
 from tlmau.tapdu.errors import Cause, TapduError, quote
 from tlmau.tapdu.tapdus import Cancel, StatusQuery
@@ -17,14 +17,15 @@ _CANCELLED = Ending(
 )
 
 
-def status(site: Site, tx: Transaction, terminal: str, query: StatusQuery) -> tapdus.StatusReport:
-    if query.submission_id is None and query.correlation is None:
-        rows = messages.outstanding(tx, terminal)
-    else:
-        rows = [_find(site, tx, terminal, query, Cause.QUERY_IDENTIFIER_INVALID)]
+def status(site: Site, tx: Transaction, terminal: str, query: StatusQuery) -> tapdus.MessageStatus:
+    row = _find(site, tx, terminal, query, Cause.QUERY_IDENTIFIER_INVALID)
+    return _message_status(row, deliveries.of_messages(tx, [row.id])[row.id])
+
+
+def outstanding_page(tx: Transaction, terminal: str, after: int) -> dict[int, tapdus.MessageStatus]:
+    rows = messages.outstanding(tx, terminal, after, PAGE)
     found = deliveries.of_messages(tx, (row.id for row in rows))
-    reported = tuple(_message_status(row, found[row.id]) for row in rows)
-    return tapdus.StatusReport(time_of_report=moment(tx.now), messages=reported)
+    return {row.id: _message_status(row, found[row.id]) for row in rows}
 
 
 def cancel(site: Site, tx: Transaction, terminal: str, request: Cancel) -> None:

@@ -19,6 +19,7 @@ from tlmau_store import Transaction
 from tlmau_store.records import Delivery
 
 PRIORITIES = (Priority.URGENT, Priority.NORMAL, Priority.NON_URGENT)  # By their stored number.
+PAGE = 1000  # The rows of a long listing that are read at once.
 
 _BASE32 = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
 
