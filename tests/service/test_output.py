@@ -1,0 +1,77 @@
+"""Whatever is accepted can be output, and output is lent in bounded amounts."""
+
+import itertools
+from contextlib import closing
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.support.rig import ACME, BETA
+from tests.support.strategies import values_of
+from tlmau.config import load_config
+from tlmau.model.charsets import Charset
+from tlmau.model.message import Document, Flags, Message, Recipient
+from tlmau.model.names import Descriptor, terminal_name
+from tlmau.service import flow, output
+from tlmau.service.rendering import render
+from tlmau.service.work import Site, Submission
+from tlmau.tapdu.documents import Coding
+from tlmau.transfer.routes import Router
+from tlmau_store import Database
+
+
+def to(*terminals):
+    return tuple(Recipient(Descriptor(terminal_name(terminal))) for terminal in terminals)
+
+
+@pytest.fixture
+def site(rig):
+    for terminal in (ACME, BETA):
+        rig.subscribe(terminal, document_store=True)
+    return Site(load_config(rig.config_path), Router(()))
+
+
+@pytest.fixture
+def database(site):
+    seconds = itertools.count(1e9)  # Before any time that the strategies make.
+    with closing(Database(site.config.store_path, clock=lambda: next(seconds))) as database:
+        yield database
+
+
+@given(
+    values_of(
+        Message,
+        to=st.just(to(BETA)),
+        cc=st.just(()),
+        bcc=st.just(to("NOBODY")),
+        flags=st.just(Flags()),
+        **dict.fromkeys(("originating_user", "return_address"), st.none()),
+    )
+)
+def test_any_heading_that_is_accepted_can_be_output_in_each_coding(site, database, message):
+    body = (Document.of_text("città €"),) * 2
+    with database.writing() as tx:
+        tx.execute("UPDATE messages SET ipm_key = NULL")  # An example may repeat a THIS-IPM.
+        flow.accept(site, tx, [Submission(terminal=ACME, message=message, body=body)])
+        (delivered,), (notice,) = (
+            render(tx, terminal, output.lend_waiting(tx, terminal, "session", own=False))
+            for terminal in (BETA, ACME)
+        )
+
+    zone = site.config.unit.timezone
+    for coding in (Coding(Charset.UTF8, zone, ber=True), Coding(Charset.T61, zone)):
+        pages = [coding.write(one.tapdu, one.body, 1e9)[0] for one in (delivered, notice)]
+        control, report = (coding.read(p._replace(charset=coding.charset), 1e9)[0] for p in pages)
+        assert control.content.subject == message.subject
+        assert control.content.authorizing == message.authorizing
+        assert report.content.content_returned == message.content_return
+
+
+def test_notices_that_return_large_bodies_are_lent_one_at_a_time(site, database):
+    message = Message(to=to("NOBODY"), content_return=True)
+    large = Submission(terminal=ACME, message=message, body=(Document.of_text("x" * 2**20),))
+    with database.writing() as tx:
+        flow.accept(site, tx, [large, large])
+        loans = [output.lend_waiting(tx, ACME, "session", own=False) for _ in range(3)]
+    assert list(map(len, loans)) == [1, 1, 0]
