@@ -317,6 +317,7 @@ RECIPIENT_STATUS = set_(
     required("messageStatus", 1, v.STATUS),
     optional("delivery", 2, DELIVERY),
     optional("nonDeliveryReason", 3, v.NON_DELIVERY_REASON),
+    optional("supplInfo", 4, v.TEXT),
 )
 REPORTED_MESSAGE = set_(
     required("reportedMessageId", 0, v.TEXT),

@@ -63,7 +63,7 @@ def test_each_option_reaches_the_heading_and_an_id_makes_a_repeat_safe(shell, un
 def test_a_deferred_message_shows_in_the_status_until_it_is_cancelled(shell, unit):
     submission = shell.json(f"send {TO_BETA} --defer +2h -", input="Later")[0]["submission_id"]
     row = shell("status").stdout.splitlines()[1]
-    assert row.split() == [submission, f"<TID={BETA}>", "In-Process", "-"]
+    assert row.split() == [submission, f"<TID={BETA}>", "In-Process", "-", "-"]
 
     shell(f"cancel {submission}")
 

@@ -25,8 +25,8 @@ def test_the_option_beats_the_variable_which_beats_the_default(shell, monkeypatc
 
 
 def test_check_names_a_wrong_key_and_warns_of_what_is_ignored(shell, rig):
-    rig.configure(inbound=[])
-    assert shell("check").stderr.startswith("tlmau: warning: inbound")
+    rig.configure(backends={"partner": {"kind": "x400"}})
+    assert shell("check").stderr.startswith("tlmau: warning: backends.partner")
     rig.configure(unit={"timezon": "UTC"})
     assert 'unit.timezon: unknown key; did you mean "timezone"?' in shell.error("check")
 
@@ -74,6 +74,7 @@ def test_terminals_are_added_changed_listed_and_removed_beside_a_running_unit(
         "quota_messages": 7,
         "quota_size": None,
         "waiting": 1,
+        "provider_options": {},
     }
     rows = [row.split() for row in shell("terminal list").stdout.splitlines()[1:]]
     assert [row[0] for row in rows] == [ACME, BETA, "NEW"]

@@ -142,6 +142,7 @@ def test_a_status_report_shows_each_recipient_and_without_an_id_all_that_is_open
         ("REPORTED-RECIPIENT", NOBODY),
         ("MESSAGE-STATUS", "Non-Delivered"),
         ("NON-DELIVERY-REASON", "Unable-To-Transfer, Unrecognized-OR-Name"),
+        ("SUPPLEMENTARY-INFORMATION", "no subscriber has that name"),
     ]
     assert everything.all("REPORTED-MESSAGE-ID") == [a["SUBMISSION-ID"] for a in (mixed, waiting)]
     assert statuses(acme, ended) == ["Delivered"]

@@ -1,6 +1,7 @@
 """Add, change, list and remove terminals. A running unit sees each change at once."""
 
-from collections.abc import Callable, Sequence
+import json
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from attrs import frozen
@@ -14,6 +15,7 @@ from tlmau.service.deposit import REMOVED, give_up_on
 from tlmau.service.flow import working
 from tlmau.service.output import deliver_waiting
 from tlmau.service.work import Site, Work
+from tlmau.settings import SettingError
 from tlmau.tapdu.errors import TapduError
 from tlmau.tapdu.names import read_name, write_name
 from tlmau.transfer.routes import Router
@@ -38,10 +40,14 @@ class Subscriber:
     quota_messages: int | None
     quota_size: int | None
     waiting: int
+    provider_options: dict[str, str]
 
 
 class Subscribers:
-    """`settings` are `password`, `document_store`, `name`, `quota_messages` and `quota_size`."""
+    """`settings` are `password`, `provider_options`, and the columns of a terminal's row.
+
+    The options that are named change, and an empty value takes one away.
+    """
 
     def __init__(self, config: Config, database: Database) -> None:
         self._site = Site(config, Router(config.routes))
@@ -50,7 +56,8 @@ class Subscribers:
     def add(self, terminal_id: str, password: str, **settings: Any) -> None:
         if not is_terminal_id(terminal_id):
             raise AdminError(f"a terminal id {TERMINAL_ID_RULE}")
-        terminal = Terminal(terminal_id, fold(terminal_id), _hashed(password), **settings)
+        terminal = Terminal(terminal_id, fold(terminal_id), _hashed(password))
+        terminal = self._changed(terminal, **settings)
         with self._database.writing() as tx:
             if terminals.find(tx, terminal.folded_id):
                 raise AdminError(f"{terminal_id} exists already: use `tlmau terminal set`")
@@ -60,7 +67,7 @@ class Subscribers:
         if "password" in settings:
             settings["password_hash"] = _hashed(settings.pop("password"))
         with self._database.writing() as tx:
-            _save(tx, _find(tx, terminal_id)._replace(**settings))
+            _save(tx, self._changed(_find(tx, terminal_id), **settings))
         if settings.get("document_store"):  # What waited for it is now deposited.
             self._through_mailbox(terminal_id, deliver_waiting)
 
@@ -74,6 +81,7 @@ class Subscribers:
                     row.quota_messages,
                     row.quota_size,
                     mailbox.count(tx, row.id),
+                    json.loads(row.options or "{}"),
                 )
                 for row in terminals.everyone(tx)
             ]
@@ -89,6 +97,18 @@ class Subscribers:
             latecomers = mailbox.listing(tx, terminal.id)
             _discard(work, terminal, latecomers)
         return discarded + len(latecomers)
+
+    def _changed(
+        self, terminal: Terminal, provider_options: Mapping[str, str] | None = None, **columns: Any
+    ) -> Terminal:
+        given = dict(provider_options or {})
+        try:
+            self._site.config.check_options({key: text for key, text in given.items() if text})
+        except SettingError as error:
+            raise AdminError(f"option {error}") from None
+        merged = json.loads(terminal.options or "{}") | given
+        options = {key: text for key, text in merged.items() if text}
+        return terminal._replace(options=json.dumps(options) if options else None, **columns)
 
     def _through_mailbox(
         self, terminal_id: str, step: Callable[[Work, Terminal, Sequence[Entry]], None]

@@ -23,6 +23,7 @@ T = TypeVar("T")
 def backend(context: click.Context, arguments: tuple[str, ...], config_path: Path) -> None:
     """Run a provider's own command. `tlmau backend NAME --help` lists them.
 
+    \b
     Example: tlmau backend vola credit
     """
     if not arguments or arguments[0] in context.help_option_names:

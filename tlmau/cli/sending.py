@@ -10,7 +10,7 @@ from attrs import evolve
 from tlmau.cli.files import read_attachment, read_message
 from tlmau.cli.printing import json_option, show, show_json, show_table
 from tlmau.cli.session import Connect, as_terminal, as_text
-from tlmau.cli.values import Address, Text, Time
+from tlmau.cli.values import Address, Text, Time, provider_option
 from tlmau.client import (
     ContentIndicator,
     Conversion,
@@ -80,6 +80,7 @@ def _show(tapdu: tapdus.Tapdu, as_json: bool) -> None:
 )
 @click.option("--receipt", is_flag=True, help="Ask terminals for a receipt notice.")
 @click.option("--no-conversion", is_flag=True, help="Fail rather than transliterate or scale.")
+@provider_option
 @json_option
 @as_terminal
 def send(
@@ -101,7 +102,9 @@ def send(
     # Only BER carries seconds.
     with connect(ber=any(options[key] for key in ("defer", "latest", "expires"))) as terminal:
         try:
-            ack = terminal.send(_message(**options), *body)
+            ack = terminal.send(
+                _message(**options), *body, options=dict(options["provider_options"])
+            )
         except SessionError as error:
             advice = "repeat the command" if options["local_id"] else "a repeat may send it twice"
             raise SessionError(f"{error}; it may have taken the message: {advice}") from None
@@ -174,11 +177,12 @@ def status(connect: Connect, submission_id: str | None, as_json: bool) -> None:
             write_name(one.reported_recipient),
             one.status.value,
             (why := one.non_delivery_reason) and (why.diagnostic or why.reason).value,
+            one.supplementary_information,
         )
         for message in report.messages
         for one in message.statuses
     )
-    show_table(("SUBMISSION", "RECIPIENT", "STATUS", "WHY"), rows)
+    show_table(("SUBMISSION", "RECIPIENT", "STATUS", "WHY", "DETAIL"), rows)
 
 
 @click.command()

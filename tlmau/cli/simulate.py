@@ -99,6 +99,7 @@ def simulate(
     It listens where the configuration's back end of that kind will call, and takes the same
     account. Without a configuration it uses what `tlmau init` writes.
 
+    \b
     Example: tlmau simulate vola --fail 999
     """
 

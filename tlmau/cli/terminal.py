@@ -12,7 +12,7 @@ import click
 from tlmau.admin.subscribers import AdminError, Subscribers
 from tlmau.cli.configured import config_option, opened
 from tlmau.cli.printing import json_option, reporting, show, show_json, show_table
-from tlmau.cli.values import Text
+from tlmau.cli.values import Text, provider_option
 from tlmau.model.charsets import read_saved_text
 from tlmau.settings import read_size
 
@@ -47,6 +47,7 @@ def _setting_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option(
             "--quota-size", metavar="SIZE|none", help="How much may wait for it, as 50MB."
         ),
+        provider_option,
     )
     for option in reversed(options):
         command = option(command)
@@ -60,7 +61,9 @@ def _read_count(text: str) -> int:
 
 
 def _settings(password_stdin: bool, **given: Any) -> dict[str, Any]:
-    settings = {key: value for key, value in given.items() if value is not None}
+    settings = {key: value for key, value in given.items() if value not in (None, ())}
+    if "provider_options" in settings:
+        settings["provider_options"] = dict(settings["provider_options"])
     for key, read in (("quota_messages", _read_count), ("quota_size", read_size), ("name", str)):
         try:
             if key in settings:
@@ -135,9 +138,14 @@ def list_terminals(as_json: bool, config_path: Path) -> None:
         show_json([attrs.asdict(one) for one in listed])
         return
     show_table(
-        ("ID", "STORE", "NAME", "QUOTA MESSAGES", "QUOTA OCTETS", "WAITING"),
+        ("ID", "STORE", "NAME", "QUOTA MESSAGES", "QUOTA OCTETS", "WAITING", "OPTIONS"),
         (
-            (one.id, "yes" if one.document_store else "no", *attrs.astuple(one)[2:])
+            (
+                one.id,
+                "yes" if one.document_store else "no",
+                *(one.name, one.quota_messages, one.quota_size, one.waiting),
+                ", ".join(map("=".join, one.provider_options.items())) or None,
+            )
             for one in listed
         ),
     )

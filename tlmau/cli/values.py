@@ -1,5 +1,6 @@
 """The kinds of value that options take."""
 
+import re
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -7,6 +8,7 @@ import click
 
 from tlmau.client import or_name
 from tlmau.settings import read_duration
+from tlmau.tapdu.tapdus import option_key
 
 
 class Text(click.ParamType[str]):
@@ -44,3 +46,21 @@ class Time(click.ParamType[datetime]):
             return datetime.fromisoformat(value).astimezone(UTC)
         except (ValueError, OverflowError):
             self.fail("write a time as 2027-01-31T09:30, or from now as +2h", param, ctx)
+
+
+def _read_option(text: str) -> tuple[str, str]:
+    spelling, equals, value = text.partition("=")
+    key = option_key(spelling.strip())
+    if not (equals and re.fullmatch(r"[a-z][a-z0-9_.]{0,63}", key) and value.isprintable()):
+        raise ValueError("must be KEY=VALUE, such as sender=ACME")
+    return key, value
+
+
+provider_option = click.option(
+    "--option",
+    "provider_options",
+    multiple=True,
+    type=_read_option,
+    metavar="KEY=VALUE",
+    help="A provider's option, such as sender=ACME or cost_centre=C42.",
+)

@@ -22,6 +22,7 @@ def _ask(question: Callable[[Gateway], Awaitable[T]]) -> T:
 def commands() -> None:
     """Manage a VolaSMS account.
 
+    \b
     Example: tlmau backend vola credit
     """
 
@@ -31,6 +32,7 @@ def commands() -> None:
 def credit(as_json: bool) -> None:
     """Show how many SMS the account can still send.
 
+    \b
     Example: tlmau backend vola credit
     """
     left = _ask(Gateway.credit)
@@ -46,6 +48,7 @@ def credit(as_json: bool) -> None:
 def incoming(key: str | None, as_json: bool) -> None:
     """Count the incoming SMS that wait at the gateway.
 
+    \b
     Example: tlmau backend vola incoming --key ORDERS
     """
     count = _ask(lambda gateway: gateway.count_incoming(key))
@@ -61,6 +64,7 @@ def incoming(key: str | None, as_json: bool) -> None:
 def senders(context: click.Context, as_json: bool) -> None:
     """List, add and remove the account's senders.
 
+    \b
     Example: tlmau backend vola senders
     """
     if context.invoked_subcommand is None:
@@ -72,6 +76,7 @@ def senders(context: click.Context, as_json: bool) -> None:
 def list_senders(as_json: bool) -> None:
     """List the senders, each with its state.
 
+    \b
     Example: tlmau backend vola senders list --json
     """
     listed = _ask(Gateway.senders)
@@ -96,8 +101,9 @@ def list_senders(as_json: bool) -> None:
 def add_sender(sender: str, **holder: str | None) -> None:
     """Register a sender, with the details of its holder.
 
+    \b
     Example: tlmau backend vola senders add NordCargo --company "Nord Cargo Srl" --country IT
-    --address "Via Po 1, Torino" --phone 0110000001 --vat-number 00000000000 --email it@example.org
+      --address "Via Po 1" --phone 0110000001 --vat-number 00000000000 --email it@example.org
     """
     if not (holder["TELEFONO"] or holder["TELEFONO_CELL"] or holder["FAX"]):
         raise click.UsageError("give at least one of --phone, --mobile and --fax")
@@ -111,6 +117,7 @@ def add_sender(sender: str, **holder: str | None) -> None:
 def remove_sender(sender: str) -> None:
     """Remove a sender.
 
+    \b
     Example: tlmau backend vola senders remove NordCargo
     """
     _ask(lambda gateway: gateway.remove_sender(sender))
@@ -121,6 +128,7 @@ def remove_sender(sender: str) -> None:
 def pin() -> None:
     """Prove that a mobile number is yours, so that it can be a sender.
 
+    \b
     Example: tlmau backend vola pin request +393470000001
     """
 
@@ -130,6 +138,7 @@ def pin() -> None:
 def request_pin(number: str) -> None:
     """Have a PIN sent to the number.
 
+    \b
     Example: tlmau backend vola pin request +393470000001
     """
     _ask(lambda gateway: gateway.request_pin(number))
@@ -142,6 +151,7 @@ def request_pin(number: str) -> None:
 def confirm_pin(number: str, code: str) -> None:
     """Give back the PIN that the number received.
 
+    \b
     Example: tlmau backend vola pin confirm +393470000001 7F3A21
     """
     _ask(lambda gateway: gateway.confirm_pin(number, code))
@@ -152,6 +162,7 @@ def confirm_pin(number: str, code: str) -> None:
 def autoresponder() -> None:
     """The text with which the gateway answers incoming SMS of one key.
 
+    \b
     Example: tlmau backend vola autoresponder get ORDERS
     """
 
@@ -162,6 +173,7 @@ def autoresponder() -> None:
 def get_autoresponder(key: str, as_json: bool) -> None:
     """Show the text.
 
+    \b
     Example: tlmau backend vola autoresponder get ORDERS
     """
     text = _ask(lambda gateway: gateway.autoresponder(key))
@@ -177,6 +189,7 @@ def get_autoresponder(key: str, as_json: bool) -> None:
 def set_autoresponder(key: str, text: str) -> None:
     """Set the text.
 
+    \b
     Example: tlmau backend vola autoresponder set ORDERS "Thank you."
     """
     _ask(lambda gateway: gateway.set_autoresponder(key, text))
@@ -188,6 +201,7 @@ def set_autoresponder(key: str, text: str) -> None:
 def stop_autoresponder(key: str) -> None:
     """Stop answering.
 
+    \b
     Example: tlmau backend vola autoresponder off ORDERS
     """
     _ask(lambda gateway: gateway.set_autoresponder(key, None))

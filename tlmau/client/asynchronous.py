@@ -3,7 +3,7 @@
 import asyncio
 import itertools
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, tzinfo
 from functools import partial
@@ -99,10 +99,13 @@ class AsyncTerminal:
         with suppress(SessionError, TimeoutError):
             await asyncio.wait_for(self.close(), _FAREWELL_SECONDS)
 
-    async def send(self, message: Message, *body: Document | str) -> tapdus.SendAck:
-        """Return once the message is on the unit's disk."""
+    async def send(
+        self, message: Message, *body: Document | str, options: Mapping[str, str] | None = None
+    ) -> tapdus.SendAck:
+        """Return once the message is on the unit's disk. `options` are for the providers."""
         parts = [Document.of_text(part) if isinstance(part, str) else part for part in body]
-        return await self._request(tapdus.Send(message=message), tapdus.SendAck, parts)
+        send = tapdus.Send(message=message, options=tuple((options or {}).items()))
+        return await self._request(send, tapdus.SendAck, parts)
 
     async def probe(self, message: Message) -> tapdus.ProbeAck:
         return await self._request(tapdus.Probe(message=message), tapdus.ProbeAck)

@@ -84,6 +84,7 @@ def _message_status(row: records.Message, rows: list[Delivery]) -> tapdus.Messag
             status=_status_of(one),
             time_of_delivery=moment(one.finished_at or 0) if one.state in SUCCESSES else None,
             non_delivery_reason=stored.reason_of(one),
+            supplementary_information=one.detail if one.finished_at is not None else None,
         )
         for place, one in sorted(by_place.items())
     )

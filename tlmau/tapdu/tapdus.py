@@ -319,6 +319,7 @@ class RecipientStatus:
     time_of_delivery: datetime | None = None
     type_of_ua: UserAgentType = UserAgentType.PUBLIC
     non_delivery_reason: NonDeliveryReason | None = None
+    supplementary_information: str | None = None
 
 
 @frozen(kw_only=True)

@@ -71,15 +71,15 @@ class Dispatcher:
         staged: Mapping[Job, Staging | Outcome] = {}
         if fresh:
             staged = await self._ask(self._backend.prepare(fresh), fresh, unrepeatable=())
-            self._pause_if_failing(staged.values())
+        failed = self._pause_if_failing(staged.values())
         pinned = await self._record(batch, staged)
         batch.rows |= pinned
         outcomes = await self._confirm(
             {job: row.ticket or "" for job, row in pinned.items()}, resumed
         )
         confirmed_at = time.monotonic()
-        paused = self._router.resumes_at(self._name) > time.time()
-        if not paused and not self._pause_if_failing(outcomes.values()) and self._failures:
+        failed = failed or self._pause_if_failing(outcomes.values())
+        if self._failures and not failed and base.Accepted in map(type, outcomes.values()):
             self._failures, self._trouble = 0, None
             log.info("backend_recovered", backend=self._name)
         await self._record(batch, outcomes)

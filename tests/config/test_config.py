@@ -1,0 +1,157 @@
+"""The configuration file: what it may hold, and what each mistake in it is told."""
+
+import codecs
+import re
+from importlib.resources import files
+from pathlib import Path
+
+import attrs
+import pytest
+
+from tlmau import config
+from tlmau.backends.registry import kind_names, load_kind
+from tlmau.config import ConfigError, load_config
+
+DOCS = Path(__file__).parents[2] / "docs"
+INITIAL = (files("tlmau.cli") / "initial.toml").read_text()
+SMALL = """\
+[unit]
+id = "222-100=TLMAU"
+country = "IT"  # Città
+
+[backends.vola]
+kind = "vola"
+url = "http://127.0.0.1:8081/gw.php"
+user = "acme"
+password = "sécret"
+sender = "ACME"
+"""
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(content):
+        path = tmp_path / "tlmau.toml"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return load_config(path)
+
+    return load
+
+
+def test_the_file_that_init_writes_loads_with_paths_relative_to_it(load, tmp_path):
+    loaded = load(INITIAL)
+    assert loaded.store_path == tmp_path / "tlmau.db"
+    assert [backend.kind_name for backend in loaded.backends.values()][:3] == [
+        "vola",
+        "uf",
+        "intime",
+    ]
+    assert loaded.warnings == ()
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        codecs.BOM_UTF8 + SMALL.encode(),
+        SMALL.encode("utf-16"),
+        SMALL.encode("utf-16-be"),
+        SMALL.encode("cp1252"),
+        SMALL.replace("\n", "\r\n").encode() + b"\r\n",
+    ],
+    ids=["bom", "utf-16", "utf-16-be", "cp1252", "crlf"],
+)
+def test_a_file_reads_the_same_however_it_was_saved(load, saved):
+    assert load(saved) == load(SMALL)
+
+
+def test_units_are_read(load):
+    more = 'poll_every = "200ms"\nrate = "90/m"\n[limits]\nmessage_size = "1.5MB"\nidle = "2h"'
+    loaded = load(SMALL + more)
+    settings = loaded.backends["vola"].settings
+    assert (settings.poll_every, settings.rate) == (0.2, 1.5)
+    assert (loaded.limits.message_size, loaded.limits.idle) == (1_500_000, 7200)
+
+
+def test_a_secret_may_come_from_the_environment_or_a_file(load, tmp_path, monkeypatch):
+    monkeypatch.setenv("VOLA", "sécret")
+    (tmp_path / "secret").write_bytes("sécret\r\n".encode())
+    for source in ('password_env = "VOLA"', 'password_file = "secret"'):
+        assert load(SMALL.replace('password = "sécret"', source)) == load(SMALL)
+
+
+@pytest.mark.parametrize("sender", ["NordCargo24", "A.B c", "+393480000001", "00393480000001"])
+def test_a_sound_sender_is_taken(load, sender):
+    assert load(SMALL.replace("ACME", sender)).backends["vola"].settings.sender == sender
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "told"),
+    [
+        ("ACME", "NordCargo247", "backends.vola.sender: must be up to 11"),
+        ("ACME", "A&B Srl", "backends.vola.sender: must be up to 11"),
+        ("ACME", " ", "backends.vola.sender: must be up to 11"),
+        ("sender", "sendr", 'backends.vola.sendr: unknown key; did you mean "sender"?'),
+        ("[unit]", "[units]", 'units: unknown key; did you mean "unit"?'),
+        ('user = "acme"', "", "backends.vola.user: is missing"),
+        ('"acme"', "7", "backends.vola.user: must be text in quotes"),
+        ('"IT"', '"Italy"', "unit.country: must be a two-letter"),
+        ('"vola"', '"volla"', 'backends.vola.kind: no kind "volla"; did you mean "vola"?'),
+        ("http://", "ftp://", "backends.vola.url: must be a URL"),
+        ("http://", "http://me:pw@", "backends.vola.url: must not hold the account"),
+        ("password", "password_env", "password_env: the environment variable sécret is not set"),
+        ("password", "password_file", "backends.vola.password_file: can't be read"),
+        ('"ACME"', '"ACME', "line 10"),
+    ],
+)
+def test_a_wrong_value_names_its_key(load, old, new, told):
+    with pytest.raises(ConfigError, match=re.escape(told)):
+        load(SMALL.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("more", "told"),
+    [
+        ("poll_every = 30", "backends.vola.poll_every: must be a time above zero with its unit"),
+        ('rate = "2"', "backends.vola.rate: must be a number above zero with its unit"),
+        ("batch_size = 0", "backends.vola.batch_size: must be 1 or more"),
+        ('timezone = "Rome"', 'backends.vola.timezone: "Rome" is not a time zone'),
+        ('ca_file = "none.pem"', "backends.vola.ca_file: must be a PEM file"),
+        ('ca_file = "tlmau.toml"', "backends.vola.ca_file: must be a PEM file"),
+        ('password_env = "HOME"', "password_env: stands beside password"),
+        ('[listen]\nterminals = "10330"', "listen.terminals: must be HOST:PORT"),
+        ('[routes]\nchannel = "sms"', "routes: must be written [[routes]]"),
+        ('[[routes]]\nchannel = "sm"\nvia = ["vola"]', 'routes[1].channel: no channel "sm"'),
+        ('[[routes]]\nchannel = "sms"\nvia = ["vol"]', 'routes[1].via: no back end "vol"'),
+        ('[[routes]]\nchannel = "sms"\nvia = "vola"', "routes[1].via: must be a list"),
+        ('[[routes]]\nchannel = "fax"\nvia = ["vola"]', '"vola" can\'t carry fax'),
+        ('[[routes]]\nchannel = "sms"\nprefix = "39"\nvia = ["vola"]', "routes[1].prefix: must"),
+        ('[[inbound]]\nbackend = "umg"\nterminal = "1=A"', 'inbound[1].backend: no back end "umg"'),
+        ('[[inbound]]\nbackend = "vola"\nterminal = "<A>"', "inbound[1].terminal: must be"),
+    ],
+)
+def test_a_wrong_addition_names_its_key(load, more, told):
+    with pytest.raises(ConfigError, match=re.escape(told)):
+        load(SMALL + more)
+
+
+def test_every_key_is_in_the_manual():
+    sections = [value for name, value in vars(config).items() if name.endswith("Settings")]
+    common = (DOCS / "configuration.md").read_text()
+    pages = [(kind, common) for kind in (*sections, config.Route, config.InboundRule)]
+    pages += [
+        (load_kind(name).settings, common + (DOCS / f"{name}.md").read_text())
+        for name in kind_names()
+    ]
+    missing = [
+        f"{kind.__name__}.{key}"
+        for kind, page in pages
+        for key in attrs.fields_dict(kind)
+        if f"`{key}`" not in page
+    ]
+    assert missing == []
+
+
+def test_every_option_is_in_the_manual():
+    page = (DOCS / "options.md").read_text()
+    options = {option for name in kind_names() for option in load_kind(name).settings.OPTIONS}
+    assert {option for option in options if f"`{option}`" not in page} == set()
