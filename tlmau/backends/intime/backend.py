@@ -72,7 +72,7 @@ class InTimeBackend(base.Backend):
                     await ftp.rename(f"in/{stem}.part", f"in/{stem}{wire.SUFFIX}")
                 except FtpRefusal:
                     # A staged file that is gone was renamed before a crash or a lost reply.
-                    if f"{stem}.part" in await ftp.names("in"):
+                    if await ftp.holds(f"in/{stem}.part"):
                         raise
         return dict.fromkeys(tickets, base.Accepted())
 
@@ -82,7 +82,7 @@ class InTimeBackend(base.Backend):
         async with self._connection() as ftp:
             for folder in self._read:
                 try:
-                    names = await ftp.names(folder)
+                    names = set(await ftp.files(folder))
                 except FtpRefusal:  # delivered/ is an optional extra, and some servers refuse
                     continue  # to list an empty folder.
                 self._read[folder] &= names
