@@ -1,7 +1,8 @@
 """MMS through the InTime Message Center, as XML files over FTP."""
 
 from tlmau.backends.base import BackendKind
-from tlmau.backends.intime.backend import InTimeBackend, InTimeSettings
+from tlmau.backends.intime.backend import InTimeBackend
+from tlmau.backends.intime.settings import InTimeSettings
 from tlmau.model.addresses import Channel
 
 KIND = BackendKind(

@@ -1,177 +1,172 @@
-"""Upload MMS files to InTime, and read what became of them from its folders.
+"""Hand MMS to InTime as files over FTP, and take the statuses that come back.
 
 A file is stored under a name that InTime ignores, and renamed once the scheduler has committed.
 """
 
 import asyncio
-import re
-import secrets
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, suppress
 
 import structlog
-from attrs import frozen
 
 from tlmau.backends import base
 from tlmau.backends.base import Job, Outcome, ProviderError, Staging
 from tlmau.backends.ftp import FtpConnection, FtpRefusal, ftp_connection
-from tlmau.backends.intime import wire
-from tlmau.backends.intime.parts import fit_parts
-from tlmau.backends.urls import check_url
-from tlmau.model.charsets import fit
-from tlmau.model.message import Conversion, Document
-from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
-from tlmau.model.states import HANDED_OVER, Ending, State
-from tlmau.settings import Secret
+from tlmau.backends.intime import names, statuses, wire
+from tlmau.backends.intime.composing import compose
+from tlmau.backends.intime.folders import Folders
+from tlmau.backends.intime.settings import InTimeSettings, callback_address
+from tlmau.model.reports import Failure, Reason, Undeliverable
 
 log = structlog.get_logger()
 
-_OUR_FILE = re.compile(r"[0-9A-Z]+-[0-9a-f]{8}" + re.escape(wire.SUFFIX))
-_LONGEST_ERROR = 200
+#: A message, and those of its recipients that are in this batch.
+Addressed = tuple[wire.Message, list[Job]]
 
-
-@frozen(kw_only=True)
-class InTimeSettings(base.BackendSettings):
-    url: str
-    user: str
-    password: Secret
-    customer_id: str
-    sender: str | None = None
-    longest_subject: int = 100
-    batch_size: int = 20
-
-    def __attrs_post_init__(self) -> None:
-        check_url(self.url, "ftp")
+_LARGEST_CONTENT = 4_000_000  # In one file, so that it passes within a deadline.
+_RAREST_POLL = 128
+_VANISHED = Failure(Reason.TRANSFER_FAILURE, None, "the file vanished from InTime's in/, unsent")
 
 
 class InTimeBackend(base.Backend):
-    def __init__(self, settings: InTimeSettings, surroundings: base.Surroundings) -> None:
+    def __init__(
+        self,
+        settings: InTimeSettings,
+        surroundings: base.Surroundings,
+        clock: Callable[[], float] = time.time,
+    ) -> None:
         super().__init__(settings)
-        self.gives_reports = (
-            True  # Even without delivery reports, sent/ and failed/ give a verdict.
-        )
+        self.gives_reports = True  # Without delivery reports, sent/ and failed/ give a verdict.
         self._settings = settings
         self._surroundings = surroundings
-        self._read: dict[str, set[str]] = {"failed": set(), "delivered": set(), "sent": set()}
-        self._lacking_error_file: set[str] = set()
+        self._clock = clock
+        self._callback = callback_address(settings, surroundings)
+        self._folders = Folders(settings, surroundings, clock)
+        self._never_renamed: set[str] = set()
+        self._polls_since_use: int | None = None
+        if settings.callback_url and not self._callback:
+            problem = f"backends.{surroundings.name}.callback_url needs listen.http"
+            log.warning("configuration", problem=problem)
 
     async def prepare(self, jobs: Sequence[Job]) -> Mapping[Job, Staging]:
+        self._never_renamed.clear()
         staged: dict[Job, Staging] = {}
+        messages: list[Addressed] = []
+        for content, group in base.by_content(jobs).items():
+            try:
+                zone = self._surroundings.zone
+                message = await asyncio.to_thread(compose, content, zone, self._callback)
+                messages.append((message, group))
+            except Undeliverable as error:
+                staged |= dict.fromkeys(group, base.Refused(error.failure))
+        if not messages:
+            return staged
         try:
             async with self._connection() as ftp:
-                for content, group in base.by_content(jobs).items():
-                    staged |= await self._stage(ftp, content, group)
+                for file in _in_files(messages, self._settings.messages_per_file):
+                    staged |= await self._stage(ftp, file)
         except ProviderError as error:
             return dict.fromkeys(jobs, base.Unavailable(str(error))) | staged
         return staged
 
     async def confirm(self, tickets: Mapping[Job, str]) -> Mapping[Job, Outcome]:
-        async with self._connection() as ftp:
-            for stem in dict.fromkeys(tickets.values()):
-                try:
-                    await ftp.rename(f"in/{stem}.part", f"in/{stem}{wire.SUFFIX}")
-                except FtpRefusal:
-                    # A staged file that is gone was renamed before a crash or a lost reply.
-                    if await ftp.holds(f"in/{stem}.part"):
-                        raise
-        return dict.fromkeys(tickets, base.Accepted())
+        self._polls_since_use = 0
+        stems = list(dict.fromkeys(tickets.values()))
+        outcomes: dict[str, Outcome] = {}
+        try:
+            async with self._connection() as ftp:
+                for stem in stems:
+                    outcomes[stem] = await self._release(ftp, stem)
+        except ProviderError as error:
+            outcomes = dict.fromkeys(stems, base.Unavailable(str(error))) | outcomes
+        return {job: outcomes[stem] for job, stem in tickets.items()}
 
     async def collect(self, desk: base.Desk) -> None:
-        if await anext(desk.awaited(), None) is None:
-            return
+        # Files remain to be cleared after the last report, so polls thin out rather than stop.
+        idle = self._polls_since_use
+        clearing = idle is not None and (idle.bit_count() == 1 or idle % _RAREST_POLL == 0)
+        if clearing or await anext(desk.awaited(), None) is not None:
+            async with self._connection() as ftp:
+                await self._folders.read(ftp, desk)
+        if self._polls_since_use is not None:
+            self._polls_since_use += 1
+
+    async def call_back(self, form: Mapping[str, str], desk: base.Desk) -> str:
+        """InTime repeats a status until it gets the id back, so every sound one is answered."""
+        fields = {key.lower(): value.strip() for key, value in form.items()}
+        transid, status = fields.get("id", ""), wire.read_status(fields.get("status", ""))
+        if not (0 < len(transid) <= wire.LONGEST_TRANSID and transid.isprintable()):
+            raise ValueError(f"id must be a transid of up to {wire.LONGEST_TRANSID} characters")
+        if status is None:
+            raise ValueError("status must be a number")
+        if fields.get("type", "mms").lower() != "mms":
+            raise ValueError("type must be mms")
+        if status not in statuses.ENDING_BY_STATUS and status not in statuses.UNDER_WAY:
+            log.warning("status_unknown", backend=self._surroundings.name, status=status)
+        elif ending := statuses.ending_so_far(transid, status, self._settings.reports):
+            await desk.record([base.Report(transid, ending)])
+        return transid
+
+    async def staged_before(self, time: float) -> list[str]:
         async with self._connection() as ftp:
-            for folder in self._read:
-                try:
-                    names = set(await ftp.files(folder))
-                except FtpRefusal:  # delivered/ is an optional extra, and some servers refuse
-                    continue  # to list an empty folder.
-                self._read[folder] &= names
-                for name in sorted(filter(_OUR_FILE.fullmatch, names - self._read[folder])):
-                    with suppress(FtpRefusal):  # InTime has moved it on.
-                        await self._take(ftp, desk, folder, name, f"{name}.error" in names)
+            listing = await ftp.files("in")
+        times = {n: names.staged_at(n, self._surroundings.mark, names.STAGED) for n in listing}
+        return [name.removesuffix(names.STAGED) for name, at in times.items() if at and at < time]
+
+    async def discard(self, tickets: Sequence[str]) -> None:
+        if tickets:
+            async with self._connection() as ftp:
+                for stem in tickets:
+                    with suppress(FtpRefusal):
+                        await ftp.delete(f"in/{stem}{names.STAGED}")
 
     def _connection(self) -> AbstractAsyncContextManager[FtpConnection]:
-        settings = self._settings
-        return ftp_connection(settings.url, settings.user, settings.password, settings.timeout)
+        given = self._settings
+        return ftp_connection(given.url, given.user, given.password, given.timeout, given.ca_file)
 
-    async def _stage(
-        self, ftp: FtpConnection, content: base.Content, jobs: Sequence[Job]
-    ) -> dict[Job, Staging]:
-        transids = {job: f"{content.submission_id}-{job.position}" for job in jobs}
-        try:
-            receivers = {transid: job.address for job, transid in transids.items()}
-            file = await asyncio.to_thread(self._file, content, receivers)
-        except Undeliverable as error:
-            return dict.fromkeys(jobs, base.Refused(error.failure))
-        stem = f"{content.submission_id}-{secrets.token_hex(4)}"
-        await ftp.upload(f"in/{stem}.part", file)
+    async def _stage(self, ftp: FtpConnection, file: Sequence[Addressed]) -> dict[Job, Staging]:
+        stem = names.new_stem(self._surroundings.mark, self._clock())
+        transids = {job: names.transid(job, stem) for _, jobs in file for job in jobs}
+        content = wire.write_file(
+            self._settings.customer_id,
+            self._settings.customer_password,
+            [(message, {transids[job]: job.address for job in jobs}) for message, jobs in file],
+        )
+        await ftp.upload(f"in/{stem}{names.STAGED}", content)
+        self._never_renamed.add(stem)
         return {job: base.Prepared(stem, (transid,)) for job, transid in transids.items()}
 
-    def _file(self, content: base.Content, receivers: Mapping[str, str]) -> bytes:
-        subject = " ".join((content.subject or "").split())
-        if content.conversion is Conversion.ALLOWED:
-            subject = subject.translate(wire.SUBJECT_REPLACEMENTS)
-        subject = fit(subject, wire.fits_subject, content.conversion, "an MMS subject")
-        if len(subject) > self._settings.longest_subject:
-            if content.conversion is not Conversion.ALLOWED:
-                detail = "the subject is too long for an MMS, and conversion is forbidden"
-                raise Undeliverable(Diagnostic.CONTENT_TOO_LONG, detail)
-            subject = subject[: self._settings.longest_subject]
-        body = [part for part in content.body if part.content]
-        if not body and not content.subject:
-            raise Undeliverable(Diagnostic.CONTENT_SYNTAX_ERROR, "there is nothing to send")
-        parts = fit_parts(
-            body or [Document.of_text(content.subject or "")],
-            wire.LARGEST_MESSAGE - len(subject.encode()),
-            content.conversion,
-        )
-        settings, created = self._settings, content.submitted_at.astimezone(self._surroundings.zone)
-        return wire.write_file(
-            settings.customer_id, created, subject, settings.sender, receivers, parts
-        )
-
-    async def _take(
-        self, ftp: FtpConnection, desk: base.Desk, folder: str, name: str, explained: bool
-    ) -> None:
-        path = f"{folder}/{name}"
-        if folder == "failed" and not explained and name not in self._lacking_error_file:
-            self._lacking_error_file.add(name)  # It may follow in a moment: wait for one poll.
-            return
-        self._lacking_error_file.discard(name)
+    async def _release(self, ftp: FtpConnection, stem: str) -> Outcome:
+        first_try = stem in self._never_renamed
+        self._never_renamed.discard(stem)
+        staged, ready = f"in/{stem}{names.STAGED}", f"in/{stem}{names.READY}"
         try:
-            statuses = wire.read_statuses(await ftp.download(path))
-        except ValueError as error:  # It may be half written, so it is read again.
-            log.warning(
-                "file_unreadable", backend=self._surroundings.name, file=path, reason=str(error)
-            )
-            return
-        if folder == "failed":
-            ending = _rejection(await ftp.download(f"{path}.error") if explained else b"")
-            reports = [base.Report(transid, ending) for transid in statuses]
-        else:
-            reports = [
-                base.Report(transid, found)
-                for transid, status in statuses.items()
-                if (found := self._ending(status))
-            ]
-        ours = await desk.record(reports)
-        self._read[folder].add(name)
-        # InTime needs a file in sent/ until it has moved it to delivered/.
-        if ours and (folder != "sent" or not self._settings.reports):
-            await ftp.delete(path)
-            if explained:
-                await ftp.delete(f"{path}.error")
-
-    def _ending(self, status: str) -> Ending | None:
-        return wire.ENDING_BY_STATUS.get(status, None if self._settings.reports else HANDED_OVER)
+            await ftp.rename(staged, ready)
+        except FtpRefusal as refusal:
+            if await ftp.holds(staged):
+                return base.Unavailable(str(refusal))
+            if first_try and refusal.code == "550":
+                return base.Refused(_VANISHED)
+            # A staged file that is gone was renamed before a crash or a lost reply.
+        return base.Accepted()
 
 
-def _rejection(explanation: bytes) -> Ending:
-    try:
-        words = explanation.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        words = explanation.decode("latin-1")
-    detail = f"InTime rejected the file: {words.strip()[:_LONGEST_ERROR] or 'it gave no reason'}"
-    return Ending(
-        State.FAILED, Failure(Reason.UNABLE_TO_TRANSFER, Diagnostic.INVALID_ARGUMENTS, detail)
-    )
+def _in_files(messages: Sequence[Addressed], per_file: int) -> Iterator[list[Addressed]]:
+    """A message that was tried before goes alone: it may be why a file was rejected.
+
+    So does a test, which gets no final status, and could keep a file out of delivered/.
+    """
+    shared: list[Addressed] = []
+    size = 0
+    for message, jobs in messages:
+        if message.test or any(job.attempts for job in jobs):
+            yield [(message, jobs)]
+            continue
+        shared.append((message, jobs))
+        size += sum(map(wire.encoded_size, message.parts))
+        if len(shared) == per_file or size > _LARGEST_CONTENT - wire.LARGEST_MESSAGE:
+            yield shared
+            shared, size = [], 0
+    if shared:
+        yield shared

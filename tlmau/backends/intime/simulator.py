@@ -1,155 +1,153 @@
-"""An InTime account on loopback: an FTP server with the four folders. It sends nothing anywhere."""
+"""An InTime account on loopback: the four folders over FTP, and callbacks. It sends no MMS."""
 
-import base64
 import itertools
-import logging
-import re
 import tempfile
-import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar
-from urllib.parse import unquote, urlsplit
-from xml.etree.ElementTree import Element, ParseError, tostring
+from typing import ClassVar
+from xml.etree.ElementTree import Element, tostring
 
-from defusedxml.ElementTree import fromstring
-from pyftpdlib.authorizers import DummyAuthorizer
-from pyftpdlib.handlers import FTPHandler
-from pyftpdlib.ioloop import IOLoop
-from pyftpdlib.servers import FTPServer
+from tlmau.backends.ftp_simulator import FTP_FAULTS, FtpSimulator
+from tlmau.backends.intime.caller import Caller
+from tlmau.backends.intime.inspection import number_of, read_upload, sendings
+from tlmau.backends.simulation import Simulator
 
-from tlmau.backends.simulation import Sent, Simulator, loopback_address
-
-_CHILDREN = re.compile(r"timestamp (subject )?(sender )?receivers (callbackaddress )?content")
-_CONTENT_TYPES = ("text/plain", "image/jpg", "image/jpeg", "image/gif")
+_REJECT_FILE = "failed"  # As `Switches.code`.
+_LATE_SECONDS = 0.3
 
 
 class InTimeSimulator(Simulator):
-    FAULTS: ClassVar = {
+    FAULTS: ClassVar = FTP_FAULTS | {
         "asleep": "leaves in/ untouched",
-        "refuse-store": "answers STOR with 553",
-        "refuse-rename": "answers RNFR with 450",
         "reject": "moves every file to failed/",
+        "late-error": "the same, and writes the error file a moment later",
         "no-receipt": "gives every receiver status 21",
+        "time-out": "moves files to delivered/ with status 11, as after 72 hours",
+        "no-delivered": "has no delivered/, so final statuses come by callback alone",
+        "no-callback": "never calls back",
+        "repeat-callback": "posts each final status twice, with status 11 between",
+        "half-written": "writes each file in delivered/ in two halves, and never calls back",
+        "garbled-file": "writes the first half alone, and never calls back",
     }
     EXAMPLE: ClassVar = {
         "url": "ftp://127.0.0.1:2121/",
         "user": "acme",
         "password": "secret",
         "customer_id": "123456789",
+        "retry_after": "2s",
     }
 
     def start(self) -> dict[str, str]:
-        url = urlsplit(self.settings.url)
-        self._home = tempfile.TemporaryDirectory(prefix="tlmau-intime-")
-        self.folder = Path(self._home.name, unquote(url.path).strip("/"))
-        for name in ("in", "sent", "failed", "delivered"):
-            (self.folder / name).mkdir(parents=True)
+        code, settings = self.switches.code, self.settings
+        if code and not (code.isdecimal() or code == _REJECT_FILE):
+            raise OSError(f'the code must be a status such as 4, or "{_REJECT_FILE}"')
         self._ids = map(str, itertools.count(1))
-        logging.getLogger("pyftpdlib").addHandler(logging.NullHandler())
-        logging.getLogger("pyftpdlib").setLevel(logging.WARNING)
-        host, port = loopback_address(self.settings.url, 21)
-        self._server = FTPServer((host, port), self._handler(), ioloop=IOLoop())
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._serve, daemon=True)
-        self._thread.start()
-        return {"url": url._replace(netloc=f"{host}:{self._server.address[1]}").geturl()}
+        self._under_way: list[tuple[str, Element]] = []
+        self._later: list[tuple[float, Callable[[], object]]] = []
+        self._home = tempfile.TemporaryDirectory(prefix="tlmau-intime-")
+        account = (settings.url, settings.user, settings.password)
+        self.ftp = FtpSimulator(Path(self._home.name), *account, self.switches, self.certificate)
+        self.folder = self.ftp.folder
+        for name in ("in", "sent", "failed"):
+            (self.folder / name).mkdir()
+        self._keep_delivered_folder()
+        self.caller = Caller(settings.retry_after)
+        url = self.ftp.start(self._work)
+        self.caller.start()
+        return {"url": url}
 
     def stop(self) -> None:
-        self._stopping.set()
-        self._thread.join()
+        self.ftp.stop()
+        self.caller.stop()
         self._home.cleanup()
 
-    def _handler(self) -> Any:
-        switches = self.switches
-
-        class Handler(FTPHandler):  # type: ignore[misc]
-            authorizer = DummyAuthorizer()
-            auth_failed_timeout = 0.1
-
-            def ftp_STOR(self, file: str, mode: str = "w") -> Any:
-                if switches.fault == "refuse-store":
-                    return self.respond("553 Not allowed.")
-                return super().ftp_STOR(file, mode)
-
-            def ftp_RNFR(self, path: str) -> Any:
-                if switches.fault == "refuse-rename":
-                    return self.respond("450 Busy.")
-                return super().ftp_RNFR(path)
-
-            def ftp_CWD(self, path: str) -> None:
-                # The inherited one moves the whole process, which may be a unit's too.
-                self.fs.cwd = self.fs.fs2ftp(path)
-                self.respond("250 OK.")
-
-        account = (self.settings.user, self.settings.password)
-        Handler.authorizer.add_user(*account, self._home.name, perm="elrdfw")
-        return Handler
-
-    def _serve(self) -> None:
-        while not self._stopping.is_set():
-            self._server.ioloop.loop(0.03, blocking=False)
-            if self.switches.fault != "asleep":
-                for path in sorted(self.folder.glob("in/*_mms.xml")):
+    def _work(self) -> None:
+        has_delivered = self._keep_delivered_folder()
+        while self._later and self._later[0][0] <= time.monotonic():
+            self._later.pop(0)[1]()
+        if self.switches.fault != "asleep":
+            for path in sorted(self.folder.glob("in/*_mms.xml")):
+                if path.is_file():
                     self._take(path)
-            if self.settings.reports and not self.switches.silent:
-                for path in sorted(self.folder.glob("sent/*_mms.xml")):
-                    self._deliver(path)
-        self._server.close_all()
+        while self._under_way and not self.switches.silent:
+            name, root = self._under_way.pop(0)
+            self._finish(root)
+            if has_delivered:
+                self._move_to_delivered(name, root)
+
+    def _keep_delivered_folder(self) -> bool:
+        wanted = bool(self.settings.reports) and self.switches.fault != "no-delivered"
+        with suppress(OSError):  # It is already so.
+            (Path.mkdir if wanted else Path.rmdir)(self.folder / "delivered")
+        return wanted
 
     def _take(self, path: Path) -> None:
         try:
-            root = fromstring(path.read_bytes(), forbid_dtd=True)
-            sent = [one for message in self._messages(root) for one in _sendings(message)]
-        except (ParseError, ValueError) as error:
-            (self.folder / "failed" / f"{path.name}.error").write_text(str(error))
-            path.rename(self.folder / "failed" / path.name)
+            root = read_upload(path.read_bytes(), self.settings.customer_id)
+            self._refuse_by_switch(root)
+        except ValueError as error:
+            self._reject(path, str(error))
             return
         for tag in ("message", "receiver", "data"):
             for element in root.iter(tag):
                 element.set(f"{tag}_id", next(self._ids))
         for receiver in root.iter("receiver"):
             receiver.set("status", "10")
-        self._move(path, root, "sent")
-        for one in sent:
-            self.on_sent(one)
-
-    def _messages(self, root: Element) -> list[Element]:
-        if self.switches.fault == "reject":
-            raise ValueError("the account is closed")
-        if root.get("version") != "1.0" or [e.tag for e in root] != ["credentials", "messages"]:
-            raise ValueError("the root must be mms 1.0, with credentials and messages")
-        if root.findtext("credentials/id") != self.settings.customer_id:
-            raise ValueError("unknown customer id")
-        return root.findall("messages/message")
-
-    def _deliver(self, path: Path) -> None:
-        root = fromstring(path.read_bytes())
-        for receiver in root.iter("receiver"):
-            status = "3" if self.switches.fails(receiver.text or "") else "20"
-            receiver.set("status", "21" if self.switches.fault == "no-receipt" else status)
-        self._move(path, root, "delivered")
-
-    def _move(self, path: Path, root: Element, folder: str) -> None:
-        (self.folder / folder / path.name).write_bytes(tostring(root, encoding="iso-8859-1"))
+        (self.folder / "sent" / path.name).write_bytes(tostring(root, encoding="iso-8859-1"))
         path.unlink()
+        for message in _real_messages(root):
+            for sent in sendings(message):
+                self.on_sent(sent)
+            for receiver in message.iter("receiver"):
+                self._call_back(message, receiver, "10")
+        if self.settings.reports and _real_messages(root):
+            self._under_way.append((path.name, root))
+
+    def _refuse_by_switch(self, root: Element) -> None:
+        if self.switches.fault in ("reject", "late-error"):
+            raise ValueError("kontot är stängt (the account is closed)")
+        for number in map(number_of, root.iter("receiver")):
+            if self.switches.code == _REJECT_FILE and self.switches.fails(number):
+                raise ValueError(f"receiver {number} is barred")
+
+    def _reject(self, path: Path, reason: str) -> None:
+        error_file = self.folder / "failed" / f"{path.name}.error"
+        explain = partial(error_file.write_text, reason, "latin-1", "replace")
+        path.rename(self.folder / "failed" / path.name)
+        if self.switches.fault == "late-error":
+            self._later.append((time.monotonic() + _LATE_SECONDS, explain))
+        else:
+            explain()
+
+    def _finish(self, root: Element) -> None:
+        usual = {"no-receipt": "21", "time-out": "11"}.get(self.switches.fault or "", "20")
+        for message in _real_messages(root):
+            for receiver in message.iter("receiver"):
+                fails = self.switches.fails(number_of(receiver))
+                status = (self.switches.code or "3") if fails else usual
+                receiver.set("status", status)
+                self._call_back(message, receiver, status)
+                if self.switches.fault == "repeat-callback":
+                    self._call_back(message, receiver, "11")
+                    self._call_back(message, receiver, status)
+
+    def _call_back(self, message: Element, receiver: Element, status: str) -> None:
+        url, transid = message.findtext("callbackaddress", "").strip(), receiver.get("transid")
+        mute = self.switches.fault in ("no-callback", "half-written", "garbled-file")
+        if url and transid and self.settings.reports and not (mute or self.switches.silent):
+            self.caller.post(url, transid, status)
+
+    def _move_to_delivered(self, name: str, root: Element) -> None:
+        path, whole = self.folder / "delivered" / name, tostring(root, encoding="iso-8859-1")
+        cut = self.switches.fault in ("half-written", "garbled-file")
+        path.write_bytes(whole[: len(whole) // 2] if cut else whole)
+        if self.switches.fault == "half-written":
+            self._later.append((time.monotonic() + _LATE_SECONDS, partial(path.write_bytes, whole)))
+        (self.folder / "sent" / name).unlink(missing_ok=True)
 
 
-def _sendings(message: Element) -> list[Sent]:
-    """Return what a message makes the provider send, or raise ValueError with what is wrong."""
-    if not _CHILDREN.fullmatch(" ".join(child.tag for child in message)):
-        raise ValueError("a message's elements are missing or out of order")
-    subject = message.findtext("subject")
-    if subject and (len(subject) > 100 or re.search(r"[{}\[\]½´`ÁáÉéèÔô^\\€~]", subject)):
-        raise ValueError("the subject is too long, or has a forbidden character")
-    data = message.findall("content/data")
-    if len(subject or "") + sum(len(part.text or "") for part in data) > 295_000:
-        raise ValueError("the message is above 295 kB")
-    parts = [(part.get("contenttype", ""), base64.b64decode(part.text or "")) for part in data]
-    if not parts or any(kind not in _CONTENT_TYPES for kind, _ in parts):
-        raise ValueError("the content must be text, JPEG or GIF")
-    numbers = [receiver.text or "" for receiver in message.iterfind("receivers/receiver")]
-    if not numbers or not all(re.fullmatch(r"\+\d{8,15}", number) for number in numbers):
-        raise ValueError("each receiver must be an MSISDN")
-    text = "\n".join(content.decode() for kind, content in parts if kind == "text/plain")
-    pictures = tuple(part for part in parts if part[0] != "text/plain")
-    return [Sent("mms", number, text, subject, pictures) for number in numbers]
+def _real_messages(root: Element) -> list[Element]:
+    return [message for message in root.iter("message") if message.get("test") != "1"]
