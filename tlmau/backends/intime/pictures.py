@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from itertools import chain
 from typing import Any
 
@@ -30,6 +31,7 @@ def carried_type(content: bytes) -> str | None:
     return next(found, None)
 
 
+@lru_cache(maxsize=2)  # A message to many recipients comes again in each batch.
 def fitted(content: bytes, room: int) -> bytes:
     """Return the largest rendering of at most `room` octets: a moving GIF, or else a JPEG."""
     with _opened(content) as picture:
@@ -104,6 +106,8 @@ def _as_moving_gifs(picture: Image.Image) -> Iterator[bytes]:
 def _as_jpegs(picture: Image.Image) -> Iterator[bytes]:
     picture.seek(0)
     picture.draft(None, (_SIDES[0], _SIDES[0]))  # A large JPEG is then decoded at a fraction.
+    # A rough first step in the picture's own mode, since each copy in RGBA takes much memory.
+    picture.thumbnail((2 * _SIDES[0], 2 * _SIDES[0]), Image.Resampling.NEAREST, reducing_gap=None)
     still = _on_paper(picture, _SIDES[0])
     for side in _sides(still, _SIDES):
         still.thumbnail((side, side))
