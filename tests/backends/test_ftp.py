@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+import ssl
 from contextlib import suppress
 
 import pytest
@@ -120,6 +121,28 @@ def test_a_server_with_a_wrong_certificate_never_sees_the_account(
     with pytest.raises(ProviderError, match="certificate refused"):
         use(server.url, round_trip, ca_file=certificates.authority if trusted else None)
     assert server.commands == ["AUTH TLS"]
+
+
+def test_a_reply_slipped_in_before_tls_is_not_believed(certificates):
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(certificates.server)
+
+    async def talk(reader, writer):
+        writer.write(b"220 Ready\r\n")
+        await reader.readline()
+        writer.write(b"234 Go on\r\n230 In\r\n" + b"200 OK\r\n" * 3)
+        with suppress(OSError):
+            await writer.start_tls(tls)
+        writer.close()
+
+    async def session():
+        async with await asyncio.start_server(talk, "127.0.0.1") as server:
+            url = f"ftps://127.0.0.1:{server.sockets[0].getsockname()[1]}"
+            async with ftp_connection(url, "acme", "secret", 10, certificates.authority):
+                pass
+
+    with pytest.raises(ProviderError, match="in clear"):
+        uvloop.run(session())
 
 
 def test_a_server_without_tls_never_sees_the_account(serve):

@@ -51,6 +51,21 @@ def test_a_valid_file_is_sent_and_comes_back_with_ids_and_statuses(simulator):
     assert simulator.sent == [Sent("mms", number, "å", "Här", picture) for number in (ANNA, BO)]
 
 
+@pytest.mark.parametrize(
+    ("fault", "lands_in", "shows", "lacks"),
+    [
+        ("no-receipt", "delivered/one_mms.xml", 'status="21"', 'status="20"'),
+        ("garbled-file", "delivered/one_mms.xml", "<mms", "</mms>"),
+        ("reject", "failed/one_mms.xml.error", "stängt", "<mms"),
+    ],
+)
+def test_a_fault_shows_in_the_folders(simulator, fault, lands_in, shows, lacks):
+    simulator.switches.fault = fault
+    text = upload(simulator, FILE, lands_in)
+    assert shows in text
+    assert lacks not in text
+
+
 def test_a_test_message_is_checked_and_not_sent(simulator):
     upload(simulator, FILE.replace("<message>", '<message test="1">'), "sent/one_mms.xml")
     assert "customer" in upload(simulator, FILE.replace("4711", "1"), "failed/one_mms.xml.error")

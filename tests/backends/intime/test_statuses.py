@@ -6,6 +6,7 @@ import pytest
 
 from tests.backends.intime.account import ANNA, BO, CIA, MARK
 from tlmau.backends.base import ProviderError, Returned
+from tlmau.backends.ftp import FtpConnection, FtpRefusal
 from tlmau.backends.intime import folders
 from tlmau.backends.intime.wire import Receiver, read_receivers
 from tlmau.model.reports import Diagnostic
@@ -311,3 +312,14 @@ def test_a_wrong_callback_is_refused_and_stores_nothing(account, form, key):
     with pytest.raises(ValueError, match=f"^{key} must"):
         account.call_back(**form)
     assert account.desk.reports == []
+
+
+def test_a_file_that_may_not_be_deleted_is_recorded_once(account, monkeypatch):
+    async def refuse(connection, path):
+        raise FtpRefusal("550 Denied")
+
+    monkeypatch.setattr(FtpConnection, "delete", refuse)
+    path = account.move(*account.send(account.jobs("Hej")), "delivered", 20)
+    account.poll(5)
+    assert path.exists()
+    assert [report.ending for report in account.desk.reports] == [DELIVERED]

@@ -66,7 +66,7 @@ def test_a_picture_goes_over_ftps_with_the_terminals_sender(rig, certificates):
     [
         ("no-delivered", {}, "delivered"),
         ("half-written", {}, "delivered"),
-        ("minimal", {"callback": False}, "delivered"),
+        ("no-callback", {}, "delivered"),
         ("time-out", {}, "unconfirmed"),
         ("late-error", {"test": True}, "failed"),
         (None, {"reports": False}, "handed_over"),
