@@ -19,6 +19,7 @@ Seconds = NewType("Seconds", float)
 Octets = NewType("Octets", int)
 Rate = NewType("Rate", float)  # A second.
 Secret = NewType("Secret", str)  # May also come from `<key>_env` or `<key>_file`.
+PathOrUrl = Path | str  # Text is a URL.
 
 _SECONDS_BY_UNIT = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400}
 _OCTETS_BY_UNIT = {"B": 1, "kB": 10**3, "MB": 10**6, "GB": 10**9}
@@ -157,8 +158,9 @@ def _read(kind: Any, value: Any, key: str, folder: Path) -> object:
             return _READERS[kind](value)
         except ValueError as error:
             raise SettingError(key, str(error)) from None
-    if kind is Path:
-        return folder / Path(str(_read(str, value, key, folder))).expanduser()
+    if kind in (Path, PathOrUrl):
+        text = str(_read(str, value, key, folder))
+        return text if kind is not Path and "://" in text else folder / Path(text).expanduser()
     if get_origin(kind) is tuple:
         if not isinstance(value, list):
             raise SettingError(key, 'must be a list, such as ["a", "b"]')
