@@ -65,10 +65,13 @@ def still_leased(tx: Transaction, ids: Iterable[int], token: str) -> set[int]:
 
 
 def begun(tx: Transaction, backend: str, message_ids: Iterable[int], waiting: str) -> set[int]:
-    """Return the messages of which a back end has a recipient past the state `waiting`."""
+    """Return the messages of which a back end has a recipient past the state `waiting`.
+
+    A recipient that has been redirected may have been there too, under its first address.
+    """
     sql = (
-        "SELECT value FROM json_each(?) WHERE EXISTS"
-        " (SELECT 1 FROM deliveries WHERE message_id = value AND backend = ? AND state != ?)"
+        "SELECT value FROM json_each(?) WHERE EXISTS (SELECT 1 FROM deliveries"
+        " WHERE message_id = value AND (backend = ? AND state != ? OR redirected_to NOTNULL))"
     )
     return {row[0] for row in tx.execute(sql, as_list(message_ids), backend, waiting)}
 
