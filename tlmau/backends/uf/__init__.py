@@ -1,12 +1,13 @@
-"""Fax and telex through a provider that takes Universal Format files."""
+"""Fax, telex, mail and SMS through a provider that takes Universal Format files."""
 
 from tlmau.backends.base import BackendKind
-from tlmau.backends.uf.backend import UfBackend, UfSettings
+from tlmau.backends.uf.backend import UfBackend
+from tlmau.backends.uf.settings import UfSettings
 from tlmau.model.addresses import Channel
 
 KIND = BackendKind(
     UfSettings,
-    frozenset({Channel.FAX, Channel.TELEX}),
+    frozenset({Channel.FAX, Channel.TELEX, Channel.MAIL, Channel.SMS}),
     UfBackend,
     "tlmau.backends.uf.simulator:UfSimulator",
     receives=True,

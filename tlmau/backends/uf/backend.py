@@ -1,61 +1,40 @@
-"""Hand fax and telex jobs to the provider as UF files, and read its notifications."""
+"""Hand fax, telex, mail and SMS jobs to the provider as UF files, and read what comes back.
+
+The provider never sees a partial file: we write a hidden name, and rename it after the commit. A
+hidden file that is gone was renamed before a crash, so each goes exactly once.
+"""
 
 import asyncio
-import itertools
 import re
 import secrets
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
-from typing import Literal, TypeVar
 
-import structlog
-from attrs import frozen
-
-from tlmau.backends import base
+from tlmau.backends import base, gsm
 from tlmau.backends.base import Job, Outcome, Staging
+from tlmau.backends.ftp import ftp_connection
 from tlmau.backends.uf import wire
-from tlmau.backends.uf.spool import Spool
-from tlmau.model.addresses import Channel, dialled_from
-from tlmau.model.charsets import fit
-from tlmau.model.message import Conversion
-from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
+from tlmau.backends.uf.bodies import sms_text
+from tlmau.backends.uf.composing import Composer
+from tlmau.backends.uf.folders import Folder
+from tlmau.backends.uf.ftp_folder import FtpFolder
+from tlmau.backends.uf.inbox import Inbox
+from tlmau.backends.uf.local_folder import LocalFolder
+from tlmau.backends.uf.settings import UfSettings
+from tlmau.model.addresses import Channel
+from tlmau.model.reports import Undeliverable
 from tlmau.model.states import Ending, State
-from tlmau.settings import Secret, SettingError
+from tlmau.settings import PathOrUrl
 
-T = TypeVar("T")
-
-log = structlog.get_logger()
-
-TYPE_BY_CHANNEL = {Channel.FAX: wire.TEXT_FAX, Channel.TELEX: wire.TELEX}
-_LONGEST_HEADER = 65536
-_FILES_AT_ONCE = 200
-_GROWING_SECONDS = 3600  # How long a file without a whole header is given to get one.
-
-
-@frozen(kw_only=True)
-class UfSettings(base.BackendSettings):
-    outbox: Path
-    inbox: Path
-    user: str
-    password: Secret
-    charset: str = "iso-8859-1"
-    line_end: Literal["crlf", "lf"] = "crlf"
-    reserved_line: bool = False
-
-    def __attrs_post_init__(self) -> None:
-        for key, value in (("user", self.user), ("password", self.password)):
-            if not re.fullmatch(r"[!-~]{1,8}", value):
-                raise SettingError(key, "must be 1 to 8 ASCII characters, without spaces")
-        try:
-            keeps_ascii = ".\r\n".encode(self.charset) == b".\r\n"
-        except LookupError:
-            keeps_ascii = False
-        if not keeps_ascii:
-            raise SettingError("charset", 'must be a superset of ASCII, such as "iso-8859-1"')
-        if self.inbox == self.outbox:
-            raise SettingError("inbox", "must be another folder than the outbox")
+# The ticket is the file's name. It says whether to expect a notification, because after a crash
+# it is all that `confirm` has, and the settings may have changed.
+_NAME = re.compile(r"\w+-(?P<mark>\w*)-(?P<time>[0-9]+)-\w+(?:-(?P<flag>flag[14]))?\.uf")
+_WHY_NO_NOTIFICATION = {
+    "flag1": "its notifications are human-readable, and go to the originator as mail",
+    "flag4": "it is part of a circular without notifications",
+}
 
 
 class UfBackend(base.Backend):
@@ -63,108 +42,91 @@ class UfBackend(base.Backend):
         super().__init__(settings)
         self._settings = settings
         self._surroundings = surroundings
-        self._spool = Spool(settings.outbox, settings.inbox)
-        line_end = "\r\n" if settings.line_end == "crlf" else "\n"
-        self._layout = wire.Layout(line_end, settings.charset, settings.reserved_line)
-        with suppress(OSError):  # The first hand-over will report it.
-            self._spool.create_folders()
+        self._layout = wire.Layout(settings.newline, settings.charset, settings.reserved_line)
+        self._inbox = Inbox(settings.charset, surroundings)
+        for place in (settings.outbox, settings.inbox):
+            if isinstance(place, Path):
+                with suppress(OSError):  # Its first use will report it.
+                    place.mkdir(parents=True, exist_ok=True)
 
     async def prepare(self, jobs: Sequence[Job]) -> Mapping[Job, Staging]:
-        return await _in_thread(self._stage, jobs)
-
-    async def confirm(self, tickets: Mapping[Job, str]) -> Mapping[Job, Outcome]:
-        await _in_thread(self._spool.release, dict.fromkeys(tickets.values()))
-        return dict.fromkeys(tickets, base.Accepted())
-
-    async def collect(self, desk: base.Desk) -> None:
-        notifications = self._notifications()
-        while read := await _in_thread(lambda: [*itertools.islice(notifications, _FILES_AT_ONCE)]):
-            await desk.record([report for _, found in read if (report := self._report(found))])
-            await _in_thread(_delete, [path for path, _ in read])
-
-    def _stage(self, jobs: Sequence[Job]) -> dict[Job, Staging]:
-        staged: dict[Job, Staging] = {}
-        files = {}
-        for content, group in base.by_content(jobs).items():
-            name = f"{content.submission_id}-{secrets.token_hex(4)}.uf"
-            try:
-                files[name] = wire.write_message(self._message(content, group), self._layout)
-            except Undeliverable as error:
-                staged |= dict.fromkeys(group, base.Refused(error.failure))
-            else:
-                for job in group:
-                    staged[job] = base.Prepared(name, (f"{content.submission_id}/{job.position}",))
-        self._spool.stage(files)
+        files, staged = await asyncio.to_thread(self._compose, jobs)
+        if files:
+            async with self._open(self._settings.outbox) as outbox:
+                await outbox.write(files)
         return staged
 
-    def _message(self, content: base.Content, jobs: Sequence[Job]) -> wire.Outgoing:
-        medium = "a fax or telex"
-        text = re.sub(r"\r\n?", "\n", content.as_text(medium))
-        text = fit(text, self._can_carry, content.conversion, medium)
-        if not text.strip():
-            raise Undeliverable(Diagnostic.CONTENT_SYNTAX_ERROR, "there is no text to send")
-        return wire.Outgoing(
-            reference=content.submission_id,
-            originator=fit(content.originator, str.isascii, Conversion.ALLOWED, medium),
-            user=self._settings.user,
-            password=self._settings.password,
-            created=content.submitted_at.astimezone(self._surroundings.zone),
-            notifications=wire.FINAL_NOTIFICATIONS if self.gives_reports else wire.NO_NOTIFICATIONS,
-            addressees=tuple(map(self._addressee, jobs)),
-            text=text,
-        )
+    async def confirm(self, tickets: Mapping[Job, str]) -> Mapping[Job, Outcome]:
+        async with self._open(self._settings.outbox) as outbox:
+            faults = await outbox.rename({_hidden(name): name for name in tickets.values()})
+        return {
+            job: base.Unavailable(fault) if (fault := faults.get(_hidden(name))) else _taken(name)
+            for job, name in tickets.items()
+        }
 
-    def _addressee(self, job: Job) -> wire.Addressee:
-        address = job.address
-        if job.channel is Channel.FAX:
-            address = dialled_from(self._surroundings.country, address)
-        return wire.Addressee(TYPE_BY_CHANNEL[job.channel], str(job.position), address)
+    async def collect(self, desk: base.Desk) -> None:
+        async with self._open(self._settings.inbox) as folder:
+            await self._inbox.collect(folder, desk)
 
-    def _can_carry(self, character: str) -> bool:
-        printable = character.isprintable() or character in "\n\t\f\xa0"
-        return printable and bool(character.encode(self._settings.charset, "ignore"))
+    def parts(self, job: Job) -> int:
+        if job.channel is Channel.SMS:
+            with suppress(Undeliverable):  # `prepare` will refuse it.
+                return gsm.parts(sms_text(job.content))
+        return 1
 
-    def _notifications(self) -> Iterator[tuple[Path, wire.Notification]]:
-        for path in self._spool.arrivals():
-            try:
-                with path.open("rb") as file:
-                    header = file.read(_LONGEST_HEADER)
-                yield path, wire.read_notification(header, self._settings.charset)
-            except wire.Incomplete:
-                if time.time() - path.stat().st_mtime > _GROWING_SECONDS:
-                    self._set_aside(path, "the header has no end")
-            except FileNotFoundError:  # The provider renamed it meanwhile.
-                continue
-            except (ValueError, PermissionError) as error:
-                self._set_aside(path, str(error))
+    async def staged_before(self, time: float) -> list[str]:
+        async with self._open(self._settings.outbox) as outbox:
+            hidden = [name[1:] for name in await outbox.names() if name.startswith(".")]
+        return [
+            name[0]
+            for name in map(_NAME.fullmatch, hidden)
+            if name and name["mark"] == self._surroundings.mark and int(name["time"]) < time
+        ]
 
-    def _set_aside(self, path: Path, reason: str) -> None:
-        self._spool.set_aside(path, reason)
-        log.warning(
-            "file_set_aside", backend=self._surroundings.name, file=path.name, reason=reason
-        )
+    async def discard(self, tickets: Sequence[str]) -> None:
+        async with self._open(self._settings.outbox) as outbox:
+            if faults := await outbox.delete([_hidden(name) for name in tickets]):
+                raise base.ProviderError(min(faults.values()))
 
-    def _report(self, notification: wire.Notification) -> base.Report | None:
-        reference = f"{notification.reference}/{notification.id}"
-        zone, words = self._surroundings.zone, notification.status.split()
-        at = base.provider_time(notification.at, zone, time.time()) if notification.at else None
-        if words[0] == "OK":
-            return base.Report(reference, Ending(State.DELIVERED, at=at))
-        if words[0] != "CANCELLED":
-            return None
-        known = wire.FAILURES.get(notification.type, {})
-        diagnostic, cause = known.get(words[-1], (None, "the provider cancelled it"))
-        failure = Failure(Reason.TRANSFER_FAILURE, diagnostic, f"{cause} ({' '.join(words)})")
-        return base.Report(reference, Ending(State.FAILED, failure, at=at))
+    def _compose(self, jobs: Sequence[Job]) -> tuple[dict[str, bytes], dict[Job, Staging]]:
+        composer, files = Composer(self._surroundings), {}
+        staged: dict[Job, Staging] = {}
+        for file in composer.files(jobs):
+            message = file.message
+            name = self._name(message)
+            files[_hidden(name)] = wire.write_message(
+                message, self._settings.password, self._layout
+            )
+            for job, addressee in zip(file.jobs, message.addressees, strict=True):
+                staged[job] = base.Prepared(name, (f"{message.reference}/{addressee.id}",))
+        return files, staged | composer.refused
 
+    def _name(self, message: wire.Outgoing) -> str:
+        words = [message.reference, self._surroundings.mark, int(time.time()), secrets.token_hex(4)]
+        if self.gives_reports and message.flags.no_circular_notifications:
+            words.append("flag4")
+        elif self.gives_reports and message.flags.readable_notifications:
+            words.append("flag1")
+        return "-".join(map(str, words)) + ".uf"
 
-async def _in_thread(work: Callable[..., T], *arguments: object) -> T:
-    try:
-        return await asyncio.to_thread(work, *arguments)
-    except OSError as error:
-        raise base.ProviderError(f"the spool failed: {error}") from None
+    @asynccontextmanager
+    async def _open(self, place: PathOrUrl) -> AsyncIterator[Folder]:
+        if isinstance(place, Path):
+            yield LocalFolder(place)
+            return
+        settings = self._settings
+        user, password = settings.ftp_account
+        async with ftp_connection(place, user, password, settings.timeout, settings.ca_file) as ftp:
+            yield FtpFolder(ftp)
 
 
-def _delete(paths: Sequence[Path]) -> None:
-    for path in paths:
-        path.unlink(missing_ok=True)
+def _hidden(name: str) -> str:
+    return f".{name}"
+
+
+def _taken(ticket: str) -> base.Accepted:
+    name = _NAME.fullmatch(ticket)
+    if name is None or name["flag"] is None:
+        return base.Accepted()
+    note = f"handed over to the provider only: {_WHY_NO_NOTIFICATION[name['flag']]}"
+    return base.Accepted(ending=Ending(State.HANDED_OVER, note=note))

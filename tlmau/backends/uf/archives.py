@@ -1,0 +1,94 @@
+"""ZIP and TAR bodies, packed and unpacked in memory. No member's name is ever used as a path."""
+
+import io
+import struct
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import IO
+
+Member = tuple[str, bytes]
+
+MOST_MEMBERS = 1000
+
+_ZIP_ENTRY = b"PK\x01\x02"
+_MOST_ZIP_ENTRIES = 100 * MOST_MEMBERS  # A stored member may be a ZIP, whose entries show too.
+_ENCRYPTED = 0x1
+_DAMAGE = (
+    *(zipfile.BadZipFile, tarfile.TarError, zlib.error, struct.error, EOFError, OSError),
+    *(RuntimeError, OverflowError, IndexError, ValueError),
+)
+
+
+class _Refusal(Exception):
+    """The archive may be sound, and we won't read it."""
+
+
+def pack_zip(members: Sequence[Member], made: datetime) -> bytes:
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, content in members:
+            entry = zipfile.ZipInfo(name, made.timetuple()[:6])
+            entry.external_attr = 0o100644 << 16
+            archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
+    return packed.getvalue()
+
+
+def pack_tar(members: Sequence[Member], made: datetime) -> bytes:
+    packed = io.BytesIO()
+    with tarfile.open(fileobj=packed, mode="w", format=tarfile.USTAR_FORMAT) as archive:
+        for name, content in members:
+            entry = tarfile.TarInfo(name)
+            entry.size, entry.mtime = len(content), int(made.timestamp())
+            archive.addfile(entry, io.BytesIO(content))
+    return packed.getvalue()
+
+
+def unpack(data: bytes, is_zip: bool, largest: int) -> list[Member]:
+    """Return the files, of `largest` octets in all at most, or raise ValueError."""
+    kind, members, room = "ZIP" if is_zip else "TAR", [], largest
+    try:
+        for name, file in _zip_files(data) if is_zip else _tar_files(data):
+            with file:
+                content = file.read(room + 1)  # What the archive says of its size may be a lie.
+            room -= len(content)
+            if room < 0:
+                raise _Refusal(f"expands to more than {largest} octets")
+            members.append((name, content))
+    except _Refusal as refusal:
+        raise ValueError(f"the {kind} archive {refusal}") from None
+    except _DAMAGE as error:
+        raise ValueError(f"the {kind} archive is damaged: {str(error)[:100]}") from None
+    return members
+
+
+def _zip_files(data: bytes) -> Iterator[tuple[str, IO[bytes]]]:
+    _check_count(data.count(_ZIP_ENTRY), _MOST_ZIP_ENTRIES)  # Opening it reads every entry.
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        _check_count(len(archive.infolist()), MOST_MEMBERS)
+        for entry in archive.infolist():
+            if entry.flag_bits & _ENCRYPTED:
+                raise _Refusal("is encrypted")
+            # Python can't bound what the other methods expand to.
+            if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise _Refusal("has a member that is neither stored nor deflated")
+            if not entry.filename.endswith("/"):
+                yield entry.filename, archive.open(entry)
+
+
+def _tar_files(data: bytes) -> Iterator[tuple[str, IO[bytes]]]:
+    with tarfile.open(fileobj=io.BytesIO(data), mode="r:", errors="replace") as archive:
+        for count, entry in enumerate(archive, start=1):
+            _check_count(count, MOST_MEMBERS)
+            if entry.isfile() and (file := archive.extractfile(entry)):
+                yield entry.name, file
+        # Python takes a missing or damaged header for the end, and would lose the rest.
+        if not data.startswith(bytes(tarfile.BLOCKSIZE), archive.offset):
+            raise EOFError("it has no end mark")
+
+
+def _check_count(count: int, limit: int) -> None:
+    if count > limit:
+        raise _Refusal(f"has more than {MOST_MEMBERS} members")

@@ -1,0 +1,143 @@
+"""Sort jobs into UF files: recipients that get the same body share one, as a circular."""
+
+import secrets
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from attrs import frozen
+
+from tlmau.backends.base import Content, Job, Refused, Surroundings, by_content
+from tlmau.backends.uf import wire
+from tlmau.backends.uf.bodies import Body, body_for, fitted
+from tlmau.backends.uf.settings import UfSettings
+from tlmau.backends.uf.wire import AddressType, ContentType
+from tlmau.model.addresses import Channel, dialled_from
+from tlmau.model.message import Conversion
+from tlmau.model.reports import Diagnostic, Undeliverable
+
+_LONGEST_LINE = 80
+
+#: What the recipients in one file have in common: the body, and the originator.
+_Shared = tuple[ContentType, bytes, str]
+
+
+@frozen
+class File:
+    message: wire.Outgoing
+    jobs: tuple[Job, ...]  # In the order of its addressees.
+
+
+class Composer:
+    """For one batch. The jobs that get into no file are in `refused` afterwards."""
+
+    def __init__(self, surroundings: Surroundings) -> None:
+        self.refused: dict[Job, Refused] = {}
+        self._surroundings = surroundings
+        self._begun: set[str] = set()
+
+    def files(self, jobs: Sequence[Job]) -> Iterator[File]:
+        for content, group in by_content(jobs).items():
+            circulars: dict[_Shared, dict[Job, wire.Addressee]] = {}
+            for channel in dict.fromkeys(job.channel for job in group):
+                on_channel = [job for job in group if job.channel is channel]
+                for job, body, addressee in self._addressed(on_channel):
+                    shared = (body.content_type, body.data, _originator(channel, content))
+                    circulars.setdefault(shared, {})[job] = addressee
+            for shared, addressees in circulars.items():
+                message = self._message(content, shared, tuple(addressees.values()))
+                yield File(message, tuple(addressees))
+
+    def _addressed(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Body, wire.Addressee]]:
+        try:
+            body = body_for(jobs[0].channel, jobs[0].content)
+        except Undeliverable as error:
+            self.refused |= dict.fromkeys(jobs, Refused(error.failure))
+            return
+        for job in jobs:
+            try:
+                yield job, body, self._addressee(job, body)
+            except Undeliverable as error:
+                self.refused[job] = Refused(error.failure)
+
+    def _addressee(self, job: Job, body: Body) -> wire.Addressee:
+        settings: UfSettings = job.content.settings
+        kind, address, attention = body.type, job.address, body.commands
+        if job.channel is Channel.MAIL:
+            address = _in_ascii(address)
+            kind = _mail_type(address, settings)
+        if job.channel in (Channel.FAX, Channel.SMS):
+            address = dialled_from(self._surroundings.country, address)
+        # Not for mail, where the provider makes a header field of each attention line.
+        if job.channel in (Channel.FAX, Channel.TELEX):
+            attention = (*attention, *_free_lines(job))[: wire.MOST_ATTENTION_LINES]
+        wanted = wire.FINAL_NOTIFICATIONS if settings.reports else wire.NO_NOTIFICATIONS
+        return wire.Addressee(kind, wanted, str(job.position), attention, address)
+
+    def _message(
+        self, content: Content, shared: _Shared, addressees: tuple[wire.Addressee, ...]
+    ) -> wire.Outgoing:
+        settings: UfSettings = content.settings
+        content_type, body, originator = shared
+        return wire.Outgoing(
+            content_type=content_type,
+            reference=self._reference(content),
+            cost_centre=settings.cost_centre or "",
+            originator=_one_line(originator, settings)[:_LONGEST_LINE],
+            user=settings.user,
+            created=content.submitted_at.astimezone(self._surroundings.zone),
+            flags=wire.Flags(
+                settings.readable_notifications,
+                settings.quote_text,
+                settings.read_receipts,
+                len(addressees) > 1 and not settings.circular_notifications,
+            ),
+            addressees=addressees,
+            body=body,
+        )
+
+    def _reference(self, content: Content) -> str:
+        is_first = not content.continued and content.submission_id not in self._begun
+        self._begun.add(content.submission_id)
+        return content.submission_id + ("" if is_first else secrets.token_hex(6).upper())
+
+
+def _originator(channel: Channel, content: Content) -> str:
+    settings: UfSettings = content.settings
+    return (settings.mail_from if channel is Channel.MAIL else None) or content.originator
+
+
+def _mail_type(address: str, settings: UfSettings) -> AddressType:
+    if address.lower() == (settings.operator_address or "").lower():
+        return AddressType.OPERATOR
+    is_internal = address.rpartition("@")[2] in map(str.lower, settings.internal_domains)
+    return AddressType.INTERNAL_MAIL if is_internal else AddressType.INTERNET_MAIL
+
+
+def _in_ascii(mailbox: str) -> str:
+    local_part, _, domain = mailbox.rpartition("@")
+    try:
+        address = (local_part.encode("ascii") + b"@" + domain.encode("idna")).decode()
+    except UnicodeError:
+        address = ""
+    if not address or not address.isprintable():
+        detail = f"{mailbox} is not a mail address that can be written in ASCII"
+        raise Undeliverable(Diagnostic.UNRECOGNIZED_OR_NAME, detail)
+    return address
+
+
+def _free_lines(job: Job) -> Iterator[str]:
+    settings: UfSettings = job.content.settings
+    subject = job.content.subject if settings.subject_as_attention else None
+    for text in filter(None, (job.name, *settings.attention, subject)):
+        for line in textwrap.wrap(_one_line(text, settings), _LONGEST_LINE):
+            if harmless := _without_command(line):
+                yield harmless
+
+
+def _one_line(text: str, settings: UfSettings) -> str:
+    return _without_command(" ".join(fitted(text, settings, Conversion.ALLOWED).split()))
+
+
+def _without_command(line: str) -> str:
+    """A slash would start a command, and a dot could end the header."""
+    return line.lstrip("/. ")

@@ -1,0 +1,112 @@
+"""A shared folder on this host. Each call does all of its files in one visit to a thread."""
+
+import asyncio
+import os
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
+
+from tlmau.backends.base import ProviderError
+from tlmau.backends.uf.folders import CHANGED, Faults, Folder, Stamp
+
+T = TypeVar("T")
+
+
+class LocalFolder(Folder):
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    async def names(self, subfolder: str = "") -> set[str]:
+        return set(await self._in_thread(lambda: _stamps(self._path / subfolder)))
+
+    async def stamps(self) -> dict[str, Stamp]:
+        return await self._in_thread(lambda: _stamps(self._path))
+
+    async def read(self, sizes: Mapping[str, int]) -> tuple[dict[str, bytes], Faults]:
+        files = {}
+
+        def read_one(name: str) -> None:
+            with open(self._path / name, "rb", opener=_open) as file:
+                content = file.read(sizes[name] + 1)
+            if len(content) != sizes[name]:
+                raise OSError(CHANGED)
+            files[name] = content
+
+        return files, await self._in_thread(lambda: _for_each(sizes, read_one))
+
+    async def write(self, files: Mapping[str, bytes]) -> None:
+        await self._in_thread(lambda: self._write(files))
+
+    async def rename(self, new_by_old: Mapping[str, str]) -> Faults:
+        def rename_all() -> Faults:
+            folder = self._path
+            faults = _for_each(
+                new_by_old, lambda old: (folder / old).rename(folder / new_by_old[old])
+            )
+            self._sync()  # This also fails if the files are gone because the folder is.
+            return faults
+
+        return await self._in_thread(rename_all)
+
+    async def delete(self, names: Collection[str]) -> Faults:
+        return await self._in_thread(lambda: _for_each(names, self._unlink))
+
+    def _write(self, files: Mapping[str, bytes]) -> None:
+        self._path.mkdir(parents=True, exist_ok=True)
+        try:
+            for name, content in files.items():
+                with open(self._path / name, "wb", opener=_open) as file:
+                    file.write(content)
+                    file.flush()
+                    os.fsync(file.fileno())
+            self._sync()
+        except OSError:
+            _for_each(files, self._unlink)
+            raise
+
+    def _unlink(self, name: str) -> None:
+        (self._path / name).unlink()
+
+    def _sync(self) -> None:
+        descriptor = os.open(self._path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+    async def _in_thread(self, work: Callable[[], T]) -> T:
+        try:
+            return await asyncio.to_thread(work)
+        except OSError as error:
+            raise ProviderError(f"the folder {self._path}: {error.strerror or error}") from None
+
+
+def _stamps(folder: Path) -> dict[str, Stamp]:
+    folder.mkdir(parents=True, exist_ok=True)
+    stamps = {}
+    with os.scandir(folder) as entries:
+        for entry in entries:
+            # A link could have us deliver any file that we can read.
+            if entry.is_file(follow_symlinks=False):
+                with suppress(FileNotFoundError):
+                    status = entry.stat()
+                    stamps[entry.name] = Stamp(status.st_size, status.st_mtime_ns)
+    return stamps
+
+
+def _for_each(names: Iterable[str], action: Callable[[str], object]) -> Faults:
+    faults = {}
+    for name in names:
+        try:
+            action(name)
+        except FileNotFoundError:
+            continue
+        except OSError as error:
+            faults[name] = str(error)
+    return faults
+
+
+def _open(path: str, flags: int) -> int:
+    # An outgoing file holds the account's password; the provider may be in our group.
+    return os.open(path, flags | os.O_NOFOLLOW, 0o660)
