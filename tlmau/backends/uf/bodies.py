@@ -2,6 +2,7 @@
 
 import binascii
 import re
+import textwrap
 from collections.abc import Sequence
 from email.charset import Charset
 from email.header import Header
@@ -19,7 +20,7 @@ from tlmau.model.message import Conversion, Document
 from tlmau.model.reports import Diagnostic, Undeliverable
 
 _LONGEST_MAIL_LINE = 998
-_LONGEST_SUBJECT = 200  # Encoded, it still fits on one line of a mail.
+_LONGEST_SUBJECT_LINE = _LONGEST_MAIL_LINE - len("Subject: ")
 _MIME_CHARSETS = re.compile(r"iso-8859-\d+|windows-125\d|utf-8")
 
 
@@ -92,20 +93,20 @@ def _mail(content: Content) -> Body:
     texts = (at for at, one in enumerate(attachments) if one.is_text and not (at and one.name))
     at = next(texts, None)
     letter = Document(b"") if at is None else attachments.pop(at)
-    subject = _subject_line(content.subject or "")
+    subject = _subject_lines(content.subject or "")
     if not attachments:
         data = _single_mail(subject, _with_lf(letter.text), content.settings)
         return Body(ContentType.SINGLE_FILE, data, AddressType.INTERNET_MAIL)
     names = media.member_names(attachments, for_fax=False)
     members = [(media.BODY_NAME, _text_file(letter, content))]
     members += [(name, one.content) for name, one in zip(names, attachments, strict=True)]
-    commands = (subject,) if content.subject else ()
+    commands = (subject[0],) if content.subject else ()  # An attention line can't be folded.
     return _archive(members, content, AddressType.INTERNET_MAIL, commands)
 
 
-def _single_mail(subject_line: str, text: str, settings: UfSettings) -> bytes:
+def _single_mail(subject: list[str], text: str, settings: UfSettings) -> bytes:
     """The header block is there even without a subject, or the text's first lines would be one."""
-    headers, charset = [subject_line], settings.charset.lower()
+    headers, charset = [*subject], settings.charset.lower()
     if not _MIME_CHARSETS.fullmatch(charset) or not _in_charset(text, charset):
         charset = "utf-8"
     data = (text + "\n").encode(charset)
@@ -122,13 +123,13 @@ def _single_mail(subject_line: str, text: str, settings: UfSettings) -> bytes:
     return mail.replace(b"\n", settings.newline.encode())
 
 
-def _subject_line(subject: str) -> str:
-    """Return one line, since an attention line can't be folded."""
-    subject = "".join(filter(str.isprintable, " ".join(subject.split())))
-    if not subject.isascii() or "=?" in subject or len(subject) > _LONGEST_MAIL_LINE - 9:
-        header = Header(subject[:_LONGEST_SUBJECT], Charset("utf-8"), maxlinelen=75)
-        subject = " ".join(header.encode().split())
-    return f"Subject: {subject}"
+def _subject_lines(subject: str) -> list[str]:
+    """Return the header field, folded only where it is too long for one line."""
+    field = "".join(filter(str.isprintable, " ".join(subject.split())))
+    if not field.isascii() or "=?" in field or len(field) > _LONGEST_SUBJECT_LINE:
+        field = " ".join(Header(field, Charset("utf-8"), maxlinelen=75).encode().split())
+    first, *rest = textwrap.wrap(field, _LONGEST_SUBJECT_LINE, break_on_hyphens=False) or [""]
+    return [f"Subject: {first}", *(f" {line}" for line in rest)]
 
 
 def _text_body(

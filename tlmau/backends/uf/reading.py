@@ -118,9 +118,9 @@ def _outgoing(rows: list[str], body: bytes) -> Outgoing:
     if created is None:
         raise _wrong(6, "the timestamp is not YYMMDDHHMMSS")
     flags = _flags(rows, 7)
-    at = 8
-    if rows[8:9] == [""]:
-        at = 9 if _ADDRESS_HEADER.fullmatch(_row(rows, 9, "an ADDR-UMG")) else 10  # Reserved.
+    # Up to two rows, the empty one and the reserved one, come before the first address.
+    starts = (at for at, row in enumerate(rows[8:11], 8) if _ADDRESS_HEADER.fullmatch(row))
+    at = next(starts, 9)
     addressees: list[Addressee] = []
     while at < len(rows) or not addressees:
         header = _address_header(rows, at)
@@ -142,10 +142,9 @@ def _outgoing(rows: list[str], body: bytes) -> Outgoing:
 
 
 def _notification(rows: list[str], body: bytes) -> Notification:
-    places = range(_FIRST_ROWS, _FIRST_ROWS + 4)
-    # Backwards, since a repeated reference may look like the options.
-    found = (at for at in reversed(places) if at + 2 < len(rows) and _are_options(rows, at))
-    at = next(found, _FIRST_ROWS if len(rows) < _FIRST_ROWS + 10 else places[-1])
+    # After the first rows come the options, or else the three repeated rows: a short code first.
+    has_repeated_rows = len(_row(rows, _FIRST_ROWS, "the options")) <= 2
+    at = _FIRST_ROWS + 3 * has_repeated_rows
     flags, status = _flags(rows, at), _row(rows, at + 1, "the status")
     header = _address_header(rows, at + 2)
     rest = rows[at + 3 :]
@@ -164,11 +163,6 @@ def _notification(rows: list[str], body: bytes) -> Notification:
         cost=cost,
         body=body,
     )
-
-
-def _are_options(rows: list[str], at: int) -> bool:
-    """Whether a notification's options stand here: its status, which is a word, comes next."""
-    return bool(_OPTIONS.fullmatch(rows[at]) and rows[at + 1][:1].isalpha())
 
 
 def _received(rows: list[str], body: bytes) -> Received:
