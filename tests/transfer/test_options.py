@@ -36,7 +36,7 @@ def test_a_value_that_suits_one_back_end_only_fails_the_recipients_of_the_other(
     rig.provider("vola"), rig.provider("intime")
     acme = rig.terminal()
     to = f"{sms(1)},\n<DDA=MMS,+46701234567>\n=Report"
-    acme.send(to, "text", elements="PROVIDER-OPTIONS: sender=A&B Srl")
+    acme.send(to, "text", elements="PROVIDER-OPTIONS: sender=Nord-Cargo")
     notice = acme.take()
     assert notice.all("NOTIFICATION-TYPE") == ["Non-Delivery", "Delivery"]
     assert notice["SUPPLEMENTARY-INFORMATION"].startswith("option sender: must be")

@@ -21,7 +21,7 @@ import aioftp
 from aioftp.common import Code, SSLSessionBoundContext
 
 from tlmau.backends.base import ProviderError
-from tlmau.backends.urls import check_url
+from tlmau.backends.urls import check_authorities, check_url
 from tlmau.settings import SettingError, write_duration
 
 IMPLICIT_TLS_PORT = 990
@@ -73,11 +73,7 @@ def check_account(url: str, user: str, password: str, ca_file: Path | None = Non
             raise SettingError(key, "must not hold a line break")
     if ca_file and not uses_tls(url):
         raise SettingError("ca_file", "needs a url that starts with ftps://")
-    if ca_file:
-        try:
-            _tls_context(ca_file)
-        except OSError as error:
-            raise SettingError("ca_file", f"can't be read as PEM certificates: {error}") from None
+    check_authorities(ca_file)
 
 
 def uses_tls(url: str) -> bool:
