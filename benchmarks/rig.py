@@ -31,6 +31,8 @@ def vola_config(url: str, more: str = "") -> str:
 class Unit:
     pid: int
     port: int
+    http_port: int
+    store: Path
 
     def peak_memory_mb(self) -> float:
         status = Path(f"/proc/{self.pid}/status").read_text()
@@ -56,8 +58,11 @@ def running_unit(
                 if process.poll() is not None:
                     sys.exit("the unit didn't start")
                 time.sleep(0.02)
-            address = json.loads(log.read_text().splitlines()[0])["terminals"]
-            yield Unit(process.pid, int(address.rpartition(":")[2]))
+            listening = json.loads(log.read_text().splitlines()[0])
+            port, http_port = (
+                int((listening[key] or ":0").rpartition(":")[2]) for key in ("terminals", "http")
+            )
+            yield Unit(process.pid, port, http_port, config.store_path)
         finally:
             process.terminate()
             process.wait()

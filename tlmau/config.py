@@ -14,6 +14,7 @@ from attrs import evolve, frozen
 from tlmau.backends.base import BackendKind, BackendSettings, Surroundings
 from tlmau.backends.options import with_options
 from tlmau.backends.registry import kind_names, load_kind
+from tlmau.intake.settings import UbimessagingSettings
 from tlmau.model.addresses import Channel, Domain, phone_number
 from tlmau.model.charsets import read_saved_text
 from tlmau.model.incoming import InboundRule
@@ -33,8 +34,11 @@ from tlmau.transfer.routes import Route
 T = TypeVar("T")
 
 # A file that names these loads with a warning, so that the rest of it can be used.
-_KINDS_TO_COME = ("hermess", "x400")
-_SECTIONS = ["unit", "listen", "notices", "queue", "limits", "backends", "routes", "inbound"]
+_KINDS_TO_COME = ("x400",)
+_SECTIONS = [
+    *("unit", "listen", "notices", "queue", "limits"),
+    *("backends", "routes", "inbound", "ubimessaging"),
+]
 _ROUTED_CHANNELS = [channel.value for channel in Channel if channel is not Channel.LOCAL]
 _NUMBERED_CHANNELS = (Channel.SMS, Channel.MMS, Channel.FAX)
 
@@ -107,6 +111,7 @@ class Config:
     backends: Mapping[str, ConfiguredBackend]
     routes: tuple[Route, ...]
     inbound: tuple[InboundRule, ...]
+    ubimessaging: UbimessagingSettings
     warnings: tuple[str, ...]
 
     @property
@@ -176,6 +181,9 @@ def _read(document: dict[str, Any], folder: Path) -> Config:
         backends=backends,
         routes=tuple(routes),
         inbound=tuple(inbound),
+        ubimessaging=read_table(
+            UbimessagingSettings, document.get("ubimessaging", {}), "ubimessaging", folder
+        ),
         warnings=tuple(warnings),
     )
 
@@ -210,6 +218,10 @@ def _read_backends(
             kind = load_kind(kind_name)
             own = {key: value for key, value in table.items() if key != "kind"}
             settings = read_table(kind.settings, own, where, folder)
+            try:
+                settings.check_files()
+            except SettingError as error:
+                raise SettingError(f"{where}.{error.key}", error.problem) from None
             backends[name] = ConfiguredBackend(kind_name, kind, settings)
         elif kind_name in _KINDS_TO_COME:
             left_out[name] = kind_name

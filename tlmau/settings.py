@@ -161,10 +161,8 @@ def _read(kind: Any, value: Any, key: str, folder: Path) -> object:
     if kind in (Path, PathOrUrl):
         text = str(_read(str, value, key, folder))
         return text if kind is not Path and "://" in text else folder / Path(text).expanduser()
-    if get_origin(kind) is tuple:
-        if not isinstance(value, list):
-            raise SettingError(key, 'must be a list, such as ["a", "b"]')
-        return tuple(_read(get_args(kind)[0], item, key, folder) for item in value)
+    if get_origin(kind) in (tuple, dict) or attrs.has(kind):
+        return _read_collection(kind, value, key, folder)
     if get_origin(kind) is Literal:
         if value not in get_args(kind):
             raise SettingError(key, f"must be one of {', '.join(map(repr, get_args(kind)))}")
@@ -175,6 +173,24 @@ def _read(kind: Any, value: Any, key: str, folder: Path) -> object:
     if type(value) is int and value < 1:
         raise SettingError(key, "must be 1 or more")
     return value
+
+
+def _read_collection(kind: Any, value: Any, key: str, folder: Path) -> object:
+    if attrs.has(kind):
+        return read_table(kind, value, key, folder)
+    item_kind = get_args(kind)[0 if get_origin(kind) is tuple else 1]
+    if get_origin(kind) is dict:
+        if not isinstance(value, dict):
+            raise SettingError(key, "must be a table")
+        return {
+            name: _read(item_kind, item, f"{key}.{name}", folder) for name, item in value.items()
+        }
+    if not isinstance(value, list):
+        shape = "of tables in two brackets" if attrs.has(item_kind) else 'such as ["a", "b"]'
+        raise SettingError(key, f"must be a list, {shape}")
+    return tuple(
+        _read(item_kind, item, f"{key}[{number}]", folder) for number, item in enumerate(value, 1)
+    )
 
 
 def _secret(table: Mapping[str, object], key: str, folder: Path) -> object:

@@ -12,7 +12,10 @@ from tlmau_store.sqlite import IN_LIST, Transaction, as_list
 TOPIC = "queue"
 
 _BY_PRIORITY = "priority IN (0, 1, 2)"  # Lets the index serve both the range and the order.
-_PROGRESS = ("state", "backend", "due_at", "expires_at", "attempts", "lease", "ticket", "detail")
+_PROGRESS = (
+    *("state", "backend", "due_at", "expires_at", "attempts", "lease", "ticket", "detail"),
+    *("memos", "doubtful"),
+)
 _ENDING = ("finished_at", "reason", "diagnostic")
 _DESTINATION = ("convert_to", "alternate", "redirected_to", "channel", "address", "display_name")
 
@@ -29,6 +32,11 @@ def open_count(tx: Transaction) -> int:
 
 def get_many(tx: Transaction, ids: Iterable[int]) -> list[Delivery]:
     return tx.select(Delivery, f"deliveries WHERE id {IN_LIST} ORDER BY id", as_list(ids))
+
+
+def at_position(tx: Transaction, message_id: int, position: int) -> Delivery | None:
+    rest = "deliveries WHERE message_id = ? AND position = ?"
+    return next(iter(tx.select(Delivery, rest, message_id, position)), None)
 
 
 def of_messages(tx: Transaction, message_ids: Iterable[int]) -> dict[int, list[Delivery]]:

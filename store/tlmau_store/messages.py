@@ -34,6 +34,10 @@ def find(
     return next(iter(rows), None)
 
 
+def by_submission_id(tx: Transaction, submission_id: str) -> Outline | None:
+    return next(iter(tx.select(Outline, "messages WHERE submission_id = ?", submission_id)), None)
+
+
 def find_by_ipm(tx: Transaction, terminal: str, ipm_key: str) -> Message | None:
     rows = tx.select(Message, "messages WHERE terminal = ? AND ipm_key = ?", terminal, ipm_key)
     return next(iter(rows), None)

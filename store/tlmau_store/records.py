@@ -90,6 +90,9 @@ class Delivery(NamedTuple):
     detail: str | None = None
     notice_id: int | None = None
     display_name: str | None = None
+    options: str | None = None
+    memos: str | None = None
+    doubtful: bool = False
 
 
 class AwaitedReport(NamedTuple):

@@ -28,6 +28,11 @@ def take_awaited(tx: Transaction, backend: str, references: Iterable[str]) -> li
     return list(map(AwaitedReport._make, tx.execute(sql, backend, as_list(references))))
 
 
+def find_awaited(tx: Transaction, backend: str, references: Iterable[str]) -> list[AwaitedReport]:
+    rest = f"awaited_reports WHERE backend = ? AND reference {IN_LIST}"
+    return tx.select(AwaitedReport, rest, backend, as_list(references))
+
+
 def awaiting_more(tx: Transaction, ids: Iterable[int]) -> set[int]:
     sql = f"SELECT delivery_id FROM awaited_reports WHERE delivery_id {IN_LIST}"
     return {row[0] for row in tx.execute(sql, as_list(ids))}

@@ -50,7 +50,7 @@ CREATE TABLE messages (
     subject TEXT,
     conversion TEXT NOT NULL,
     size INTEGER NOT NULL,          -- of the documents, in octets
-    heading TEXT NOT NULL,          -- JSON
+    heading TEXT NOT NULL,          -- JSON, without LATEST-DELIVERY
     open_deliveries INTEGER NOT NULL,
     notice_due_at REAL,
     options TEXT,                   -- JSON: the providers' options
@@ -93,7 +93,10 @@ CREATE TABLE deliveries (
     diagnostic TEXT,
     detail TEXT,
     notice_id INTEGER,
-    display_name TEXT               -- the recipient's free-form name
+    display_name TEXT,              -- the recipient's free-form name
+    options TEXT,                   -- JSON: the providers' options for this recipient alone
+    memos TEXT,                     -- a line from the back end for each time that it came back
+    doubtful INTEGER NOT NULL       -- an earlier attempt may have gone
 );
 CREATE INDEX deliveries_by_message ON deliveries (message_id, notice_id);
 CREATE INDEX deliveries_due ON deliveries (backend, priority, due_at) WHERE due_at IS NOT NULL;

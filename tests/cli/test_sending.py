@@ -45,12 +45,14 @@ def test_each_option_reaches_the_heading_and_an_id_makes_a_repeat_safe(shell, un
         " --latest 2090-01-01T12:00:30+01:00 --expires 2090-01-02T00:00Z --receipt --no-conversion"
     )
     assert shell.json(line) == shell.json(line)
-    ((heading,),) = unit.rows("SELECT heading FROM messages")
+    ((heading, deadline),) = unit.rows(
+        "SELECT heading, datetime(deadline, 'unixepoch') FROM messages"
+    )
+    assert deadline == "2090-01-01 11:00:30"
     asked = {"report": "Report", "rn_request": True}
     assert json.loads(heading) == {
         "priority": "Urgent",
         "conversion": "NO",
-        "latest_delivery": "2090-01-01T11:00:30+00:00",
         "to": [{"descriptor": f"<TID={BETA}>"} | asked],
         "cc": [{"descriptor": "<DDA=SMS,1>"} | asked],
         "bcc": [{"descriptor": "<DDA=FAX,2>"} | asked],

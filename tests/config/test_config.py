@@ -9,8 +9,10 @@ import attrs
 import pytest
 
 from tlmau import config
+from tlmau.backends.hermess.settings import Billing
 from tlmau.backends.registry import kind_names, load_kind
 from tlmau.config import ConfigError, load_config
+from tlmau.intake.settings import BrokerSettings
 
 DOCS = Path(__file__).parents[2] / "docs"
 INITIAL = (files("tlmau.cli") / "initial.toml").read_text()
@@ -26,6 +28,9 @@ user = "acme"
 password = "sécret"
 sender = "ACME"
 """
+HERMESS = "[backends.hub]\nkind = 'hermess'\n" + "".join(
+    f"{page}_url = 'http://127.0.0.1:8082/{page}'\n" for page in ("send", "mandatory", "reports")
+)
 
 
 @pytest.fixture
@@ -127,6 +132,15 @@ def test_a_wrong_value_names_its_key(load, old, new, told):
         ('[[routes]]\nchannel = "sms"\nprefix = "39"\nvia = ["vola"]', "routes[1].prefix: must"),
         ('[[inbound]]\nbackend = "umg"\nterminal = "1=A"', 'inbound[1].backend: no back end "umg"'),
         ('[[inbound]]\nbackend = "vola"\nterminal = "<A>"', "inbound[1].terminal: must be"),
+        ("[ubimessaging.expiry]\nOTP = 5", "ubimessaging.expiry.OTP: must be a time"),
+        ('[ubimessaging]\nexpiry_file = "no.xml"', "ubimessaging.expiry_file: "),
+        (
+            '[ubimessaging.broker]\nurl = "amqp://127.0.0.1"',
+            "ubimessaging.broker.queue: is missing",
+        ),
+        (f"{HERMESS}errors_file = 'x'", "backends.hub.routes_file: is missing"),
+        (f"{HERMESS}client_certificate = 'tlmau.toml'", "backends.hub.client_certificate: "),
+        (f"{HERMESS}billing = [{{id_fp = '1'}}]", "backends.hub.billing[1].id_cat: is missing"),
     ],
 )
 def test_a_wrong_addition_names_its_key(load, more, told):
@@ -138,6 +152,9 @@ def test_every_key_is_in_the_manual():
     sections = [value for name, value in vars(config).items() if name.endswith("Settings")]
     common = (DOCS / "configuration.md").read_text()
     pages = [(kind, common) for kind in (*sections, config.Route, config.InboundRule)]
+    bank = (DOCS / "bank.md").read_text()
+    pages = [(kind, bank if kind is config.UbimessagingSettings else page) for kind, page in pages]
+    pages += [(BrokerSettings, bank), (Billing, (DOCS / "hermess.md").read_text())]
     pages += [
         (load_kind(name).settings, common + (DOCS / f"{name}.md").read_text())
         for name in kind_names()

@@ -19,8 +19,11 @@ BACKENDS = {
     "vola": {"kind": "vola", "url": "http://127.0.0.1:0/gw.php", "sender": "ACME"} | _ACCOUNT,
     "uf": {"kind": "uf", "outbox": "spool/out", "inbox": "spool/in"} | _ACCOUNT,
     "intime": {"kind": "intime", "url": "ftp://127.0.0.1:0/", "customer_id": "123"} | _ACCOUNT,
+    "hermess": {"kind": "hermess", "poll_every": "30ms", "retry_after": "40ms"}
+    | {"resend_after": "100ms"}
+    | {f"{page}_url": f"http://127.0.0.1:0/{page}" for page in ("send", "mandatory", "reports")},
 }
-_CHANNELS = {"vola": ["sms"], "uf": ["fax", "telex"], "intime": ["mms"]}
+_CHANNELS = {"vola": ["sms"], "hermess": ["sms"], "uf": ["fax", "telex"], "intime": ["mms"]}
 _FAULTS = {"session_crashed", "backend_crashed", "request_crashed", "reactor_error"}
 
 
@@ -106,6 +109,8 @@ class Rig:
         assert self.process.is_alive(), self.log_text
         listening = self.logged("listening")[-1]
         self.server, self.http = listening["terminals"], listening["http"]
+        for simulator in self.simulators.values():
+            simulator.unit_http = self.http
         self.port = int(self.server.rpartition(":")[2])
         return self
 

@@ -108,7 +108,7 @@ def test_a_crash_in_a_single_step_is_unknown_and_is_not_repeated(rig):
     rig.terminal().send(sms(1), "perhaps")
     eventually(lambda: texts(rig))
     vola.switches.fault = None
-    rig.restart().await_states("unknown")
+    rig.restart().await_states("unconfirmed")
     assert texts(rig) == ["perhaps"]
 
 

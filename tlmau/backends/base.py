@@ -4,6 +4,7 @@ A back end hands over in two steps, and the scheduler commits between them. It s
 to each recipient, and decides nothing about retries.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping, Sequence
 from datetime import UTC, datetime, tzinfo
@@ -37,6 +38,9 @@ class BackendSettings:
     batch_size: int = 500
     rate: Rate | None = None
     timezone: ZoneInfo | None = None
+
+    def check_files(self) -> None:
+        """Raise SettingError for a file that a key names. It runs once, and not for each option."""
 
 
 @frozen
@@ -87,6 +91,9 @@ class Job:
     content: Content
     name: str | None = None  # The recipient's free-form name.
     attempts: int = 0  # How often it has been tried before.
+    expires_at: float = math.inf  # It must not be sent from then on.
+    redirected: bool = False  # It is the alternate of a recipient that had this position.
+    memos: tuple[str, ...] = ()  # One for each time that it was Returned with one.
 
 
 @frozen
@@ -99,6 +106,7 @@ class Prepared:
 
     ticket: str
     references: tuple[str, ...] = ()
+    note: str | None = None  # For the history.
 
 
 @frozen
@@ -124,17 +132,35 @@ class Unavailable:
     """The provider couldn't be used. This attempt may be made again without sending twice."""
 
     reason: str
+    pauses: bool = True  # False where the trouble is this message's alone.
+
+
+@frozen
+class Patience:
+    """How long a report is awaited on what may have gone, and what happens if none comes."""
+
+    seconds: float
+    then_resend: bool = False  # It is better sent twice than never.
 
 
 @frozen
 class Unknown:
-    """It may have gone."""
+    """It may have gone. The scheduler fills in `patience`."""
 
     reason: str
+    patience: Patience | None = None
+
+
+@frozen
+class Returned:
+    """The provider gave it back, certainly unsent. It is queued again at once, with the memo."""
+
+    reason: str
+    memo: str | None = None  # One line.
 
 
 Staging = Prepared | Refused | Unavailable
-Outcome = Accepted | Refused | Unavailable | Unknown
+Outcome = Accepted | Refused | Unavailable | Unknown | Returned
 
 
 class ProviderError(Exception):
@@ -146,16 +172,16 @@ class LostReply(ProviderError):
 
 
 @frozen
-class Returned:
-    """The provider gave it back, certainly unsent, perhaps for another message's fault."""
+class UnderWay:
+    """A report that isn't final. It proves that the provider has the message."""
 
-    reason: str
+    note: str
 
 
 @frozen
 class Report:
     reference: str
-    ending: Ending | Returned
+    ending: Ending | Returned | UnderWay
 
 
 class Desk(Protocol):
@@ -165,7 +191,7 @@ class Desk(Protocol):
         """Yield references that lack a final report, in pages. The older, the more seldom."""
 
     async def record(self, reports: Sequence[Report]) -> set[str]:
-        """Store final reports, and return the references that were awaited. Others are parked."""
+        """Store reports, and return the references that were awaited. Others are parked."""
 
     async def deliver(self, messages: Sequence[Incoming]) -> None:
         """Store incoming messages for their terminals. One that is stored already is skipped."""
@@ -191,6 +217,10 @@ class Backend(ABC):
     def parts(self, job: Job) -> int:
         """Return what a job counts against `rate`. This runs on the store's thread."""
         return 1
+
+    def patience(self, job: Job) -> Patience | None:
+        """For a job that is Unknown. By default it ends unconfirmed after `report_within`."""
+        return None
 
     async def call_back(self, form: Mapping[str, str], desk: Desk) -> str:
         """Return the answer to a provider's HTTP request, or raise ValueError with the reason."""

@@ -1,21 +1,15 @@
 """HTTP for back ends: one deadline over each whole exchange, and a bounded reply."""
 
 import asyncio
-import re
-from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from OpenSSL import SSL
-from service_identity import CertificateError, VerificationError
 from twisted.internet.defer import CancelledError, Deferred, succeed
 from twisted.internet.error import ConnectError, ConnectingCancelledError, DNSLookupError
 from twisted.internet.protocol import Protocol, connectionDone
-from twisted.internet.ssl import Certificate, trustRootFromCertificates
 from twisted.python.failure import Failure
 from twisted.web.client import (
     Agent,
-    BrowserLikePolicyForHTTPS,
     HTTPConnectionPool,
     RequestTransmissionFailed,
     ResponseDone,
@@ -27,6 +21,7 @@ from twisted.web.iweb import IBodyProducer
 from zope.interface import implementer
 
 from tlmau.backends.base import LostReply, ProviderError
+from tlmau.backends.tls import TlsPolicy, Trust, handshake_failure
 from tlmau.settings import write_duration
 
 _LARGEST_REPLY = 16 * 2**20
@@ -34,9 +29,6 @@ _IDLE_SECONDS = 2  # Below what servers allow, so that we seldom write to a clos
 _NOT_SENT = (ConnectError, ConnectingCancelledError, DNSLookupError)
 _CUT_SHORT = (ResponseFailed, RequestTransmissionFailed, CancelledError)
 _NOT_CARRIED_OUT = (301, 307, 308, 501, 503)
-_HANDSHAKE = re.compile(
-    r"[a-z0-9 ]*(certificate|handshake|unknown ca|version|record layer|packet length)[a-z ]*"
-)
 
 
 @implementer(IBodyProducer)
@@ -80,9 +72,9 @@ class _Reply(Protocol):
 
 
 class HttpClient:
-    """Posts to one URL. HTTPS is verified against `ca_file`, or else the system's roots."""
+    """Talks to one URL."""
 
-    def __init__(self, reactor: Any, url: str, timeout: float, ca_file: Path | None = None) -> None:
+    def __init__(self, reactor: Any, url: str, timeout: float, trust: Trust) -> None:
         self._reactor = reactor
         self._url = url.encode()
         self._host = urlsplit(url).netloc
@@ -90,12 +82,22 @@ class HttpClient:
         self._pool: Any = HTTPConnectionPool(reactor)  # type: ignore[no-untyped-call]
         self._pool.retryAutomatically = False
         self._pool.cachedConnectionTimeout = _IDLE_SECONDS
-        tls = BrowserLikePolicyForHTTPS(ca_file and _authorities(ca_file))  # type: ignore[no-untyped-call]
+        tls = TlsPolicy(trust)
         self._pooled: Any = Agent(reactor, tls, pool=self._pool)  # type: ignore[no-untyped-call]
         self._unpooled: Any = Agent(reactor, tls)  # type: ignore[no-untyped-call]
 
+    async def get(self) -> bytes:
+        # It may take what it fetches away, and so it must not meet a closing connection either.
+        return self._checked(*await self.exchange(None, "", repeatable=False))
+
     async def post(self, content: bytes, content_type: str, repeatable: bool = True) -> bytes:
-        """Return a 2xx's body, or raise ProviderError: LostReply if the request may have worked.
+        """Return a 2xx's body, or raise ProviderError: LostReply if the request may have worked."""
+        return self._checked(*await self.exchange(content, content_type, repeatable))
+
+    async def exchange(
+        self, content: bytes | None, content_type: str, repeatable: bool
+    ) -> tuple[int, bytes]:
+        """Return any status with its body. Without content, the request is a GET.
 
         What isn't repeatable gets a new connection. On a kept one, a server that has just hung up
         would look like a lost reply.
@@ -105,11 +107,11 @@ class HttpClient:
         exchange = Deferred.fromCoroutine(self._exchange(agent, content, content_type))
         deadline = self._reactor.callLater(self._timeout, exchange.cancel)
         try:
-            status, reply = await exchange.asFuture(asyncio.get_running_loop())
+            return await exchange.asFuture(asyncio.get_running_loop())
         except _NOT_SENT as error:
             raise ProviderError(f"can't connect to {self._host}: {error}") from None
         except _CUT_SHORT as error:
-            if problem := _handshake_failure(error):
+            if problem := handshake_failure(error):
                 raise ProviderError(f"no TLS with {self._host}: {problem}") from None
             if self._reactor.seconds() - started < self._timeout:
                 raise LostReply(f"the exchange with {self._host} broke off") from None
@@ -118,35 +120,26 @@ class HttpClient:
         finally:
             if deadline.active():
                 deadline.cancel()
+
+    def _checked(self, status: int, reply: bytes) -> bytes:
         if 200 <= status < 300:
             return reply
         # Any other 5xx may come from a proxy, or from a script that failed halfway.
         turned_away = 400 <= status < 500 or status in _NOT_CARRIED_OUT
         raise (ProviderError if turned_away else LostReply)(f"{self._host} answered HTTP {status}")
 
-    async def _exchange(self, agent: Any, content: bytes, content_type: str) -> tuple[int, bytes]:
-        headers = Headers({"Content-Type": [content_type], "User-Agent": ["tlmau"]})
-        response = await agent.request(b"POST", self._url, headers, _Body(content))
+    async def _exchange(
+        self, agent: Any, content: bytes | None, content_type: str
+    ) -> tuple[int, bytes]:
+        headers = Headers({"User-Agent": ["tlmau"]})
+        if content is None:
+            response = await agent.request(b"GET", self._url, headers)
+        else:
+            headers.addRawHeader("Content-Type", content_type)
+            response = await agent.request(b"POST", self._url, headers, _Body(content))
         reply = _Reply()
         response.deliverBody(reply)
         return response.code, await reply.finished
 
     async def close(self) -> None:
         await self._pool.closeCachedConnections().asFuture(asyncio.get_running_loop())
-
-
-def _authorities(ca_file: Path) -> Any:
-    blocks = re.findall(
-        rb"-----BEGIN CERTIFICATE.+?END CERTIFICATE-----", ca_file.read_bytes(), re.S
-    )
-    return trustRootFromCertificates([Certificate.loadPEM(block) for block in blocks])  # type: ignore[no-untyped-call]
-
-
-def _handshake_failure(error: Exception) -> str | None:
-    """Return why TLS never began, in which case the server has read nothing."""
-    for reason in getattr(error, "reasons", ()):
-        if isinstance(reason.value, VerificationError | CertificateError):
-            return "its certificate is for another host"
-        if isinstance(reason.value, SSL.Error) and (found := _HANDSHAKE.search(str(reason.value))):
-            return found[0]
-    return None

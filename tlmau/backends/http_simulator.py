@@ -41,6 +41,11 @@ class HttpServer:
         self.url = parts._replace(netloc=f"{host}:{self._server.server_port}").geturl()
         threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
 
+    def demand_client_certificates(self, authority: Path) -> None:
+        if self.tls:
+            self.tls.load_verify_locations(authority)
+            self.tls.verify_mode = ssl.CERT_REQUIRED
+
     def stop(self) -> None:
         self.stopping.set()
         self._server.shutdown()

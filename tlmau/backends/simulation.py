@@ -19,6 +19,7 @@ class Switches:
     fault: str | None = None  # One of the simulator's FAULTS.
     delay: float = 0  # Seconds before each reply.
     code: str | None = None  # The provider's code for those failures, in place of the usual one.
+    operators_down: set[str] = field(factory=set)  # For a provider that has several.
 
     def fails(self, address: str) -> bool:
         number = "".join(filter(str.isdigit, address))
@@ -58,6 +59,8 @@ class Simulator(ABC):
         self.switches = Switches()
         #: For a url with TLS: a PEM file with the server's certificate and its key.
         self.certificate: Path | None = None
+        #: For a provider that is told once where to call back: the unit's HOST:PORT.
+        self.unit_http: str | None = None
 
     @abstractmethod
     def start(self) -> dict[str, str]:

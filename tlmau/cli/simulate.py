@@ -22,7 +22,10 @@ def simulator_for(config: Config, name: str, on_sent: Callable[[Sent], None]) ->
     """Return a simulator that stands where the back end `name` will call."""
     backend = config.backends[name]
     zone = backend.settings.timezone or config.unit.timezone
-    return _simulator_class(backend.kind_name)(backend.settings, zone, on_sent)
+    simulator = _simulator_class(backend.kind_name)(backend.settings, zone, on_sent)
+    if http := config.listen.http:
+        simulator.unit_http = f"127.0.0.1:{http.port}" if http.host == "0.0.0.0" else str(http)
+    return simulator
 
 
 def describe(sent: Sent) -> str:
@@ -64,6 +67,7 @@ def _make(kind: str, path: Path, name: str | None, on_sent: Callable[[Sent], Non
 @click.option("--backend", help="Which back end of that kind to stand in for. Default: the first.")
 @click.option("--fail", multiple=True, metavar="ENDING", help="Fail the addresses that end so.")
 @click.option("--code", help="The provider's code for those failures, in place of the usual one.")
+@click.option("--operator-down", multiple=True, metavar="N", help="For hermess: switch it off.")
 @click.option("--silent", is_flag=True, help="Take messages, and never report.")
 @click.option("--fault", help="Misbehave in one way; `--fault list` names the ways.")
 @click.option("--delay", type=read_duration, metavar="TIME", help="Wait before each reply: 2s.")
@@ -83,6 +87,7 @@ def simulate(
     backend: str | None,
     fail: tuple[str, ...],
     code: str | None,
+    operator_down: tuple[str, ...],
     silent: bool,
     fault: str | None,
     delay: float | None,
@@ -94,7 +99,7 @@ def simulate(
     as_json: bool,
     config_path: Path,
 ) -> None:
-    """Stand in for a provider (vola, uf or intime), and print what it would have sent.
+    """Stand in for a provider (vola, uf, intime or hermess), and print what it would have sent.
 
     It listens where the configuration's back end of that kind will call, and takes the same
     account. Without a configuration it uses what `tlmau init` writes.
@@ -109,7 +114,7 @@ def simulate(
         return
     if fault and fault not in simulator.FAULTS:
         raise click.UsageError(f'no fault "{fault}"; {suggest(fault, simulator.FAULTS)}')
-    simulator.switches = Switches(set(fail), silent, fault, delay or 0, code)
+    simulator.switches = Switches(set(fail), silent, fault, delay or 0, code, set(operator_down))
     simulator.certificate = certificate
     with reporting(OSError):
         where = simulator.start()

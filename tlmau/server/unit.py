@@ -6,7 +6,7 @@ import hashlib
 import signal
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import structlog
 from attrs import evolve
@@ -15,6 +15,8 @@ from twisted.internet.protocol import Factory
 
 from tlmau.backends.base import Backend
 from tlmau.config import Config, ConfigError
+from tlmau.intake.bank import BankIntake
+from tlmau.intake.mandatory import MandatoryCallback
 from tlmau.passwords import PasswordChecker
 from tlmau.server.connection import Connection
 from tlmau.service import flow, housekeeping
@@ -29,7 +31,9 @@ from tlmau.transfer.queue import Queue
 from tlmau.transfer.routes import Router
 from tlmau.transfer.waiting import insist, wait_for
 from tlmau.web.callbacks import Callback
+from tlmau.web.credentials import TerminalLogins
 from tlmau.web.site import web_site
+from tlmau.web.ubimessaging import ubimessaging
 from tlmau_store import Store, reports
 
 log = structlog.get_logger()
@@ -37,6 +41,12 @@ log = structlog.get_logger()
 DRAIN_SECONDS = 5
 _SWEEP_SECONDS = 0.2
 _BACKLOG = 1024
+
+
+class Worker(Protocol):
+    async def run(self) -> None: ...
+
+    def stop(self) -> None: ...
 
 
 class Unit:
@@ -49,7 +59,8 @@ class Unit:
         self._connections: set[Connection] = set()
         self._ports: list[Any] = []
         self._backends: list[Backend] = []
-        self._workers: list[Dispatcher | Collector] = []
+        self._workers: list[Worker] = []
+        self._desks: dict[str, Collector] = {}
         self._callbacks: dict[str, Callback] = {}
         self._stopping = asyncio.Event()
 
@@ -86,12 +97,17 @@ class Unit:
         )
         backend = configured.kind.create(settings, surroundings)
         policy = Policy(
-            self._site.router, settings.retry_after, backend.gives_reports, settings.report_within
+            self._site.router,
+            settings.retry_after,
+            backend.gives_reports,
+            settings.report_within,
+            grace=2 * settings.poll_every,
         )
         queue = Queue(name, settings, policy, partial(flow.settle, self._site), backend.parts)
         collector = Collector(backend, queue, self._store, partial(flow.take_in, self._site))
         self._backends.append(backend)
         self._workers += [Dispatcher(backend, queue, self._store), collector]
+        self._desks[name] = collector
         self._callbacks[name] = Callback(secret, partial(backend.call_back, desk=collector))
 
     async def _start(self) -> None:
@@ -107,12 +123,20 @@ class Unit:
             Connection, terms, operations, self._passwords, self._connections
         )
         terminals = self._open("terminals", listen.terminals, Factory.forProtocol(connection))
-        http = None
-        if listen.http:
-            http = self._open("http", listen.http, web_site(self._store, self._callbacks))
+        intake = BankIntake(operations)
+        http = self._open("http", listen.http, self._web_site(intake)) if listen.http else None
+        if broker := self._config.ubimessaging.broker:
+            from tlmau.intake.broker import Consumer  # Its client is an extra.
+
+            self._workers.append(Consumer(broker, intake, self._store))
         for name, secret in secrets.items():
             self._add_backend(name, secret, http)
         log.info("listening", unit=unit.id, terminals=str(terminals), http=http and str(http))
+
+    def _web_site(self, intake: BankIntake) -> Any:
+        logins = TerminalLogins(self._store, self._passwords)
+        callback = MandatoryCallback(self._config, self._store, self._desks)
+        return web_site(self._store, self._callbacks, ubimessaging(intake, callback, logins))
 
     def _open(self, key: str, where: Endpoint, factory: Any) -> Endpoint:
         try:

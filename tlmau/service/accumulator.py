@@ -116,6 +116,7 @@ def _redirect(work: Work, delivery: Delivery, ending: Ending, outline: Outline) 
         redirected_to=delivery.alternate,
         convert_to=None,
         display_name=None,
+        memos=None,
         channel=address.channel,
         address=address.value,
         backend=None,

@@ -2,9 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from attrs import define, field
+from attrs import define, evolve, field
 
 from tlmau.model.addresses import Address, Channel
 from tlmau.model.conversion import convert
@@ -66,7 +66,7 @@ def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message
             row = _row(submission, message_id, len(targets), tx.now)
             if (defaults := subscribers[submission.terminal]) or submission.options:
                 options = json.loads(defaults or "{}") | dict(submission.options)
-                row = row._replace(options=json.dumps(options))
+                row = row._replace(options=_as_json(options))
             earlier = _earlier(work, row, by_ipm)
             if earlier is None and len(targets) > room and submission.is_refusable:
                 raise TapduError(Cause.IPM_NOT_SUBMITTED, "the queue is full: try again later")
@@ -84,6 +84,10 @@ def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message
             admitted.append((submission, row, targets))
     _store(work, admitted)
     return results
+
+
+def _as_json(options: Mapping[str, str]) -> str | None:
+    return json.dumps(options, separators=(",", ":")) if options else None
 
 
 def _take_from_drafts(work: Work, submission: Submission) -> None:
@@ -113,9 +117,13 @@ def _targets(work: Work, submission: Submission) -> list[_Target]:
 def _row(submission: Submission, message_id: int, recipients: int, now: float) -> records.Message:
     message = submission.message
     heading = plain.dumps(message)
-    limits = (message.latest_delivery, message.content_indicator.expiry_time)
+    deadline = message.latest_delivery
+    limits = (deadline, message.content_indicator.expiry_time)
     is_message = submission.kind is Kind.MESSAGE
     key = stored.ipm_key(message.this_ipm, submission.terminal) if is_message else None
+    digest = _digest(heading, submission) if key else None
+    if submission.intake and submission.intake.key:
+        key, digest = submission.intake.key, submission.intake.digest
     return records.Message(
         id=message_id,
         submission_id=new_submission_id(now),
@@ -124,15 +132,15 @@ def _row(submission: Submission, message_id: int, recipients: int, now: float) -
         session=submission.session,
         call_id=submission.call_id,
         ipm_key=key,
-        digest=_digest(heading, submission) if key else None,
+        digest=digest,
         submitted_at=now,
         priority=PRIORITIES.index(message.priority),
-        deadline=message.latest_delivery.timestamp() if message.latest_delivery else None,
+        deadline=deadline.timestamp() if deadline else None,
         expires_at=min((limit.timestamp() for limit in limits if limit), default=None),
         subject=message.subject,
         conversion=message.conversion.value,
         size=sum(len(part.content) for part in submission.body),
-        heading=heading,
+        heading=plain.dumps(evolve(message, latest_delivery=None)) if deadline else heading,
         open_deliveries=recipients,
     )
 
@@ -164,11 +172,16 @@ def _store(
 ) -> None:
     tx = work.tx
     ids = iter(tx.reserve_ids("deliveries", sum(len(targets) for _, _, targets in admitted)))
-    documents, new = [], []
+    documents, new, accepted = [], [], []
     for submission, row, targets in admitted:
+        way = submission.intake.way if submission.intake else None
+        accepted.append(Event(row.id, None, tx.now, "accepted", way))
         documents += stored.body_rows(row.id, submission.body)
         for position, target in enumerate(targets, start=1):
             delivery = _delivery(work, submission.message, target, row, next(ids), position)
+            if submission.recipient_options:
+                own = dict(submission.recipient_options[target.places[0]])
+                delivery = delivery._replace(options=_as_json(own))
             if submission.kind is Kind.PROBE:  # Without its alternate, so that nothing is sent.
                 delivery = delivery._replace(alternate=None)
                 work.endings.append((delivery, _probe(work, submission.message, target)))
@@ -178,7 +191,7 @@ def _store(
                 delivery = enqueue(work, delivery)
             new.append(delivery)
     messages.add(tx, [row for _, row, _ in admitted], documents)
-    messages.record(tx, [Event(row.id, None, tx.now, "accepted") for _, row, _ in admitted])
+    messages.record(tx, accepted)
     deliveries.add(tx, new)
 
 

@@ -22,7 +22,7 @@ def check_submission(work: Work, submission: Submission) -> None:
         for recipient in recipients:
             _check_recipient(recipient, field)
     check_own_name(work, submission.terminal, message.originating_user, "originating_user")
-    if submission.options:
+    if submission.options and not submission.intake:  # An intake names them whatever the routes.
         try:
             work.site.config.check_options(dict(submission.options))
         except SettingError as error:

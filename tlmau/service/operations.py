@@ -62,7 +62,7 @@ class Operations:
         from_draft: bool = False,
     ) -> tapdus.SendAck:
         all_promised = len(body) == send.quantity_of_docs
-        row = await self._submit(
+        row = await self.submit(
             Submission(
                 terminal=caller.terminal,
                 session=caller.session,
@@ -135,14 +135,14 @@ class Operations:
                 return tuple(items)
             after = max(page)
 
-    async def _submit(self, submission: Submission) -> records.Message:
+    async def submit(self, submission: Submission) -> records.Message:
         result = await self.store.write_merged(self._accept, submission)
         if isinstance(result, TapduError):
             raise result
         return result
 
     async def _probe(self, caller: Caller, call_id: str, probe: tapdus.Probe) -> tapdus.ProbeAck:
-        row = await self._submit(
+        row = await self.submit(
             Submission(
                 kind=Kind.PROBE,
                 terminal=caller.terminal,

@@ -9,6 +9,7 @@ from tlmau.model.message import Document, Message, Recipient
 from tlmau.model.names import IpmId, ORName, fold, terminal_name
 from tlmau.model.registration import Registration
 from tlmau.model.reports import Diagnostic, NonDeliveryReason, Reason
+from tlmau.service.work import moment
 from tlmau.tapdu import plain
 from tlmau.tapdu.names import read_name, write_ipm_id
 from tlmau_store import records
@@ -19,7 +20,9 @@ def message_of(row: records.Message) -> Message:
     message = plain.loads(row.heading, Message)
     given = message.this_ipm or IpmId(row.submission_id)
     return evolve(
-        message, this_ipm=IpmId(given.local_id, given.user or originator_name(row.terminal))
+        message,
+        this_ipm=IpmId(given.local_id, given.user or originator_name(row.terminal)),
+        latest_delivery=None if row.deadline is None else moment(row.deadline),
     )
 
 

@@ -12,6 +12,7 @@ from attrs import define, field, frozen
 
 from tlmau.config import Config
 from tlmau.model.message import Document, Message, Priority
+from tlmau.model.names import Pairs
 from tlmau.model.reports import Failure
 from tlmau.model.states import Ending, State
 from tlmau.transfer.routes import Router
@@ -36,12 +37,23 @@ class Site:
     router: Router
 
 
+@frozen
+class Intake:
+    """How a submission came without a session. Its `key` and `digest` stand in for THIS-IPM's."""
+
+    way: str
+    key: str | None
+    digest: str
+
+
 @frozen(kw_only=True)
 class Submission:
     terminal: str
     message: Message
     body: tuple[Document, ...] = ()
-    options: tuple[tuple[str, str], ...] = ()
+    options: Pairs = ()
+    recipient_options: tuple[Pairs, ...] = ()  # For each of the message's recipients, or none.
+    intake: Intake | None = None
     kind: Kind = Kind.MESSAGE
     session: str | None = None
     call_id: str | None = None
@@ -51,8 +63,8 @@ class Submission:
 
     @property
     def is_refusable(self) -> bool:
-        """Whether a terminal waits for the answer, and so still has the message."""
-        return self.session is not None and not self.broken_off
+        """Whether its sender waits for the answer, and so still has the message."""
+        return bool(self.session or self.intake) and not self.broken_off
 
 
 @define

@@ -83,7 +83,7 @@ class Collector:
         if not reports:
             return set()
         return await insist(
-            lambda: self._store.write(self._queue.record_reports, reports), self._name
+            lambda: self._store.write(self._queue.reports.record, reports), self._name
         )
 
     async def deliver(self, messages: Sequence[Incoming]) -> None:

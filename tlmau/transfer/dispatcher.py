@@ -14,7 +14,7 @@ import structlog
 from tlmau.backends import base
 from tlmau.backends.base import Job, Outcome, Staging, Unavailable, Unknown
 from tlmau.model.states import State
-from tlmau.transfer.policy import backoff
+from tlmau.transfer.policy import Answer, backoff
 from tlmau.transfer.queue import LEASE_SECONDS, Batch, Queue
 from tlmau.transfer.waiting import insist, wait_for
 from tlmau_store import Store, StoreError, deliveries
@@ -27,6 +27,7 @@ log = structlog.get_logger()
 _LONGEST_SLEEP = 5  # The wall clock may jump, and another process may add work.
 _SHORTEST_SLEEP = 0.005
 _TIDY_SECONDS = 3600
+_INTERRUPTED = Unknown("the unit stopped while it was handing over")
 _FILE_NAME = re.compile(r"\S*[0-9a-f]{8}\S*")  # New in each attempt, while the cause stays.
 
 
@@ -64,9 +65,9 @@ class Dispatcher:
         self._wake.set()
 
     async def _hand_over(self, batch: Batch) -> None:
-        fresh = [job for job, row in batch.rows.items() if row.state == State.QUEUED]
+        fresh = [job for job, row in batch.rows.items() if row.state != State.PREPARED]
         resumed = {
-            job: row.ticket or "" for job, row in batch.rows.items() if row.ticket is not None
+            job: row.ticket or "" for job, row in batch.rows.items() if row.state == State.PREPARED
         }
         staged: Mapping[Job, Staging | Outcome] = {}
         if fresh:
@@ -82,7 +83,8 @@ class Dispatcher:
         if self._failures and not failed and base.Accepted in map(type, outcomes.values()):
             self._failures, self._trouble = 0, None
             log.info("backend_recovered", backend=self._name)
-        await self._record(batch, outcomes)
+        interrupted = {job: _INTERRUPTED for job, ticket in resumed.items() if not ticket}
+        await self._record(batch, self._with_patience(outcomes | interrupted))
         if rate := self._queue.settings.rate:
             # Those that the provider never got count for nothing.
             parts = sum(batch.parts[job] for job in outcomes)
@@ -108,13 +110,18 @@ class Dispatcher:
         if tickets:
             single_step = {job for job, ticket in tickets.items() if not ticket}
             outcomes |= await self._ask(self._backend.confirm(tickets), tickets, single_step)
-        for job, ticket in resumed.items():
-            outcome = outcomes.get(job)
-            if not ticket:
-                outcomes[job] = Unknown("the unit stopped while it was handing over")
-            elif isinstance(outcome, base.Refused):  # The first confirmation may have worked.
-                outcomes[job] = Unknown(outcome.failure.detail)
+        for job in resumed:
+            if isinstance(outcome := outcomes.get(job), base.Refused):
+                outcomes[job] = Unknown(outcome.failure.detail)  # The first one may have worked.
         return outcomes
+
+    def _with_patience(self, outcomes: Mapping[Job, Outcome]) -> dict[Job, Outcome]:
+        return {
+            job: Unknown(one.reason, self._backend.patience(job))
+            if isinstance(one, Unknown)
+            else one
+            for job, one in outcomes.items()
+        }
 
     async def _ask(
         self,
@@ -136,9 +143,7 @@ class Dispatcher:
             for job in jobs
         }
 
-    async def _record(
-        self, batch: Batch, outcomes: Mapping[Job, Staging | Outcome]
-    ) -> dict[Job, Delivery]:
+    async def _record(self, batch: Batch, outcomes: Mapping[Job, Answer]) -> dict[Job, Delivery]:
         if not outcomes:
             return {}
         return await insist(
@@ -146,7 +151,8 @@ class Dispatcher:
         )
 
     def _pause_if_failing(self, outcomes: Iterable[Staging | Outcome]) -> bool:
-        trouble = next((o for o in outcomes if isinstance(o, Unavailable | Unknown)), None)
+        failures = (one for one in outcomes if isinstance(one, Unavailable | Unknown))
+        trouble = next((one for one in failures if isinstance(one, Unknown) or one.pauses), None)
         if trouble is None:
             return False
         self._failures += 1

@@ -7,8 +7,10 @@ from attrs import frozen
 from tlmau.backends.base import (
     Accepted,
     Outcome,
+    Patience,
     Prepared,
     Refused,
+    Returned,
     Staging,
     Unavailable,
     Unknown,
@@ -27,57 +29,76 @@ def backoff(first: float, failures: int) -> float:
     return first * growth * random.uniform(1, 1.25)
 
 
+Answer = Staging | Outcome
+
+
 @frozen
 class Policy:
     router: Router
     retry_after: float
     gives_reports: bool
     report_within: float
+    grace: float = 0  # Past a message's deadline, for a report from just before it to be fetched.
 
     def next_step(
-        self, delivery: Delivery, outcome: Staging | Outcome, deadline: float | None, now: float
+        self, delivery: Delivery, answer: Answer, deadline: float | None, now: float
     ) -> Delivery | Ending:
-        match outcome:
-            case Prepared(ticket):
-                return delivery._replace(state=State.PREPARED, ticket=ticket, detail=None)
+        if delivery.doubtful:  # No refusal of this attempt says that the earlier one didn't go.
+            answer = self._still_in_doubt(delivery, answer)
+        match answer:
+            case Prepared(ticket, _, note):
+                return delivery._replace(state=State.PREPARED, ticket=ticket, detail=note)
             case Accepted(ending=Ending() as ending):
                 return ending
             case Accepted() if self.gives_reports:
-                return self._await_report(delivery, State.AWAITING_REPORT, None, deadline, now)
+                return self.await_report(delivery, State.AWAITING_REPORT, None, deadline, now)
             case Accepted():
                 return HANDED_OVER
             case Refused(failure):
                 return Ending(State.FAILED, failure)
-            case Unknown(reason) if self.gives_reports:  # Failing over could send it twice.
-                return self._await_report(delivery, State.UNKNOWN, reason, deadline, now)
-            case Unknown(reason):
-                detail = f"unconfirmed: it may have been sent ({reason})"
-                return Ending(State.UNCONFIRMED, Failure(Reason.TRANSFER_FAILURE, None, detail))
+            case Returned():
+                return start_again(delivery, answer, None, now)
+            case Unknown():  # Failing over could send it twice.
+                return self._doubt(delivery, answer, deadline, now)
             case Unavailable(reason):
                 return self._retry(delivery, reason, now)
 
-    def start_again(
-        self, delivery: Delivery, reason: str, expires_at: float | None, now: float
-    ) -> Delivery:
-        """Return a delivery that the provider has given back, queued once more."""
-        return delivery._replace(
-            state=State.QUEUED,
-            due_at=now,
-            expires_at=min(filter(None, (delivery.expires_at, expires_at)), default=None),
-            attempts=delivery.attempts + 1,
-            lease=None,
-            ticket=None,
-            detail=reason,
-        )
-
-    def _await_report(
+    def await_report(
         self, delivery: Delivery, state: State, why: str | None, deadline: float | None, now: float
     ) -> Delivery:
         patience = now + self.report_within
-        expires_at = min(patience, deadline or patience)
+        expires_at = patience if deadline is None else min(patience, deadline + self.grace)
         return delivery._replace(
             state=state, due_at=None, lease=None, expires_at=expires_at, detail=why
         )
+
+    def _doubt(
+        self, delivery: Delivery, unknown: Unknown, deadline: float | None, now: float
+    ) -> Delivery | Ending:
+        patience = unknown.patience or Patience(self.report_within)
+        if patience.then_resend:
+            return delivery._replace(
+                state=State.UNKNOWN,
+                due_at=now + patience.seconds,
+                attempts=delivery.attempts + 1,
+                lease=None,
+                detail=unknown.reason,
+                doubtful=True,
+            )
+        if not (self.gives_reports and patience.seconds):
+            detail = f"unconfirmed: it may have been sent ({unknown.reason})"
+            return Ending(State.UNCONFIRMED, Failure(Reason.TRANSFER_FAILURE, None, detail))
+        waiting = self.await_report(delivery, State.UNKNOWN, unknown.reason, deadline, now)
+        return waiting._replace(expires_at=min(now + patience.seconds, waiting.expires_at or now))
+
+    def _still_in_doubt(self, delivery: Delivery, answer: Answer) -> Answer:
+        match answer:
+            case Refused(failure):
+                return Unknown(failure.detail)
+            case Unavailable(reason):
+                delay = backoff(self.retry_after, delivery.attempts)
+                return Unknown(reason, Patience(delay, then_resend=True))
+        return answer
 
     def _retry(self, delivery: Delivery, reason: str, now: float) -> Delivery:
         attempts = delivery.attempts + 1
@@ -93,6 +114,23 @@ class Policy:
         via = self.router.via(delivery.channel, delivery.address)
         backend = self.router.choose(via, now, delivery.backend) if via else delivery.backend
         return later if backend == delivery.backend else later._replace(backend=backend, due_at=now)
+
+
+def start_again(
+    delivery: Delivery, returned: Returned, expires_at: float | None, now: float
+) -> Delivery:
+    """Return a delivery that the provider has given back, queued once more."""
+    return delivery._replace(
+        state=State.QUEUED,
+        due_at=now,
+        expires_at=min(filter(None, (delivery.expires_at, expires_at)), default=None),
+        attempts=delivery.attempts + 1,
+        lease=None,
+        ticket=None,
+        detail=returned.reason,
+        memos="\n".join(filter(None, (delivery.memos, returned.memo))) or None,
+        doubtful=False,
+    )
 
 
 def expiry(delivery: Delivery) -> Ending:

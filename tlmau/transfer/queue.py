@@ -1,26 +1,21 @@
-"""The transactions on one back end's queue: claim work, record outcomes, record reports."""
+"""The transactions on one back end's queue: claim work, and record outcomes."""
 
-import json
 import math
 import secrets
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
-import cattrs
 from attrs import define, field, frozen
 
 from tlmau.backends import base
-from tlmau.backends.base import Accepted, Job, Outcome, Prepared, Report, Returned, Staging
-from tlmau.model.addresses import Channel
+from tlmau.backends.base import Accepted, Job, Prepared, Returned
 from tlmau.model.reports import Undeliverable
-from tlmau.model.states import SUCCESSES, Ending, State
-from tlmau.transfer.contents import Contents
-from tlmau.transfer.policy import Policy
+from tlmau.model.states import Ending, State
+from tlmau.transfer.contents import Contents, job_for
+from tlmau.transfer.policy import Answer, Policy
+from tlmau.transfer.reports import Reports, Settle
 from tlmau.transfer.routes import Router, no_route
 from tlmau_store import Transaction, deliveries, messages, records, reports
-from tlmau_store.records import AwaitedReport, Delivery, ParkedReport
-
-#: Gives deliveries their final state, and queues their notices in the same transaction.
-Settle = Callable[[Transaction, Sequence[tuple[Delivery, Ending]]], None]
+from tlmau_store.records import AwaitedReport, Delivery
 
 LEASE_SECONDS = 600
 _LARGEST_BATCH = 8 * 2**20  # Octets of documents, though one message always fits.
@@ -66,8 +61,7 @@ class Queue:
             except Undeliverable as error:
                 refused.append((row, Ending(State.FAILED, error.failure)))
                 continue
-            channel = Channel(row.channel)
-            job = Job(row.position, channel, row.address, content, row.display_name, row.attempts)
+            job = job_for(row, content)
             if self.settings.rate:
                 batch.parts[job] = self.count_parts(job)
                 room -= batch.parts[job]
@@ -81,87 +75,41 @@ class Queue:
         return batch
 
     def record(
-        self, tx: Transaction, batch: Batch, outcomes: Mapping[Job, Staging | Outcome]
+        self, tx: Transaction, batch: Batch, answers: Mapping[Job, Answer]
     ) -> dict[Job, Delivery]:
         """Commit what a back end said, where the lease still holds. Return what is now pinned."""
-        held = deliveries.still_leased(tx, (batch.rows[job].id for job in outcomes), batch.lease)
-        # Confirming a ticket sends to all of its recipients, so it is void if one was taken away.
-        void = {
-            outcome.ticket
-            for job, outcome in outcomes.items()
-            if isinstance(outcome, Prepared) and outcome.ticket and batch.rows[job].id not in held
-        }
-        advanced, ended, awaited = {}, [], []
+        held = deliveries.still_leased(tx, (batch.rows[job].id for job in answers), batch.lease)
+        void = _void(answers, {job for job in answers if batch.rows[job].id in held}, tx.now)
+        advanced, ended, awaited, overtaken = {}, [], [], []
         named_late: list[str] = []  # Their reports may have come first.
-        for job, outcome in outcomes.items():
+        for job, answer in answers.items():
             row = batch.rows[job]
             if row.id not in held:
+                overtaken += [(row, answer)] if isinstance(answer, Returned) else []
                 continue
-            if isinstance(outcome, Prepared) and outcome.ticket in void:
+            if job in void:
                 advanced[job] = row._replace(lease=None, due_at=tx.now)
                 continue
-            step = self.policy.next_step(row, outcome, batch.deadlines[row.message_id], tx.now)
+            step = self.policy.next_step(row, answer, batch.deadlines[row.message_id], tx.now)
             if isinstance(step, Ending):
                 ended.append((row, step))
                 continue
             advanced[job] = step
-            if isinstance(outcome, Prepared | Accepted) and self.policy.gives_reports:
-                for reference in outcome.references:
+            if isinstance(answer, Prepared | Accepted) and self.policy.gives_reports:
+                for reference in answer.references:
                     awaited.append(AwaitedReport(self.backend, reference, row.id, tx.now))
-                named_late += outcome.references if isinstance(outcome, Accepted) else ()
+                named_late += answer.references if isinstance(answer, Accepted) else ()
         deliveries.advance(tx, list(advanced.values()))
+        reports.await_nothing(tx, [row for row in advanced.values() if row.state == State.QUEUED])
         reports.await_reports(tx, awaited)
         self.settle(tx, ended)
-        if named_late:
-            self._apply_parked(tx, named_late, batch.claimed_at)
+        self.reports.take_back_if_unchanged(tx, overtaken)
+        self.reports.apply_parked(tx, named_late, batch.claimed_at)
         return {job: row for job, row in advanced.items() if row.lease}
 
-    def record_reports(self, tx: Transaction, arrived: Sequence[Report]) -> set[str]:
-        """End each delivery that has one failed part, or whose last part has now arrived."""
-        endings = {report.reference: report.ending for report in reversed(arrived)}
-        matched = reports.take_awaited(tx, self.backend, endings)
-        incomplete = reports.awaiting_more(tx, {match.delivery_id for match in matched})
-        decided: dict[int, Ending | Returned] = {}
-        for match in matched:
-            ending = endings[match.reference]
-            if isinstance(ending, Returned) or ending.state not in SUCCESSES:
-                decided[match.delivery_id] = ending
-            elif match.delivery_id not in incomplete:
-                decided.setdefault(match.delivery_id, ending)
-        rows = [(row, decided[row.id]) for row in deliveries.get_many(tx, decided)]
-        self._take_back(tx, [(row, why) for row, why in rows if isinstance(why, Returned)])
-        self.settle(tx, [(row, ending) for row, ending in rows if isinstance(ending, Ending)])
-        ours = {match.reference for match in matched}
-        self._park(tx, {key: ending for key, ending in endings.items() if key not in ours})
-        return ours
-
-    def _take_back(self, tx: Transaction, returned: Sequence[tuple[Delivery, Returned]]) -> None:
-        if not returned:
-            return
-        outlines = messages.outlines(tx, {row.message_id for row, _ in returned})
-        again = [
-            self.policy.start_again(row, why.reason, outlines[row.message_id].expires_at, tx.now)
-            for row, why in returned
-        ]
-        reports.await_nothing(tx, again)
-        deliveries.advance(tx, again)
-
-    def _park(self, tx: Transaction, unmatched: Mapping[str, Ending | Returned]) -> None:
-        parked = [
-            ParkedReport(self.backend, reference, tx.now, json.dumps(cattrs.unstructure(ending)))
-            for reference, ending in unmatched.items()
-            if isinstance(ending, Ending)
-        ]
-        reports.park(tx, parked)
-
-    def _apply_parked(self, tx: Transaction, references: Sequence[str], since: float) -> None:
-        """What came before the hand-over began is about an earlier message with the same id."""
-        early = [
-            Report(row.reference, cattrs.structure(json.loads(row.ending), Ending))
-            for row in reports.take_parked(tx, self.backend, references, since)
-        ]
-        if early:
-            self.record_reports(tx, early)
+    @property
+    def reports(self) -> Reports:
+        return Reports(self.backend, self.policy, self.settle)
 
     def _keep_own(self, tx: Transaction, due: Sequence[Delivery]) -> list[Delivery]:
         """Pick the route afresh for what isn't pinned, and return what is to go through us now."""
@@ -172,6 +120,14 @@ class Queue:
             return mine
         deliveries.postpone(tx, [row._replace(due_at=resumes_at, lease=None) for row in mine])
         return []
+
+
+def _void(answers: Mapping[Job, Answer], held: set[Job], now: float) -> set[Job]:
+    """Return what was staged in vain: a ticket goes to all its recipients, so all must want it."""
+    staged = {job: one.ticket for job, one in answers.items() if isinstance(one, Prepared)}
+    unwanted = {job for job in staged if job not in held or job.expires_at <= now}
+    tickets = {staged[job] for job in unwanted} - {""}
+    return unwanted | {job for job, ticket in staged.items() if ticket in tickets}
 
 
 def reroute(

@@ -1,7 +1,7 @@
 """Answer an HTTP request from a coroutine, and refuse a body that is too large."""
 
 import asyncio
-from collections.abc import Coroutine
+from collections.abc import Awaitable
 from typing import Any
 
 import structlog
@@ -35,7 +35,7 @@ class BoundedRequest(Request):
             super().requestReceived(command, path, version)  # type: ignore[no-untyped-call]
 
 
-def answer_later(request: Any, work: Coroutine[Any, Any, tuple[int, str]]) -> int:
+def answer_later(request: Any, work: Awaitable[tuple[int, str]]) -> int:
     """Return this from a `render` method. `work` gives the status and plain text."""
 
     async def answer() -> None:

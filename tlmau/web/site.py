@@ -26,8 +26,9 @@ class _Health(Resource):
         return 200, "ok\n"
 
 
-def web_site(store: Store, callbacks: Mapping[str, Callback]) -> Site:
+def web_site(store: Store, callbacks: Mapping[str, Callback], bank: Resource) -> Site:
     root: Any = Resource()  # type: ignore[no-untyped-call]
     root.putChild(b"healthz", _Health(store))
     root.putChild(b"callbacks", Callbacks(callbacks))
+    root.putChild(b"ubimessaging", bank)
     return Site(root, requestFactory=BoundedRequest, timeout=60)  # type: ignore[no-untyped-call]

@@ -171,7 +171,7 @@ def test_a_page_that_starts_like_a_result_does_not_confirm(rig):
 
 @pytest.mark.parametrize("fault", ["mute", "stall", "lose-14"])
 def test_a_lost_reply_to_a_single_step_ends_unconfirmed_and_is_not_sent_again(rig, fault):
-    vola = rig.provider("vola", two_steps=False, timeout="300ms", report_within="100ms")
+    vola = rig.provider("vola", two_steps=False, timeout="300ms")
     rig.provider("vola", "backup")
     vola.switches.fault = fault
     acme = rig.terminal()

@@ -17,6 +17,7 @@ from tlmau.backends.ftp import FtpConnection, FtpRefusal, Stamp
 from tlmau.backends.intime import statuses, wire
 from tlmau.backends.intime.names import ERROR, READY, staged_at
 from tlmau.backends.intime.settings import InTimeSettings
+from tlmau.backends.markup import read_text
 
 log = structlog.get_logger()
 
@@ -119,7 +120,7 @@ class Folders:
         explanation = ""
         if error_file:
             with suppress(FtpRefusal):
-                explanation = wire.read_text(await ftp.download(path + ERROR, _LARGEST_EXPLANATION))
+                explanation = read_text(await ftp.download(path + ERROR, _LARGEST_EXPLANATION))
         if patient and not explanation.strip():
             return
         if file:

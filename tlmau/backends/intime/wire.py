@@ -10,7 +10,7 @@ from attrs import frozen
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
-from tlmau.model.charsets import read_saved_text
+from tlmau.backends.markup import read_text
 from tlmau.model.message import Document
 
 LARGEST_MESSAGE = 295_000  # Octets of subject and base64.
@@ -79,14 +79,6 @@ def _add_texts(parent: Element, **texts: str | None) -> None:
     for tag, text in texts.items():
         if text:
             SubElement(parent, tag).text = text
-
-
-def read_text(data: bytes) -> str:
-    """Go by the octets: a file that was saved again may keep its old XML declaration."""
-    try:
-        return read_saved_text(data)
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
 
 
 def read_status(text: str) -> int | None:

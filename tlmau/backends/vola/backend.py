@@ -79,6 +79,10 @@ class VolaBackend(base.Backend):
         except Undeliverable:
             return 0
 
+    def patience(self, job: Job) -> base.Patience | None:
+        """The lost reply to a single step held the order ids, so no report can be asked for."""
+        return None if self._settings.two_steps else base.Patience(0)
+
     async def close(self) -> None:
         await self.gateway.close()
 

@@ -8,6 +8,7 @@ from urllib.parse import urlencode
 
 from tlmau.backends.base import LostReply, ProviderError
 from tlmau.backends.http import HttpClient
+from tlmau.backends.tls import Trust
 from tlmau.backends.vola import wire
 from tlmau.backends.vola.settings import VolaSettings
 from tlmau.backends.vola.wire import Command
@@ -27,7 +28,7 @@ class GatewayError(ProviderError):
 class Gateway:
     def __init__(self, settings: VolaSettings, reactor: Any) -> None:
         self._settings = settings
-        self._http = HttpClient(reactor, settings.url, settings.timeout, settings.ca_file)
+        self._http = HttpClient(reactor, settings.url, settings.timeout, Trust(settings.ca_file))
         self._account = {
             "UID": _md5(settings.user),
             "PWD": _md5(settings.password),

@@ -33,10 +33,12 @@ class VolaSettings(BackendSettings):
 
     def __attrs_post_init__(self) -> None:
         check_url(self.url, "http", "https")
-        check_authorities(self.ca_file)
         if not _SENDER.fullmatch(self.sender):
             problem = "must be up to 11 letters, digits, dots and spaces, or up to 14 digits"
             raise SettingError("sender", problem)
         for key, code in (("serial", self.serial), ("affiliate_code", self.affiliate_code)):
             if code is not None and not re.fullmatch(r"[!-~]+", code):
                 raise SettingError(key, "must be ASCII, without spaces")
+
+    def check_files(self) -> None:
+        check_authorities(self.ca_file)

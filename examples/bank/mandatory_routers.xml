@@ -1,0 +1,21 @@
+<mandatoryRoutes>
+  <route code="010">
+    <step>
+      <stepNumber>1</stepNumber>
+      <sms>
+        <provider>Hermess</provider>
+        <operatore>8</operatore>
+        <canaleInvio>bulk</canaleInvio>
+        <idFP>3</idFP>
+        <idCat>7</idCat>
+        <mntp>stop</mntp>
+        <canale>PUSH</canale>
+        <cellulare/>
+      </sms>
+    </step>
+    <step>
+      <stepNumber>2</stepNumber>
+      <sms><operatore>9</operatore></sms>
+    </step>
+  </route>
+</mandatoryRoutes>

@@ -1,0 +1,10 @@
+<mappingErrori>
+  <errore>
+    <errorNumber>1</errorNumber>
+    <origine>Hermess</origine>
+    <listaCategorie><categoria>Hermess</categoria></listaCategorie>
+    <listaDescrizioneErrori><descrizioneErrore>operatore_KO</descrizioneErrore></listaDescrizioneErrori>
+    <listaOperatori><operatore>6</operatore><operatore>1</operatore></listaOperatori>
+    <mappingMandatorio>010</mappingMandatorio>
+  </errore>
+</mappingErrori>

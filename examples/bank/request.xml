@@ -1,0 +1,24 @@
+<body>
+  <header>
+    <recapiti>
+      <recapito>
+        <tipoRecapito>SMS</tipoRecapito>
+        <valoreRecapito>00393470000001</valoreRecapito>
+        <operatore/>
+        <profiloServizio>bulk</profiloServizio>
+      </recapito>
+    </recapiti>
+    <tipo>uf</tipo>
+    <codiceTipologia>BONIFICO</codiceTipologia>
+    <idMessaggio>transfer-0001</idMessaggio>
+    <mandatory>true</mandatory>
+    <fatturazione>Retail</fatturazione>
+  </header>
+  <footer>
+    <parametri>
+      <parametro><nome>codice</nome><valore>482913</valore></parametro>
+      <parametro><nome>importo</nome><valore>1250.5</valore></parametro>
+      <parametro><nome>iban</nome><valore>IT00X0000000000000000004711</valore></parametro>
+    </parametri>
+  </footer>
+</body>

@@ -1,0 +1,124 @@
+"""The bank's XML from a real RabbitMQ. One broker serves them all, so they share a worker."""
+
+import os
+import shutil
+from collections import Counter
+
+import pytest
+
+from tests.support.bank import FAILOVER, bank, history, request
+from tests.support.broker import SERVER, Broker
+from tests.support.rig import ACME, eventually
+
+pytestmark = pytest.mark.xdist_group("broker")
+
+
+@pytest.fixture(scope="module")
+def broker(tmp_path_factory):
+    server, epmd = shutil.which(SERVER), shutil.which("epmd")
+    if not (server and epmd):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("rabbitmq-server is not installed")
+    broker = Broker(tmp_path_factory.mktemp("broker"), server, epmd)
+    try:
+        broker.start()
+        yield broker
+    finally:
+        broker.close()
+
+
+def reading(rig, broker, queue, **changes):
+    settings = {"url": broker.url, "queue": queue, "terminal": ACME, "retry_after": "20ms"}
+    return rig.configure(ubimessaging={"broker": settings | changes})
+
+
+def stored(rig):
+    return rig.rows("SELECT count(*) FROM messages")[0][0]
+
+
+def test_a_code_goes_from_the_queue_past_a_dead_operator_to_the_phone(rig, broker):
+    hermess = bank(reading(rig, broker, "codes"), callback_password="hush", **FAILOVER)
+    hermess.switches.operators_down = {"6"}
+    broker.publish("codes", request("Codice 7391", mandatory="true"))
+
+    assert rig.terminal().take()["NOTIFICATION-TYPE"] == "Delivery"
+    (sent,) = rig.sent["hermess"]
+    assert (sent.address, sent.text, sent.details["operator"]) == ("3470000001", "Codice 7391", "8")
+    assert history(rig)[0] == ("accepted", "queue")
+    assert rig.stop() == 0
+    assert broker.take_all("codes") == []
+
+
+def test_what_cannot_be_read_goes_to_the_dead_letters_and_a_repeat_is_taken_once(rig, broker):
+    broker.publish("mixed", b"<body>", request(fatturazione=None), request(tipo="uf"))
+    broker.publish(
+        "mixed", request("by the broker's id"), request("by the broker's id"), message_id="7"
+    )
+    broker.publish("mixed", *[request("by its own id", idMessaggio="7")] * 2, request("last"))
+    bank(reading(rig, broker, "mixed"))
+
+    rig.await_states("delivered", "delivered", "delivered")
+    eventually(lambda: len(rig.logged("dead_letter")) == 3)
+    rig.stop()
+    dead = {one.body: one.headers["x-tlmau-reason"] for one in broker.take_all("mixed.dead")}
+    assert dead == {
+        b"<body>": "broken XML: no element found: line 1, column 6",
+        request(fatturazione=None): "<fatturazione> is missing or empty",
+        request(tipo="uf"): 'there is no template for <codiceTipologia> "OTP"',
+    }
+    assert broker.take_all("mixed") == []
+
+
+def test_what_the_store_refuses_is_not_acknowledged(rig, broker):
+    bank(reading(rig, broker, "held"))
+    rig.change("CREATE TRIGGER full BEFORE INSERT ON messages BEGIN SELECT raise(FAIL, 'no'); END")
+    broker.publish("held", request("patient"))
+    eventually(lambda: rig.logged("broker_messages_held"))
+
+    rig.restart()
+    rig.change("DROP TRIGGER full")
+    rig.await_states("delivered")
+    assert broker.take_all("held.dead") == []
+
+
+def test_a_wrong_password_is_logged_and_a_deleted_queue_is_made_again(rig, broker):
+    bank(reading(rig, broker, "fragile", password="not-it"))
+    assert "ACCESS_REFUSED" in eventually(lambda: rig.logged("broker_unavailable"))[0]["reason"]
+    assert "not-it" not in rig.log_text
+
+    reading(rig, broker, "fragile").restart()
+    eventually(lambda: rig.logged("broker_connected"))
+    broker.use(lambda channel: channel.queue_delete("fragile"))
+    eventually(lambda: len(rig.logged("broker_connected")) == 2)
+    broker.publish("fragile", request())
+    rig.await_states("delivered")
+
+
+def test_killing_the_unit_and_the_broker_in_mid_stream_loses_nothing(rig, broker):
+    count = 400
+    codes = [request(f"Codice {n}", idMessaggio=n, mandatory=n % 2 == 0) for n in range(count)]
+    broker.publish("stream", *codes)
+    hermess = bank(reading(rig, broker, "stream", prefetch=2), unconfirmed_after="1h")
+
+    hermess.switches.silent = True  # A report that is fetched as the unit dies is gone.
+    eventually(lambda: stored(rig) >= 20)
+    rig.kill()
+    at_first_kill = stored(rig)
+    hermess.switches.silent = False
+    rig.start()
+    eventually(lambda: stored(rig) >= at_first_kill + 20)
+    broker.kill()
+    assert stored(rig) < count
+    broker.start()
+
+    eventually(lambda: rig.states().count("delivered") + rig.states().count("unknown") == count)
+    eventually(lambda: "unknown" not in rig.states()[::2])
+    times = Counter(int(sent.text.split()[1]) for sent in rig.sent["hermess"])
+    rows = rig.rows(
+        "SELECT CAST(substr(ipm_key, 6) AS INTEGER), state FROM messages"
+        " JOIN deliveries ON message_id = messages.id"
+    )
+    for number, state in rows:
+        allowed = (1, 2) if number % 2 == 0 else (1,) if state == "delivered" else (0, 1)
+        assert times[number] in allowed
+    assert sum(state == "unknown" for _, state in rows) <= 10
+    assert len({one["codice"] for one in hermess.requests}) == len(times)

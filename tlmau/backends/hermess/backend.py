@@ -1,0 +1,208 @@
+"""Post SMS to Hermess, one in each request, and poll for their status reports.
+
+Hermess has a single step, so a batch is small and all of it is in flight at once: a crash leaves
+no more than that in doubt. Each setback of a mandatory message leaves a memo on its recipient, and
+the memos decide the next backup operator.
+"""
+
+import asyncio
+import json
+import re
+import time
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+
+from attrs import astuple, evolve, frozen
+
+from tlmau.backends import base, gsm
+from tlmau.backends.base import Job, Outcome, Staging
+from tlmau.backends.hermess import wire
+from tlmau.backends.hermess.failover import Step, load_failover
+from tlmau.backends.hermess.settings import HermessSettings
+from tlmau.backends.http import HttpClient
+from tlmau.backends.tls import Trust
+from tlmau.model.addresses import dialled_from
+from tlmau.model.charsets import fit
+from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
+from tlmau.model.states import Ending, State
+
+_MOST_POLLS_AT_ONCE = 200
+_LEAST_PATIENCE = 2
+_BLAME_THE_MESSAGE = (400, 413, 422)
+_FROM_A_PROXY = (502, 504)  # Hermess may have had the request all the same.
+
+
+@frozen
+class _Request:
+    body: bytes
+    code: str
+    step: int  # 0 for the first operator.
+    operator: str
+
+
+class HermessBackend(base.Backend):
+    def __init__(self, settings: HermessSettings, surroundings: base.Surroundings) -> None:
+        super().__init__(settings)
+        self._settings = settings
+        self._surroundings = surroundings
+        self._failover = load_failover(settings.errors_file, settings.routes_file)
+        trust = Trust(settings.ca_file, settings.client_certificate, settings.client_key)
+        self._first, self._backup, self._reports = (
+            HttpClient(surroundings.reactor, url, settings.timeout, trust)
+            for url in (settings.send_url, settings.mandatory_url, settings.reports_url)
+        )
+
+    async def prepare(self, jobs: Sequence[Job]) -> Mapping[Job, Staging]:
+        return {job: self._stage(job) for job in jobs}
+
+    async def confirm(self, tickets: Mapping[Job, str]) -> Mapping[Job, Outcome]:
+        return dict(zip(tickets, await asyncio.gather(*map(self._send, tickets)), strict=True))
+
+    async def collect(self, desk: base.Desk) -> None:
+        """Hermess gives each report once, and only so many to a poll."""
+        previous = None
+        for _ in range(_MOST_POLLS_AT_ONCE if self.gives_reports else 0):
+            try:
+                statuses = wire.read_statuses(await self._reports.get())
+            except ValueError as error:
+                raise base.ProviderError(f"Hermess's reports can't be read: {error}") from None
+            if not statuses or statuses == previous:
+                return
+            await desk.record([self._report(status) for status in statuses])
+            previous = statuses
+
+    def parts(self, job: Job) -> int:
+        try:
+            return gsm.parts(self._text(job.content))
+        except Undeliverable:
+            return 0
+
+    def patience(self, job: Job) -> base.Patience:
+        settings = self._settings
+        usual = max(settings.retry_after + 2 * settings.poll_every, _LEAST_PATIENCE)
+        if job.content.settings.mandatory and settings.resend_mandatory:
+            return base.Patience(settings.resend_after or usual, then_resend=True)
+        return base.Patience(settings.unconfirmed_after or 4 * usual)
+
+    async def close(self) -> None:
+        for client in (self._first, self._backup, self._reports):
+            await client.close()
+
+    def _stage(self, job: Job) -> Staging:
+        try:
+            request = self._request(job)
+        except Undeliverable as error:
+            return base.Refused(error.failure)
+        note = f"step {request.step}, through operator {request.operator}" if request.step else None
+        return base.Prepared("", (request.code,), note)
+
+    async def _send(self, job: Job) -> Outcome:
+        if job.expires_at <= time.time():
+            return base.Refused(_failure(Diagnostic.MAXIMUM_TIME_EXPIRED, "it expired unsent"))
+        request = self._request(job)
+        client = self._backup if request.step else self._first
+        try:
+            status, reply = await client.exchange(request.body, wire.CONTENT_TYPE, repeatable=False)
+        except base.LostReply as error:
+            return base.Unknown(str(error))
+        except base.ProviderError as error:
+            return base.Unavailable(str(error))
+        if not 200 <= status < 300:
+            return _after_http_error(status)
+        setback = wire.read_reply(reply)
+        if setback is None:
+            return base.Accepted()
+        returned = give_back(evolve(setback, operator=setback.operator or request.operator))
+        if job.content.settings.mandatory:
+            return returned
+        return base.Unavailable(returned.reason, pauses=False)  # The other operators may be up.
+
+    def _request(self, job: Job) -> _Request:
+        settings: HermessSettings = job.content.settings
+        billing = settings.billing_row()
+        if billing is None:
+            detail = f"no billing for operator {settings.operator} and profile {settings.profile}"
+            raise Undeliverable(Diagnostic.INVALID_ARGUMENTS, detail)
+        step = len(job.memos)
+        code = wire.write_code(job.content.submission_id, job.position, job.redirected, step)
+        expiry = datetime.fromtimestamp(job.expires_at, self._surroundings.zone)
+        values = {
+            "operatoreBE": settings.operator or "",
+            "numtel": self._number(job.address),
+            "idFP": billing.id_fp,
+            "idCat": billing.id_cat,
+            "mnp": billing.mnp,
+            "servizio": settings.message_type,
+            "canale": "PUSH",
+            "testo": self._text(job.content),
+            "dataScadenza": wire.write_time(expiry),
+            "codice": code,
+            "applicazione": settings.application,
+            "canaleInvio": billing.send_channel,
+            "mandatory": str(settings.mandatory).lower(),
+            "alias": settings.sender or "",
+            "subCli": settings.cost_centre or "",
+        }
+        values |= self._backup_step(job) if step else {}
+        body = wire.write_request(wire.BACKUP_REQUEST if step else wire.FIRST_REQUEST, values)
+        return _Request(body, code, step, values.get("operatore", values["operatoreBE"]))
+
+    def _backup_step(self, job: Job) -> Step:
+        setbacks = [wire.Setback(*json.loads(memo)) for memo in job.memos]
+        mandatory = job.content.settings.mandatory
+        if mandatory and (step := self._failover.step_after(setbacks)):
+            return step
+        why = "no backup operator is left" if mandatory else "the message isn't mandatory"
+        detail = f"{give_back(setbacks[-1]).reason}, and {why}"
+        raise Undeliverable(Diagnostic.RECIPIENT_UNAVAILABLE, detail, Reason.TRANSFER_FAILURE)
+
+    def _number(self, address: str) -> str:
+        if self._settings.national_numbers:
+            return dialled_from(self._surroundings.country, address)
+        return "00" + address.removeprefix("+")
+
+    def _text(self, content: base.Content) -> str:
+        text = re.sub(r"\r\n?", "\n", content.as_text("an SMS"))
+        text = fit(text, _can_carry, content.conversion, "an SMS through Hermess")
+        if not text.strip():
+            raise Undeliverable(Diagnostic.CONTENT_SYNTAX_ERROR, "there is no text for the SMS")
+        if len(text) > (longest := self._settings.longest_text):
+            detail = f"the text has {len(text)} characters, and the limit is {longest}"
+            raise Undeliverable(Diagnostic.CONTENT_TOO_LONG, detail)
+        return text
+
+    def _report(self, status: wire.Status) -> base.Report:
+        words = ", ".join(filter(None, (status.state or "no state", status.error)))
+        words += f" (operator {status.operator})" if status.operator else ""
+        if not status.final:
+            return base.Report(status.code, base.UnderWay(words))
+        zone = self._surroundings.zone
+        at = base.provider_time(status.at, zone, time.time()) if status.at else None
+        if status.state.casefold() in map(str.casefold, self._settings.delivered_states):
+            return base.Report(status.code, Ending(State.DELIVERED, at=at))
+        if wire.tells_of_a_dead_operator(status):  # It has overtaken the callback.
+            setback = wire.Setback("", wire.OPERATOR_DOWN, status.operator)
+            return base.Report(status.code, give_back(setback))
+        failure = _failure(Diagnostic.RECIPIENT_UNAVAILABLE, f"Hermess reports: {words}")
+        return base.Report(status.code, Ending(State.FAILED, failure, at=at))
+
+
+def give_back(setback: wire.Setback) -> base.Returned:
+    operator = f"operator {setback.operator}" if setback.operator else "the operator"
+    reason = f"{operator} didn't take it ({setback.description})"
+    return base.Returned(reason, memo=json.dumps(astuple(setback), separators=(",", ":")))
+
+
+def _after_http_error(status: int) -> Outcome:
+    reason = f"Hermess answered HTTP {status}"
+    if status in _BLAME_THE_MESSAGE:
+        return base.Refused(_failure(Diagnostic.INVALID_ARGUMENTS, reason))
+    return base.Unknown(reason) if status in _FROM_A_PROXY else base.Unavailable(reason)
+
+
+def _failure(diagnostic: Diagnostic, detail: str) -> Failure:
+    return Failure(Reason.TRANSFER_FAILURE, diagnostic, detail)
+
+
+def _can_carry(character: str) -> bool:
+    return character == "\n" or (character <= "ÿ" and character.isprintable())

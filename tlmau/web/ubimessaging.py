@@ -1,0 +1,55 @@
+"""`/ubimessaging/`: `push` takes the bank's XML, and `getSmsMandatory.jsp` Hermess's callback."""
+
+import re
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from twisted.web.resource import Resource
+
+from tlmau.intake.bank import BankIntake, Blame, NotTaken
+from tlmau.intake.mandatory import MandatoryCallback
+from tlmau.web.answering import answer_later
+from tlmau.web.credentials import TerminalLogins, basic_credentials, challenge
+
+_STATUS_BY_BLAME = {Blame.REQUEST: 400, Blame.ID: 409, Blame.UNIT: 503}
+
+
+class _XmlPost(Resource):
+    isLeaf = True
+
+    def __init__(self, handle: Callable[[Any, bytes], Awaitable[tuple[int, str]]]) -> None:
+        super().__init__()  # type: ignore[no-untyped-call]
+        self._handle = handle
+
+    def render_POST(self, request: Any) -> int:
+        body = request.content.read()
+        if re.match(rb"\w+=", body) and len(request.args) == 1:  # A form, with the XML in a field.
+            ((body, *_),) = request.args.values()
+        return answer_later(request, self._handle(request, body))
+
+
+def ubimessaging(intake: BankIntake, callback: MandatoryCallback, logins: TerminalLogins) -> Any:
+    async def push(request: Any, xml: bytes) -> tuple[int, str]:
+        terminal = await logins.terminal_of(request)
+        if terminal is None:
+            return challenge(request)
+        try:
+            return 200, await intake.submit(terminal, xml, "HTTP") + "\n"
+        except NotTaken as refusal:
+            return _STATUS_BY_BLAME[refusal.blame], f"{refusal}\n"
+
+    async def take_back(request: Any, xml: bytes) -> tuple[int, str]:
+        backends = callback.backends_of(*basic_credentials(request))
+        terminal = None if backends else await logins.terminal_of(request)
+        if not (backends or terminal):
+            return challenge(request)
+        try:
+            known = await callback.take(xml, backends, terminal)
+        except ValueError as error:
+            return 400, f"{error}\n"
+        return (200, "OK\n") if known else (404, "no message went out under that <codice>\n")
+
+    root: Any = Resource()  # type: ignore[no-untyped-call]
+    root.putChild(b"push", _XmlPost(push))
+    root.putChild(b"getSmsMandatory.jsp", _XmlPost(take_back))
+    return root
