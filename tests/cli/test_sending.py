@@ -1,11 +1,13 @@
 """`send`, `probe`, `status` and `cancel`."""
 
+import asyncio
 import codecs
 import json
 from pathlib import Path
 
 from tests.support.clients import admit, connect, scripted_unit
 from tests.support.rig import ACME, BETA
+from tests.support.terminal import PATIENCE
 from tlmau.client import Document
 
 TO_BETA = f"--to terminal:{BETA}"
@@ -129,3 +131,17 @@ def test_a_session_that_fails_says_what_to_do(shell, monkeypatch):
     assert complaint.endswith("it may have taken the message: repeat the command")
     monkeypatch.delenv("TLMAU_PASSWORD")
     assert "set TLMAU_PASSWORD" in shell.error("status")
+
+
+def test_a_command_waits_for_a_unit_that_is_still_starting(shell, unit, monkeypatch):
+    refusals, open_connection = [ConnectionRefusedError()] * 2, asyncio.open_connection
+
+    async def starting(*endpoint):
+        if refusals:
+            raise refusals.pop()
+        return await open_connection(*endpoint)
+
+    monkeypatch.setattr(asyncio, "open_connection", starting)
+    monkeypatch.setattr("tlmau.cli.session.STARTING_SECONDS", PATIENCE)
+    shell(f"send {TO_BETA} -", input="early")
+    assert (refusals, bodies(unit)) == ([], [(Document.of_text("early"),)])

@@ -17,6 +17,8 @@ from tlmau.tapdu.values import Calendar
 
 Connect = Callable[..., AbstractContextManager[Terminal]]
 
+STARTING_SECONDS = 5  # A script may have started the unit just before.
+
 
 def as_terminal(command: Callable[..., Any]) -> Callable[..., Any]:
     """Give a command the options of a session, and a `connect` argument that opens it."""
@@ -45,7 +47,9 @@ def as_terminal(command: Callable[..., Any]) -> Callable[..., Any]:
                 raise click.ClickException("set TLMAU_PASSWORD to the terminal's password")
             with (
                 reporting(SessionError, Refused),
-                Terminal.connect(server, terminal_id, password, ber=ber) as terminal,
+                Terminal.connect(
+                    server, terminal_id, password, ber=ber, retry_for=STARTING_SECONDS
+                ) as terminal,
             ):
                 yield terminal
 

@@ -3,6 +3,8 @@
 import asyncio
 import itertools
 import os
+import socket
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, tzinfo
@@ -25,6 +27,7 @@ from tlmau.tapdu.errors import Cause
 T = TypeVar("T")
 
 _STATUS_EVERY_SECONDS = 5
+_RECONNECT_SECONDS = 0.1
 _FAREWELL_SECONDS = 2  # After an error or Ctrl-C, nobody wants to wait for a unit that hangs.
 
 
@@ -49,17 +52,19 @@ class AsyncTerminal:
         charset: Charset = Charset.UTF8,
         ber: bool = False,
         patience: float = 60,
+        retry_for: float = 0,
         trace: Trace | None = None,
     ) -> Self:
         """Log on at `HOST:PORT`.
 
         Times travel in UTC, unless `unit_zone` gives the unit's own. They have whole minutes in the
         text coding, and seconds with `ber`. The session ends with a SessionError if an answer is
-        owed and the unit is silent for `patience` seconds.
+        owed and the unit is silent for `patience` seconds. A refused connection is tried again for
+        `retry_for` seconds.
         """
         try:
             async with asyncio.timeout(patience):
-                streams = await asyncio.open_connection(*read_endpoint(server))
+                streams = await _open(*read_endpoint(server), retry_for)
         except (OSError, ValueError) as error:
             raise SessionError(f"can't connect to {server}: {_why(error)}") from None
         terminal = cls(Link(*streams, Coding(charset, unit_zone or UTC, ber), trace), patience)
@@ -260,6 +265,19 @@ class AsyncTerminal:
             await link.close(silence := f"the unit was silent for {self._patience:g} s")
             raise SessionError(silence) from None
         self._in_step = True
+
+
+async def _open(
+    host: str, port: int, retry_for: float
+) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
+    give_up_at = time.monotonic() + retry_for
+    while True:
+        try:
+            return await asyncio.open_connection(host, port)
+        except OSError as error:  # A name with several addresses is refused as a plain OSError.
+            if isinstance(error, socket.gaierror) or time.monotonic() >= give_up_at:
+                raise
+        await asyncio.sleep(_RECONNECT_SECONDS)
 
 
 def _selecting(retrieval_ids: Iterable[str]) -> dict[str, Any]:
