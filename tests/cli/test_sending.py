@@ -145,3 +145,11 @@ def test_a_command_waits_for_a_unit_that_is_still_starting(shell, unit, monkeypa
     monkeypatch.setattr("tlmau.cli.session.STARTING_SECONDS", PATIENCE)
     shell(f"send {TO_BETA} -", input="early")
     assert (refusals, bodies(unit)) == ([], [(Document.of_text("early"),)])
+
+
+def test_a_configuration_names_the_unit_unless_a_server_is_given(shell, rig):
+    rig.subscribe(ACME)
+    rig.start().configure(listen={"terminals": rig.server})
+    assert shell(f"receive --config {rig.config_path}").stderr == "Nothing is waiting.\n"
+    shell(f"receive --config none.toml --server {rig.server}")
+    assert "none.toml" in shell.error("receive --config none.toml")

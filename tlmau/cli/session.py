@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime, tzinfo
 from functools import wraps
+from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from tlmau.cli.printing import reporting
 from tlmau.client import Refused, SessionError, Terminal
@@ -38,8 +40,20 @@ def as_terminal(command: Callable[..., Any]) -> Callable[..., Any]:
         metavar="ID",
         help="Who we are. Default: $TLMAU_TERMINAL. The password is $TLMAU_PASSWORD.",
     )
+    @click.option(
+        "--config",
+        "config_path",
+        type=click.Path(path_type=Path, dir_okay=False),
+        help="Without --server, use the unit that this configuration describes.",
+    )
     @wraps(command)
-    def with_session(server: str, terminal_id: str, **arguments: Any) -> Any:
+    def with_session(
+        server: str, terminal_id: str, config_path: Path | None, **arguments: Any
+    ) -> Any:
+        source = click.get_current_context().get_parameter_source("server")
+        if config_path and source is not ParameterSource.COMMANDLINE:
+            server = _server_in(config_path)
+
         @contextmanager
         def connect(ber: bool = False) -> Iterator[Terminal]:
             password = os.environ.get("TLMAU_PASSWORD")
@@ -56,6 +70,12 @@ def as_terminal(command: Callable[..., Any]) -> Callable[..., Any]:
         return command(connect=connect, **arguments)
 
     return with_session
+
+
+def _server_in(config_path: Path) -> str:
+    from tlmau.cli.configured import configuration  # Slow to import, and seldom needed.
+
+    return str(configuration(config_path).listen.terminals)
 
 
 def as_text(tapdu: Tapdu, zone: tzinfo | None = None) -> str:
