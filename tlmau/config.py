@@ -15,11 +15,10 @@ from tlmau.backends.base import BackendKind, BackendSettings, Surroundings
 from tlmau.backends.options import with_options
 from tlmau.backends.registry import kind_names, load_kind
 from tlmau.intake.settings import UbimessagingSettings
-from tlmau.model.addresses import Channel, Domain, phone_number
+from tlmau.model.addresses import Channel, Domain
 from tlmau.model.charsets import read_saved_text
-from tlmau.model.incoming import InboundRule
+from tlmau.model.incoming import InboundRule, number_pattern
 from tlmau.model.names import TERMINAL_ID_RULE, is_terminal_id
-from tlmau.model.reports import Undeliverable
 from tlmau.settings import (
     Endpoint,
     Octets,
@@ -260,6 +259,5 @@ def _checked_rule(
     if not is_terminal_id(rule.terminal):
         raise SettingError(f"{where}.terminal", TERMINAL_ID_RULE)
     if rule.recipient and Channel.TELEX not in backends[rule.backend].kind.channels:
-        with suppress(Undeliverable):  # It is a pattern, or a short code.
-            return evolve(rule, recipient=phone_number(rule.recipient, country))
+        return evolve(rule, recipient=number_pattern(rule.recipient, country))
     return rule

@@ -172,3 +172,21 @@ def test_every_option_is_in_the_manual():
     page = (DOCS / "options.md").read_text()
     options = {option for name in kind_names() for option in load_kind(name).settings.OPTIONS}
     assert {option for option in options if f"`{option}`" not in page} == set()
+
+
+@pytest.mark.parametrize(
+    ("written", "dialled"),
+    [
+        ("320 000 0002", "+393200000002"),
+        ("393200000002", "+393200000002"),
+        ("0039 320*", "+393200000002"),
+        ("+39 320-*", "+393200000002"),
+        ("*00 02", "+393200000002"),
+        ("488 0880", "4880880"),
+    ],
+)
+def test_an_inbound_rule_takes_a_number_as_people_type_it(load, written, dialled):
+    table = f'[[inbound]]\nbackend = "vola"\nterminal = "1=A"\nrecipient = "{written}"'
+    (rule,) = load(SMALL + table).inbound
+    assert rule.matches(None, dialled)
+    assert not rule.matches(None, "+393470000001")

@@ -2,7 +2,15 @@
 
 import pytest
 
-from tlmau.model.addresses import Address, Channel, Domain, dialled_from, locate, phone_number
+from tlmau.model.addresses import (
+    Address,
+    Channel,
+    Domain,
+    dialled_from,
+    locate,
+    network_number,
+    phone_number,
+)
 from tlmau.model.message import DeliveryMethod, TerminalType
 from tlmau.model.names import ORName
 from tlmau.model.reports import Undeliverable
@@ -24,6 +32,8 @@ def dda(kind, value):
         ("393 000 0001", "+393930000001"),
         ("(+39) 347\u00a00000001", "+393470000001"),
         ("393470000001", "+393470000001"),
+        ("+39 (0)347 0000001", "+393470000001"),
+        ("+39 (0)2 0000 0001", "+390200000001"),
         ("+46 (0)70-123 45 67", "+46701234567"),
         ("\u202a+39 347 0000001\u202c", "+393470000001"),
         ("＋３９３４７０００００01", "+393470000001"),
@@ -39,6 +49,26 @@ def test_a_number_is_read_as_people_type_it(typed, number):
 def test_what_is_no_number_is_undeliverable(typed):
     with pytest.raises(Undeliverable, match="is not a phone number"):
         phone_number(typed, "IT")
+
+
+@pytest.mark.parametrize(
+    ("written", "number"),
+    [
+        ("393470000001", "+393470000001"),
+        ("3470000001", "+393470000001"),
+        ("3930000001", "+393930000001"),
+        ("0200000001", "+390200000001"),
+        ("46701234567", "+46701234567"),
+        ("4741234567", "+4741234567"),
+        ("004520123456", "+4520123456"),
+        ("484848", "484848"),
+        ("4880880", "4880880"),
+        ("Nord Cargo", "Nord Cargo"),
+        ("", ""),
+    ],
+)
+def test_a_networks_number_keeps_its_country_and_a_short_code_gets_none(written, number):
+    assert network_number(written, "IT") == number
 
 
 def test_a_number_is_dialled_nationally_at_home_and_with_00_abroad():

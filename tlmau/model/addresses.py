@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from enum import StrEnum
 
 import phonenumbers
@@ -62,6 +63,8 @@ DOMAIN_KEYWORDS = ("CN", "ADMD", "PRMD")
 
 _PHONE_SPELLING = re.compile(r"[\s(]*\+?[\d\s()./\-‐‑‒–—]+")
 _INVISIBLE = re.compile(r"[\xad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff]")  # From pasting.
+_LONGEST_NATIONAL = 10  # Digits, in a network's number without a plus or a leading zero.
+_LONGEST_SHORT_CODE = 8
 _TELEX = re.compile(r"\+?\d[\d ]*(?: [A-Z0-9 .+/()'-]+)?")
 _MAILBOX = re.compile(r"[^\s@<>,;\x00-\x1f]+@[^\s@<>,;\x00-\x1f]+")
 
@@ -101,6 +104,10 @@ def phone_number(spelling: str, country: str) -> str:
     """Return a number in E.164 form. Whether it is in use is for the provider to say."""
     plain = _INVISIBLE.sub("", unicodedata.normalize("NFKC", spelling))
     if _PHONE_SPELLING.fullmatch(plain):
+        # Italy keeps a landline's zero, so the library keeps the (0) before a mobile number too.
+        shorter = plain.replace("(0)", "")
+        if shorter != plain and not _is_valid(plain, country) and _is_valid(shorter, country):
+            plain = shorter
         try:
             number = phonenumbers.parse(plain, country)
         except phonenumbers.NumberParseException:
@@ -110,6 +117,24 @@ def phone_number(spelling: str, country: str) -> str:
             if verdict == phonenumbers.ValidationResult.IS_POSSIBLE:
                 return phonenumbers.format_number(number, phonenumbers.PhoneNumberFormat.E164)
     raise Undeliverable(Diagnostic.UNRECOGNIZED_OR_NAME, f"{spelling} is not a phone number")
+
+
+def network_number(written: str, country: str) -> str:
+    """Return an incoming message's number in E.164 form, and a short code or a name as it is.
+
+    Networks leave the plus out, and some countries' whole numbers are as short as national ones.
+    """
+    digits = written.replace(" ", "")
+    if digits.isdecimal() and digits[0] != "0":
+        is_long = len(digits) > _LONGEST_NATIONAL
+        if is_long or not _is_valid(digits, country):
+            if len(digits) <= _LONGEST_SHORT_CODE:
+                return digits
+            if is_long or _is_valid("+" + digits, country):
+                digits = "+" + digits
+    with suppress(Undeliverable):
+        return phone_number(digits, country)
+    return written
 
 
 def dialled_from(country: str, number: str) -> str:
@@ -124,6 +149,13 @@ def dialled_from(country: str, number: str) -> str:
 def is_foreign(name: ORName, home: Domain) -> bool:
     own = {"CN": home.country, "ADMD": home.admd, "PRMD": home.prmd}
     return any(key in own and fold(value) != fold(own[key]) for key, value in name.attributes)
+
+
+def _is_valid(spelling: str, country: str) -> bool:
+    try:
+        return phonenumbers.is_valid_number(phonenumbers.parse(spelling, country))
+    except phonenumbers.NumberParseException:
+        return False
 
 
 def _normal_form(channel: Channel, spelling: str, country: str) -> str:

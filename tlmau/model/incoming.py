@@ -1,11 +1,12 @@
 """Messages that reach the unit through a provider, and the rules that say whose they are."""
 
+import re
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
 from attrs import frozen
 
-from tlmau.model.addresses import Address
+from tlmau.model.addresses import Address, network_number
 from tlmau.model.message import Document
 
 
@@ -38,6 +39,13 @@ class InboundRule:
             return False
         pattern = (self.recipient or "*").casefold().replace("[", "[[]")
         return fnmatchcase((recipient or "").casefold(), pattern)
+
+
+def number_pattern(written: str, country: str) -> str:
+    """Return a rule's number, or its pattern, in the form that incoming numbers have."""
+    if "*" not in written:
+        return network_number(written, country)
+    return re.sub(r"^00", "+", re.sub(r"[\s()./-]", "", written))
 
 
 def terminal_for(

@@ -3,17 +3,13 @@
 import time
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 
 from tlmau.backends import base
 from tlmau.backends.vola import wire
 from tlmau.backends.vola.gateway import Gateway
-from tlmau.model.addresses import Address, Channel, phone_number
+from tlmau.model.addresses import Address, Channel, network_number
 from tlmau.model.incoming import Incoming
 from tlmau.model.message import Document
-from tlmau.model.reports import Undeliverable
-
-_LONGEST_NATIONAL = 10  # Digits. The gateway writes longer numbers with their country code.
 
 
 async def fetch_incoming(
@@ -53,7 +49,4 @@ def _messages(
 
 
 def _address(written: str, country: str) -> Address:
-    international = written.isdigit() and len(written) > _LONGEST_NATIONAL and written[0] != "0"
-    with suppress(Undeliverable):  # It is a short code, or a name.
-        return Address(Channel.SMS, phone_number("+" * international + written, country))
-    return Address(Channel.SMS, written)
+    return Address(Channel.SMS, network_number(written, country))
