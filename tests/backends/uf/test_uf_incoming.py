@@ -130,7 +130,7 @@ def test_a_body_beyond_the_limits_is_set_aside(bench, reason):
 @pytest.mark.parametrize("charset", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n"], ids=["lf", "crlf"])
 def test_a_saved_file_reads_like_the_clean_one(bench, charset, line_end):
-    saved = (PLAIN.decode("latin-1") + "€\r\n\r\n").replace("\r\n", line_end).encode(charset)
+    saved = (PLAIN.decode("latin-1") + "€\r\n  \r\n\r\n").replace("\r\n", line_end).encode(charset)
     message = bench.message(saved)
     assert (message.sender_name, message.subject) == ("Niccolò", "Perché")
     assert message.body == (Document.of_text("Città\n\nFine\n€"),)

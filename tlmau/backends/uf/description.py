@@ -67,7 +67,7 @@ def _notification(file: reading.Notification) -> dict[str, object]:
         "addressee": _addressee(file.addressee),
         "duration": file.duration,
         "cost": file.cost,
-        "quoted_text": reading.read_text(file.body, _CHARSET).rstrip("\n") or None,
+        "quoted_text": reading.read_text(file.body, _CHARSET).rstrip() or None,
     }
 
 

@@ -120,7 +120,7 @@ def _documents(part: Message, charset: str) -> tuple[Document, ...]:
 
 
 def _letter(text: str) -> tuple[Document, ...]:
-    return (Document.of_text(text.replace("\0", "").rstrip("\n")),) if text.strip() else ()
+    return (Document.of_text(text.replace("\0", "").rstrip()),) if text.strip() else ()
 
 
 def _attachment(content: bytes, media_type: str, name: str, charset: str) -> Document:
