@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import sys
+import time
 from collections import namedtuple
 
 _CONTEXT = multiprocessing.get_context("forkserver")
@@ -27,6 +28,7 @@ def _serve(config, log, environment):
     from tlmau.cli import main
 
     os.environ.update(environment)
+    time.tzset()
     os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT), sys.stderr.fileno())
     sys.argv = ["tlmau", "serve", "--config", str(config)]
     main()

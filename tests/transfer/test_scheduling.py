@@ -1,6 +1,9 @@
 """Routes, priority, fail-over, rates and limits, through a real unit."""
 
 from itertools import pairwise
+from pathlib import Path
+
+import pytest
 
 from tests.support.rig import BETA, eventually
 from tests.support.scripted import later_together, refusing_url, scripted, sms
@@ -110,6 +113,31 @@ def test_a_crash_in_a_single_step_is_unknown_and_is_not_repeated(rig):
     vola.switches.fault = None
     rig.restart().await_states("unconfirmed")
     assert texts(rig) == ["perhaps"]
+
+
+@pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="needs Linux's /proc")
+def test_memory_stays_level_while_100000_recipients_wait_for_a_provider(rig):
+    def peak_kilobytes_after_a_new_attempt():
+        rig.change("UPDATE deliveries SET due_at = 0, attempts = 0")
+        rig.start()
+        eventually(lambda: rig.rows("SELECT 1 FROM deliveries WHERE attempts > 0 LIMIT 1"))
+        status = Path(f"/proc/{rig.process.pid}/status").read_text()
+        rig.kill()
+        return int(status.partition("VmHWM:")[2].split()[0])
+
+    with refusing_url() as url:
+        rig.provider("vola", simulated=False, url=url, retry_after="1h")
+        rig.terminal().send(sms(1), "waits")
+        rig.kill()
+        alone = peak_kilobytes_after_a_new_attempt()
+        columns = "message_id, entries, report, priority, channel, address, state, backend"
+        rig.change(
+            "WITH RECURSIVE up(n) AS (SELECT 2 UNION ALL SELECT n + 1 FROM up WHERE n < 100000) "
+            f"INSERT INTO deliveries (position, attempts, {columns}) "
+            f"SELECT n, 0, {columns} FROM up, (SELECT * FROM deliveries LIMIT 1)"
+        )
+        assert peak_kilobytes_after_a_new_attempt() - alone < 20_000
+    assert rig.states() == ["queued"] * 100_000
 
 
 def test_a_full_queue_refuses_in_so_many_words_and_takes_more_once_there_is_room(rig):

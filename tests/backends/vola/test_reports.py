@@ -162,3 +162,12 @@ def test_an_hour_that_occurs_twice_is_read_as_the_nearer(now, meant):
 
     reported = datetime.fromisoformat("2026-10-25T02:30:00")
     assert provider_time(reported, ZoneInfo("Europe/Rome"), utc(now)) == utc(meant)
+
+
+@pytest.mark.parametrize("host_zone", ["UTC", "America/Los_Angeles"])
+def test_a_report_in_the_repeated_hour_is_stored_in_utc_on_any_host(rig, monkeypatch, host_zone):
+    monkeypatch.setenv("TZ", host_zone)
+    reporting(rig, "1;9;null", ["9\t26-10-2025,02:30:00,+393470000001,3"])
+    acme = rig.terminal(options="TIMEZONE=UTC")
+    acme.send(sms(1), "text")
+    assert acme.take()["TIME-OF-DELIVERY"] == "25-10-26-01:30"
