@@ -214,7 +214,7 @@ def _read_backends(
             raise SettingError(f"{where}.kind", f"is missing; {suggest('', known)}")
         kind_name = str(table["kind"])
         if kind_name in known:
-            kind = load_kind(kind_name)
+            kind = load_kind(kind_name, f"{where}.kind")
             own = {key: value for key, value in table.items() if key != "kind"}
             settings = read_table(kind.settings, own, where, folder)
             try:

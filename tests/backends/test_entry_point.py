@@ -1,10 +1,14 @@
 """A back end from another package is found through its entry point."""
 
 import shutil
+import sys
 import tomllib
 from pathlib import Path
 
+import pytest
+
 from tests.support.scripted import sms
+from tlmau.config import ConfigError, load_config
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "folder-backend"
 
@@ -31,3 +35,13 @@ def test_the_example_back_end_carries_a_message_with_its_own_option(rig, monkeyp
     assert "handed over" in acme.take()["SUPPLEMENTARY-INFORMATION"]
     written = {path.name: path.read_text() for path in (rig.folder / "out").iterdir()}
     assert written == {f"{ack['SUBMISSION-ID']}-1.txt": "+393470000001\nCiao/Anna\n"}
+
+
+def test_a_back_end_that_cannot_be_imported_is_named_by_its_key(rig, monkeypatch):
+    install(rig.folder / "site")
+    (rig.folder / "site/tlmau_folder.py").write_text("import a_missing_library")
+    monkeypatch.delitem(sys.modules, "tlmau_folder", raising=False)
+    monkeypatch.syspath_prepend(rig.folder / "site")
+    rig.configure(backends={"drop": {"kind": "folder", "folder": "out"}})
+    with pytest.raises(ConfigError, match=r"backends\.drop\.kind: .*a_missing_library.*reinstall"):
+        load_config(rig.config_path)

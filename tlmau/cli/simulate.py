@@ -15,7 +15,7 @@ from tlmau.backends.simulation import Sent, Simulator, Switches
 from tlmau.cli.configured import config_option, configuration
 from tlmau.cli.printing import json_option, reporting, show, show_json
 from tlmau.config import Config
-from tlmau.settings import read_duration, read_table, suggest
+from tlmau.settings import SettingError, read_duration, read_table, suggest
 
 
 def simulator_for(config: Config, name: str, on_sent: Callable[[Sent], None]) -> Simulator:
@@ -44,7 +44,9 @@ def _show_as_json(sent: Sent) -> None:
 
 
 def _simulator_class(kind: str) -> type[Simulator]:
-    if kind not in kind_names() or not (path := load_kind(kind).simulator):
+    with reporting(SettingError):
+        path = load_kind(kind).simulator if kind in kind_names() else None
+    if not path:
         raise click.UsageError(f'there is no simulator "{kind}"; {suggest(kind, kind_names())}')
     found: type[Simulator] = resolve_name(path)
     return found
