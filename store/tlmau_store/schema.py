@@ -96,7 +96,7 @@ CREATE TABLE deliveries (
     display_name TEXT,              -- the recipient's free-form name
     options TEXT,                   -- JSON: the providers' options for this recipient alone
     memos TEXT,                     -- a line from the back end for each time that it came back
-    doubtful INTEGER NOT NULL       -- an earlier attempt may have gone
+    doubtful INTEGER NOT NULL DEFAULT 0     -- an earlier attempt may have gone
 );
 CREATE INDEX deliveries_by_message ON deliveries (message_id, notice_id);
 CREATE INDEX deliveries_due ON deliveries (backend, priority, due_at) WHERE due_at IS NOT NULL;
