@@ -35,9 +35,11 @@ T = TypeVar("T")
 # A file that names these loads with a warning, so that the rest of it can be used.
 _KINDS_TO_COME = ("x400",)
 _SECTIONS = [
-    *("unit", "listen", "notices", "queue", "limits"),
+    *("unit", "listen", "notices", "queue", "limits", "retention"),
     *("backends", "routes", "inbound", "ubimessaging"),
 ]
+_FOR_USAGE = {"cost_centre", "message_type"}  # Options that the unit itself takes, for its reports.
+_LONGEST_LABEL = 30
 _ROUTED_CHANNELS = [channel.value for channel in Channel if channel is not Channel.LOCAL]
 _NUMBERED_CHANNELS = (Channel.SMS, Channel.MMS, Channel.FAX)
 
@@ -92,6 +94,12 @@ class LimitSettings:
     idle: Seconds = Seconds(900)
 
 
+@frozen(kw_only=True)
+class RetentionSettings:
+    purge: bool = True
+    keep_for: Seconds = Seconds(90 * 86400)
+
+
 @frozen
 class ConfiguredBackend:
     kind_name: str
@@ -107,6 +115,7 @@ class Config:
     notices: NoticeSettings
     queue: QueueSettings
     limits: LimitSettings
+    retention: RetentionSettings
     backends: Mapping[str, ConfiguredBackend]
     routes: tuple[Route, ...]
     inbound: tuple[InboundRule, ...]
@@ -132,9 +141,17 @@ class Config:
         everyone = [backend.settings for backend in self.backends.values()]
         for key, text in options.items():
             takers = [settings for settings in everyone if key in settings.OPTIONS]
+            if key in _FOR_USAGE and not takers:
+                if len(text) > _LONGEST_LABEL or not text.isprintable():
+                    raise SettingError(
+                        key, f"must be one line of at most {_LONGEST_LABEL} characters"
+                    )
+                continue
             if not takers:
                 known = {name for settings in everyone for name in settings.OPTIONS}
-                raise SettingError(key, f"no back end has that option; {suggest(key, known)}")
+                raise SettingError(
+                    key, f"no back end has that option; {suggest(key, known | _FOR_USAGE)}"
+                )
             for settings in takers[1:]:
                 with suppress(SettingError):
                     with_options(settings, {key: text})
@@ -177,6 +194,7 @@ def _read(document: dict[str, Any], folder: Path) -> Config:
         notices=read_table(NoticeSettings, document.get("notices", {}), "notices", folder),
         queue=read_table(QueueSettings, document.get("queue", {}), "queue", folder),
         limits=read_table(LimitSettings, document.get("limits", {}), "limits", folder),
+        retention=read_table(RetentionSettings, document.get("retention", {}), "retention", folder),
         backends=backends,
         routes=tuple(routes),
         inbound=tuple(inbound),

@@ -5,7 +5,7 @@ A lease is a token and a `due_at` in the future, so work whose holder died falls
 
 from collections.abc import Iterable, Sequence
 
-from tlmau_store import messages, reports
+from tlmau_store import messages, reports, searching, tallies
 from tlmau_store.records import Delivery, Event
 from tlmau_store.sqlite import IN_LIST, Transaction, as_list
 
@@ -14,7 +14,7 @@ TOPIC = "queue"
 _BY_PRIORITY = "priority IN (0, 1, 2)"  # Lets the index serve both the range and the order.
 _PROGRESS = (
     *("state", "backend", "due_at", "expires_at", "attempts", "lease", "ticket", "detail"),
-    *("memos", "doubtful"),
+    *("via", "memos", "doubtful"),
 )
 _ENDING = ("finished_at", "reason", "diagnostic")
 _DESTINATION = ("convert_to", "alternate", "redirected_to", "channel", "address", "display_name")
@@ -22,7 +22,7 @@ _DESTINATION = ("convert_to", "alternate", "redirected_to", "channel", "address"
 
 def add(tx: Transaction, new: Sequence[Delivery]) -> None:
     tx.insert("deliveries", new)
-    _count_open(tx, len(new))
+    tallies.count(tx, new)
     _wake(tx, new)
 
 
@@ -96,7 +96,7 @@ def take_back_leases(tx: Transaction) -> None:
     )
 
 
-def retry_held(tx: Transaction, backend: str) -> None:
+def retry_unplaced(tx: Transaction, backend: str) -> None:
     """Make due what waits in a queue without a deadline."""
     held = "backend = ? AND due_at NOTNULL AND expires_at IS NULL"
     tx.execute(f"UPDATE deliveries SET due_at = 0 WHERE {held}", backend)
@@ -104,8 +104,27 @@ def retry_held(tx: Transaction, backend: str) -> None:
 
 def stranded(tx: Transaction, backends: Iterable[str], state: str, limit: int) -> list[Delivery]:
     """Return work that waits for a back end that is not among these."""
-    rest = f"deliveries WHERE due_at NOTNULL AND backend NOT {IN_LIST} AND state = ? LIMIT ?"
-    return tx.select(Delivery, rest, as_list(backends), state, limit)
+    for backend in set(searching.backends_with_work(tx)).difference(backends):
+        rest = "deliveries WHERE backend = ? AND state = ? AND finished_at IS NULL LIMIT ?"
+        if rows := tx.select(Delivery, rest, backend, state, limit):
+            return rows
+    return []
+
+
+def ask_to_resume(tx: Transaction, backends: Iterable[str]) -> None:
+    """End these back ends' pauses."""
+    sql = "INSERT INTO resumptions VALUES (?, ?) ON CONFLICT (backend) DO UPDATE SET asked_at = ?"
+    for backend in backends:
+        tx.execute(sql, backend, tx.now, tx.now)
+        tx.notify(TOPIC, backend)
+
+
+def resumption_asked_at(tx: Transaction, backend: str) -> float:
+    return float(tx.value("SELECT asked_at FROM resumptions WHERE backend = ?", backend) or 0)
+
+
+def drop_alternates(tx: Transaction, rows: Sequence[Delivery]) -> None:
+    tx.update("deliveries", ("alternate",), [row._replace(alternate=None) for row in rows])
 
 
 def expired(tx: Transaction, limit: int) -> list[Delivery]:
@@ -130,7 +149,9 @@ def readdress(tx: Transaction, changed: Sequence[Delivery]) -> None:
 
 
 def redirect(tx: Transaction, changed: Sequence[Delivery]) -> None:
+    tallies.add_usage(tx, changed, -1)  # It may change its channel.
     _save(tx, _PROGRESS + _DESTINATION, changed)
+    tallies.add_usage(tx, changed, 1)
     reports.await_nothing(tx, changed)
     _wake(tx, changed)
 
@@ -139,7 +160,7 @@ def finish(tx: Transaction, ended: Sequence[Delivery]) -> None:
     """Save deliveries that have reached their final state."""
     _save(tx, _PROGRESS + _ENDING, ended)
     reports.await_nothing(tx, ended)
-    _count_open(tx, -len(ended))
+    tallies.count(tx, ended)
 
 
 def unreported(tx: Transaction, message_ids: Iterable[int]) -> list[Delivery]:
@@ -165,11 +186,6 @@ def _save(tx: Transaction, columns: Sequence[str], changed: Sequence[Delivery]) 
 def _event(tx: Transaction, delivery: Delivery) -> Event:
     detail = ": ".join(filter(None, (delivery.backend, delivery.detail)))
     return Event(delivery.message_id, delivery.id, tx.now, delivery.state, detail or None)
-
-
-def _count_open(tx: Transaction, change: int) -> None:
-    if change:
-        tx.execute("UPDATE counters SET value = value + ? WHERE name = 'open_deliveries'", change)
 
 
 def _wake(tx: Transaction, changed: Sequence[Delivery]) -> None:

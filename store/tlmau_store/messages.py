@@ -56,6 +56,12 @@ def documents(tx: Transaction, message_ids: Iterable[int]) -> dict[int, list[Doc
     return found
 
 
+def document_outlines(tx: Transaction, message_id: int) -> list[tuple[int, str, str | None, int]]:
+    """Return each one's position, media type, name and size."""
+    sql = "SELECT position, media_type, name, length(content) FROM documents WHERE message_id = ?"
+    return tx.execute(f"{sql} ORDER BY position", message_id)
+
+
 def save_progress(tx: Transaction, changed: Sequence[Outline]) -> None:
     tx.update("messages", ("open_deliveries", "notice_due_at"), changed)
 

@@ -91,6 +91,7 @@ class Delivery(NamedTuple):
     notice_id: int | None = None
     display_name: str | None = None
     options: str | None = None
+    via: str | None = None
     memos: str | None = None
     doubtful: bool = False
 

@@ -57,7 +57,7 @@ CREATE TABLE messages (
     came_through TEXT               -- the back end that brought it in
 );
 CREATE UNIQUE INDEX messages_by_call ON messages (call_id) WHERE call_id IS NOT NULL;
-CREATE UNIQUE INDEX messages_by_ipm ON messages (terminal, ipm_key) WHERE ipm_key IS NOT NULL;
+CREATE UNIQUE INDEX messages_by_ipm ON messages (ipm_key, terminal) WHERE ipm_key IS NOT NULL;
 CREATE INDEX messages_open ON messages (terminal, id) WHERE open_deliveries > 0;
 CREATE INDEX messages_by_notice ON messages (notice_due_at) WHERE notice_due_at IS NOT NULL;
 CREATE TABLE documents (
@@ -95,12 +95,15 @@ CREATE TABLE deliveries (
     notice_id INTEGER,
     display_name TEXT,              -- the recipient's free-form name
     options TEXT,                   -- JSON: the providers' options for this recipient alone
+    via TEXT,                       -- the back end that an admin has chosen
     memos TEXT,                     -- a line from the back end for each time that it came back
     doubtful INTEGER NOT NULL DEFAULT 0     -- an earlier attempt may have gone
 );
 CREATE INDEX deliveries_by_message ON deliveries (message_id, notice_id);
 CREATE INDEX deliveries_due ON deliveries (backend, priority, due_at) WHERE due_at IS NOT NULL;
 CREATE INDEX deliveries_expiring ON deliveries (expires_at) WHERE expires_at IS NOT NULL;
+CREATE INDEX deliveries_open ON deliveries (backend, state) WHERE finished_at IS NULL;
+CREATE INDEX deliveries_by_address ON deliveries (address);
 CREATE TABLE awaited_reports (
     backend TEXT NOT NULL,
     reference TEXT NOT NULL,        -- the provider's id, as opaque text
@@ -120,6 +123,30 @@ CREATE INDEX parked_by_age ON parked_reports (arrived_at);
 CREATE TABLE backend_secrets (backend TEXT PRIMARY KEY, secret TEXT NOT NULL);
 CREATE TABLE counters (name TEXT PRIMARY KEY, value INTEGER NOT NULL);
 INSERT INTO counters VALUES ('open_deliveries', 0);
+CREATE TABLE traffic (              -- recipients, by when they were accepted or ended
+    minute INTEGER NOT NULL,
+    outcome TEXT NOT NULL,          -- accepted, or a final state
+    recipients INTEGER NOT NULL,
+    PRIMARY KEY (minute, outcome)
+) WITHOUT ROWID;
+CREATE TABLE usage (                -- recipients, by the quarter of an hour of their acceptance
+    since INTEGER NOT NULL,
+    terminal TEXT NOT NULL,
+    channel TEXT NOT NULL,
+    message_type TEXT NOT NULL,
+    cost_centre TEXT NOT NULL,
+    outcome TEXT NOT NULL,
+    recipients INTEGER NOT NULL,
+    PRIMARY KEY (since, terminal, channel, message_type, cost_centre, outcome)
+) WITHOUT ROWID;
+CREATE TABLE resumptions (backend TEXT PRIMARY KEY, asked_at REAL NOT NULL);
+CREATE TABLE audit (
+    id INTEGER PRIMARY KEY,
+    at REAL NOT NULL,
+    who TEXT NOT NULL,
+    action TEXT NOT NULL,
+    detail TEXT
+);
 
 CREATE TABLE events (
     id INTEGER PRIMARY KEY,
@@ -157,6 +184,7 @@ CREATE INDEX mailbox_by_session ON mailbox (terminal, for_session, priority, id)
     WHERE for_session IS NOT NULL;
 CREATE INDEX mailbox_held ON mailbox (terminal, holder) WHERE holder IS NOT NULL;
 CREATE INDEX mailbox_by_ipm ON mailbox (terminal, ipm_key) WHERE ipm_key IS NOT NULL;
+CREATE INDEX mailbox_by_message ON mailbox (message_id);
 CREATE INDEX mailbox_by_delivery ON mailbox (delivery_id) WHERE delivery_id IS NOT NULL;
 CREATE INDEX mailbox_expiring ON mailbox (sweep_at) WHERE sweep_at IS NOT NULL;
 CREATE TABLE mailbox_usage (        -- running totals, without the notices, for the quota

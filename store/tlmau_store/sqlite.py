@@ -34,6 +34,7 @@ _ADVICE_BY_CODE = {
     sqlite3.SQLITE_CANTOPEN: "check its path and its permissions",
     sqlite3.SQLITE_CORRUPT: "restore it from a backup",
     sqlite3.SQLITE_FULL: "free some disk space",
+    sqlite3.SQLITE_INTERRUPT: "it took too long, so narrow the search",
     sqlite3.SQLITE_NOTADB: "name a different store",
     sqlite3.SQLITE_READONLY: "run this as the user who owns it and its folder",
 }
@@ -150,6 +151,8 @@ class Database:
     def _prepare(self) -> None:
         with self.reading():
             version = self._checked_version()
+        if version == 0:  # It lets a purge give space back, and can be chosen for a new file only.
+            self._when_unlocked(lambda: self._db.execute("PRAGMA auto_vacuum = INCREMENTAL"))
         self._when_unlocked(self._db.enable_wal)
         self._set_busy_timeout(_BUSY_SECONDS)
         self._db.execute("PRAGMA synchronous = FULL")
@@ -224,6 +227,10 @@ class Database:
         if seconds != self._busy_timeout:
             self._db.execute(f"PRAGMA busy_timeout = {seconds * 1000:.0f}")
             self._busy_timeout = seconds
+
+    def interrupt(self) -> None:
+        """End the statement that is running. This may be called from any thread."""
+        self._db.conn.interrupt()
 
     def close(self) -> None:
         self._db.close()

@@ -12,11 +12,11 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TextIO, TypeVar
 
+from tlmau_store.readers import Readers
 from tlmau_store.sqlite import (
     Database,
     StoreError,
@@ -32,7 +32,7 @@ R = TypeVar("R")
 
 CHANGED_OUTSIDE: Topic = ("store", "changed outside")  # By another process, such as a command.
 
-_READERS = 2
+_SURVEY_SECONDS = 20
 _LARGEST_GROUP = 1000
 _OUTSIDE_CHECK_SECONDS = 0.2
 
@@ -47,7 +47,8 @@ def _call_each(transaction: Transaction, calls: list[Callable[[Transaction], T]]
     return [call(transaction) for call in calls]
 
 
-def _locked(path: Path) -> TextIO:
+def locked(path: Path) -> TextIO:
+    """Return a file that keeps other units off this store until it is closed."""
     with translating_errors(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         file = Path(f"{path.resolve()}.lock").open("a")  # noqa: SIM115  The caller closes it.
@@ -64,15 +65,13 @@ class Store:
 
     def __init__(self, path: Path, clock: Callable[[], float] = time.time) -> None:
         self._loop = asyncio.get_running_loop()
-        self._idle_readers: queue.SimpleQueue[Database] = queue.SimpleQueue()
         with ExitStack() as files:
-            files.enter_context(_locked(path))  # First, so as not to migrate under a running unit.
+            files.enter_context(locked(path))  # First, so as not to migrate under a running unit.
             self._database = files.enter_context(closing(Database(path, clock)))
-            for _ in range(_READERS):
-                self._idle_readers.put(files.enter_context(closing(Database(path, clock))))
+            self._readers = files.enter_context(closing(Readers(path, clock)))
+            self._surveyors = files.enter_context(closing(Readers(path, clock, _SURVEY_SECONDS)))
             self._files = files.pop_all()
         self._listeners: dict[Topic, list[Callable[[], None]]] = {}
-        self._reading = ThreadPoolExecutor(_READERS, "store-reader")
         self._waiting: queue.SimpleQueue[_Write | None] = queue.SimpleQueue()
         self._closed = False
         self._writer = threading.Thread(target=self._write_on, name="store-writer", daemon=True)
@@ -99,18 +98,13 @@ class Store:
         self, steps: Callable[Concatenate[Transaction, P], T], *args: P.args, **kwargs: P.kwargs
     ) -> T:
         """Run `steps` on one snapshot, which holds every write that has been answered."""
+        return await self._readers.run(lambda tx: steps(tx, *args, **kwargs))
 
-        def on_a_reader() -> T:
-            database = self._idle_readers.get()
-            try:
-                with database.reading() as transaction:
-                    return steps(transaction, *args, **kwargs)
-            finally:
-                self._idle_readers.put(database)
-
-        if self._closed:
-            raise StoreError("the store is closed")
-        return await self._loop.run_in_executor(self._reading, on_a_reader)
+    async def survey(
+        self, steps: Callable[Concatenate[Transaction, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """As `read`, for what may be slow. It has readers of its own, and a time limit."""
+        return await self._surveyors.run(lambda tx: steps(tx, *args, **kwargs))
 
     def listen(self, topic: Topic, listener: Callable[[], None]) -> Callable[[], None]:
         """Call `listener` after each commit that notifies `topic`. Return what ends that."""
@@ -128,8 +122,7 @@ class Store:
         self._closed = True
         self._waiting.put(None)
         await asyncio.to_thread(self._writer.join)
-        await asyncio.to_thread(self._reading.shutdown)
-        self._files.close()
+        await asyncio.to_thread(self._files.close)
 
     def _write_on(self) -> None:
         seen_version, check_at = None, 0.0

@@ -12,6 +12,10 @@ def everyone(tx: Transaction) -> list[Terminal]:
     return tx.select(Terminal, "terminals ORDER BY folded_id")
 
 
+def ids(tx: Transaction) -> list[str]:
+    return [row[0] for row in tx.execute("SELECT id FROM terminals")]
+
+
 def find(tx: Transaction, folded_id: str) -> Terminal | None:
     return next(iter(tx.select(Terminal, "terminals WHERE folded_id = ?", folded_id)), None)
 

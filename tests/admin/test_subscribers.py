@@ -5,7 +5,7 @@ import pytest
 from tests.support.rig import ACME, BETA
 from tests.support.terminal import PASSWORD
 from tlmau.admin import subscribers
-from tlmau.admin.subscribers import AdminError
+from tlmau.admin.errors import AdminError
 
 
 def test_what_is_wrong_is_refused_and_changes_nothing(rig):

@@ -6,6 +6,7 @@ from typing import Any
 
 from attrs import frozen
 
+from tlmau.admin.errors import AdminError
 from tlmau.config import Config
 from tlmau.model.addresses import searchable_attributes
 from tlmau.model.names import TERMINAL_ID_RULE, fold, is_terminal_id
@@ -26,10 +27,6 @@ from tlmau_store.sqlite import give_others_a_turn
 _LONGEST_PASSWORD = 256
 _LARGEST_QUOTA = 2**63 - 1
 _STEP = 500  # Entries in one transaction, so that a running unit isn't kept waiting.
-
-
-class AdminError(Exception):
-    pass
 
 
 @frozen
@@ -67,31 +64,20 @@ class Subscribers:
         if "password" in settings:
             settings["password_hash"] = _hashed(settings.pop("password"))
         with self._database.writing() as tx:
-            _save(tx, self._changed(_find(tx, terminal_id), **settings))
+            _save(tx, self._changed(find_terminal(tx, terminal_id), **settings))
         if settings.get("document_store"):  # What waited for it is now deposited.
             self._through_mailbox(terminal_id, deliver_waiting)
 
     def list(self) -> list[Subscriber]:
         with self._database.reading() as tx:
-            return [
-                Subscriber(
-                    row.id,
-                    bool(row.document_store),
-                    row.name,
-                    row.quota_messages,
-                    row.quota_size,
-                    mailbox.count(tx, row.id),
-                    json.loads(row.options or "{}"),
-                )
-                for row in terminals.everyone(tx)
-            ]
+            return list_subscribers(tx)
 
     def remove(self, terminal_id: str) -> int:
         """Return how many entries were discarded. Senders who asked to be told are told."""
         # The terminal goes last, so that an interruption leaves no entries without an owner.
         discarded = self._through_mailbox(terminal_id, _discard)
         with self._database.writing() as tx, working(tx, self._site) as work:
-            terminal = _find(tx, terminal_id)
+            terminal = find_terminal(tx, terminal_id)
             terminals.remove(tx, terminal.id)
             drafts.remove(tx, [draft.call_id for draft in drafts.of_terminal(tx, terminal.id)])
             latecomers = mailbox.listing(tx, terminal.id)
@@ -115,7 +101,7 @@ class Subscribers:
     ) -> int:
         """Give `step` all of a terminal's entries, a few at a time. Return their number."""
         with self._database.reading() as tx:
-            terminal = _find(tx, terminal_id)
+            terminal = find_terminal(tx, terminal_id)
             ids = mailbox.ids(tx, terminal.id)
         count = 0
         for start in range(0, len(ids), _STEP):
@@ -125,6 +111,21 @@ class Subscribers:
             count += len(entries)
             give_others_a_turn()
         return count
+
+
+def list_subscribers(tx: Transaction) -> list[Subscriber]:
+    return [
+        Subscriber(
+            row.id,
+            bool(row.document_store),
+            row.name,
+            row.quota_messages,
+            row.quota_size,
+            mailbox.count(tx, row.id),
+            json.loads(row.options or "{}"),
+        )
+        for row in terminals.everyone(tx)
+    ]
 
 
 def _discard(work: Work, _: Terminal, entries: Sequence[Entry]) -> None:
@@ -137,7 +138,7 @@ def _hashed(password: str) -> str:
     return hash_password(password)
 
 
-def _find(tx: Transaction, terminal_id: str) -> Terminal:
+def find_terminal(tx: Transaction, terminal_id: str) -> Terminal:
     folded = fold(terminal_id)
     terminal = terminals.find(tx, folded) if is_terminal_id(folded) else None
     if terminal is None:

@@ -222,6 +222,10 @@ class Backend(ABC):
         """For a job that is Unknown. By default it ends unconfirmed after `report_within`."""
         return None
 
+    async def credit(self) -> float | None:
+        """Return what the account has left, where the provider tells."""
+        return None
+
     async def call_back(self, form: Mapping[str, str], desk: Desk) -> str:
         """Return the answer to a provider's HTTP request, or raise ValueError with the reason."""
         raise ValueError("this back end takes no callbacks")

@@ -9,7 +9,8 @@ from typing import Any
 import attrs
 import click
 
-from tlmau.admin.subscribers import AdminError, Subscribers
+from tlmau.admin.errors import AdminError
+from tlmau.admin.subscribers import Subscribers
 from tlmau.cli.configured import config_option, opened
 from tlmau.cli.printing import json_option, reporting, show, show_json, show_table
 from tlmau.cli.values import Text, provider_option

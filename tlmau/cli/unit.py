@@ -51,7 +51,7 @@ def check(config_path: Path) -> None:
 @click.command()
 @config_option
 def serve(config_path: Path) -> None:
-    """Run the unit until SIGTERM or Ctrl-C. The log goes to standard error.
+    """Run the unit until SIGTERM or Ctrl-C. SIGHUP reloads. The log goes to standard error.
 
     \b
     Example: tlmau serve --config /etc/tlmau/tlmau.toml
@@ -61,7 +61,7 @@ def serve(config_path: Path) -> None:
     from tlmau.server.unit import Unit
 
     async def run(reactor: Any) -> None:
-        await Unit(config, reactor).run()
+        await Unit(config, config_path, reactor).run()
 
     config = configuration(config_path)
     start_logging()

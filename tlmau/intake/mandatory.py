@@ -7,17 +7,21 @@ from tlmau.backends import base
 from tlmau.backends.hermess import wire
 from tlmau.backends.hermess.backend import give_back
 from tlmau.backends.hermess.settings import HermessSettings
-from tlmau.config import Config
+from tlmau.service.work import Site
 from tlmau_store import Store, Transaction, deliveries, messages
 
 
 class MandatoryCallback:
-    def __init__(self, config: Config, store: Store, desks: Mapping[str, base.Desk]) -> None:
+    def __init__(self, site: Site, store: Store, desks: Mapping[str, base.Desk]) -> None:
+        self._site = site
         self._store = store
         self._desks = desks
-        self._accounts = {
+
+    @property
+    def _accounts(self) -> dict[str, HermessSettings]:
+        return {
             name: backend.settings
-            for name, backend in config.backends.items()
+            for name, backend in self._site.config.backends.items()
             if isinstance(backend.settings, HermessSettings)
         }
 

@@ -9,6 +9,7 @@ from tlmau.model.reports import Failure
 
 class State(StrEnum):
     QUEUED = "queued"
+    HELD = "held"  # By an admin, before it left.
     PREPARED = "prepared"  # Staged at a back end, which can no longer change.
     AWAITING_REPORT = "awaiting_report"
     UNKNOWN = "unknown"  # It may have gone; only a report can tell.
@@ -22,6 +23,7 @@ class State(StrEnum):
 
 
 SUCCESSES = frozenset({State.DELIVERED, State.HANDED_OVER})
+FINAL_STATES = SUCCESSES | {State.FAILED, State.UNCONFIRMED, State.CANCELLED}
 
 
 @frozen

@@ -1,11 +1,12 @@
-"""Put a unit together from its configuration, run it, and drain it on SIGTERM or SIGINT."""
+"""Put a unit together from its configuration, and run it. SIGHUP reloads, and SIGTERM drains."""
 
 import asyncio
 import gc
-import hashlib
 import signal
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Coroutine
 from functools import partial
+from pathlib import Path
 from typing import Any, Protocol
 
 import structlog
@@ -13,34 +14,33 @@ from attrs import evolve
 from twisted.internet.error import CannotListenError
 from twisted.internet.protocol import Factory
 
-from tlmau.backends.base import Backend
-from tlmau.config import Config, ConfigError
+from tlmau.config import Config, ConfigError, load_config
 from tlmau.intake.bank import BankIntake
 from tlmau.intake.mandatory import MandatoryCallback
 from tlmau.passwords import PasswordChecker
+from tlmau.server.carriers import Carriers
 from tlmau.server.connection import Connection
-from tlmau.service import flow, housekeeping
+from tlmau.service import housekeeping
 from tlmau.service.operations import Operations
+from tlmau.service.retention import Purger
 from tlmau.service.work import Site
 from tlmau.session.machine import Terms
-from tlmau.settings import Endpoint
-from tlmau.transfer.collector import Collector
-from tlmau.transfer.dispatcher import Dispatcher
-from tlmau.transfer.policy import Policy
-from tlmau.transfer.queue import Queue
+from tlmau.settings import Endpoint, SettingError
 from tlmau.transfer.routes import Router
 from tlmau.transfer.waiting import insist, wait_for
-from tlmau.web.callbacks import Callback
 from tlmau.web.credentials import TerminalLogins
+from tlmau.web.metrics import Metrics
 from tlmau.web.site import web_site
 from tlmau.web.ubimessaging import ubimessaging
-from tlmau_store import Store, reports
+from tlmau.web.vitals import Vitals
+from tlmau_store import Store, StoreError
 
 log = structlog.get_logger()
 
 DRAIN_SECONDS = 5
 _SWEEP_SECONDS = 0.2
 _BACKLOG = 1024
+_NEED_A_RESTART = ("unit", "listen", "limits", "ubimessaging")
 
 
 class Worker(Protocol):
@@ -50,93 +50,85 @@ class Worker(Protocol):
 
 
 class Unit:
-    def __init__(self, config: Config, reactor: Any) -> None:
-        self._config = config
+    def __init__(self, config: Config, config_path: Path, reactor: Any) -> None:
+        self._config_path = config_path
         self._reactor = reactor
         self._store = Store(config.store_path)
         self._site = Site(config, Router(config.routes))
+        self._operations = Operations(self._site, self._store)
         self._passwords = PasswordChecker()
         self._connections: set[Connection] = set()
         self._ports: list[Any] = []
-        self._backends: list[Backend] = []
-        self._workers: list[Worker] = []
-        self._desks: dict[str, Collector] = {}
-        self._callbacks: dict[str, Callback] = {}
+        self._http: Endpoint | None = None
+        self._carriers = Carriers(self._site, self._store, reactor, self._spawn)
+        self._purger = Purger(self._site, self._store)
+        self._vitals = Vitals(time.time(), self._carriers.health, self._connections.__len__)
+        self._workers: list[Worker] = [self._purger]
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._crash: BaseException | None = None
+        self._reload_wanted = False
         self._stopping = asyncio.Event()
 
     async def run(self) -> None:
         """Serve until a signal comes. If a worker dies, the unit stops and its error is raised."""
+        loop = asyncio.get_running_loop()
         for number in (signal.SIGTERM, signal.SIGINT):
-            asyncio.get_running_loop().add_signal_handler(number, self._stopping.set)
-        for warning in self._config.warnings:
-            log.warning("configuration", problem=warning)
-        tasks: list[asyncio.Task[None]] = []
+            loop.add_signal_handler(number, self._stopping.set)
+        loop.add_signal_handler(signal.SIGHUP, setattr, self, "_reload_wanted", True)
         try:
             await self._start()
             gc.freeze()  # The collector need not walk through the imported modules again.
             gc.set_threshold(20_000)
-            loops = [self._keep_house(), *(worker.run() for worker in self._workers)]
-            tasks = [asyncio.create_task(loop) for loop in loops]
-            for task in tasks:
-                task.add_done_callback(lambda _: self._stopping.set())
             await self._stopping.wait()
         finally:
-            await self._drain(tasks)
-        for task in tasks:
-            if task.done() and not task.cancelled():
-                task.result()
+            await self._drain()
+        if self._crash:
+            raise self._crash
 
-    def _add_backend(self, name: str, secret: str, http: Endpoint | None) -> None:
-        configured = self._config.backends[name]
-        settings = configured.settings
-        surroundings = evolve(
-            self._config.surroundings(name, self._reactor),
-            mark=hashlib.sha256(secret.encode()).hexdigest()[:8],
-            http=http,
-            callback_path=f"/callbacks/{name}/{secret}",
-        )
-        backend = configured.kind.create(settings, surroundings)
-        policy = Policy(
-            self._site.router,
-            settings.retry_after,
-            backend.gives_reports,
-            settings.report_within,
-            grace=2 * settings.poll_every,
-        )
-        queue = Queue(name, settings, policy, partial(flow.settle, self._site), backend.parts)
-        collector = Collector(backend, queue, self._store, partial(flow.take_in, self._site))
-        self._backends.append(backend)
-        self._workers += [Dispatcher(backend, queue, self._store), collector]
-        self._desks[name] = collector
-        self._callbacks[name] = Callback(secret, partial(backend.call_back, desk=collector))
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        def done(task: asyncio.Task[None]) -> None:
+            self._tasks.discard(task)
+            if not task.cancelled() and task.exception():
+                self._crash = self._crash or task.exception()
+                self._stopping.set()
+
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(done)
+        return task
 
     async def _start(self) -> None:
-        unit, limits, listen = self._config.unit, self._config.limits, self._config.listen
+        config = self._site.config
+        unit, limits, listen = config.unit, config.limits, config.listen
         await self._store.write(housekeeping.take_back)
-        secrets = {
-            name: await self._store.write(reports.callback_secret, name)
-            for name in self._config.backends
-        }
+        secrets = await self._carriers.secrets_for(config)
         terms = Terms(unit.id, unit.timezone, limits.message_size, limits.log_on, limits.idle)
-        operations = Operations(self._site, self._store)
         connection: Callable[[], Connection] = partial(
-            Connection, terms, operations, self._passwords, self._connections
+            Connection, terms, self._operations, self._passwords, self._connections
         )
         terminals = self._open("terminals", listen.terminals, Factory.forProtocol(connection))
-        intake = BankIntake(operations)
-        http = self._open("http", listen.http, self._web_site(intake)) if listen.http else None
-        if broker := self._config.ubimessaging.broker:
+        intake = BankIntake(self._operations)
+        if listen.http:
+            self._http = self._open("http", listen.http, self._web_site(intake))
+        if broker := config.ubimessaging.broker:
             from tlmau.intake.broker import Consumer  # Its client is an extra.
 
             self._workers.append(Consumer(broker, intake, self._store))
-        for name, secret in secrets.items():
-            self._add_backend(name, secret, http)
-        log.info("listening", unit=unit.id, terminals=str(terminals), http=http and str(http))
+        self._carriers.adopt(config, secrets, self._http)
+        for work in (self._keep_house(), *(worker.run() for worker in self._workers)):
+            self._spawn(work)
+        log.info(
+            "listening", unit=unit.id, terminals=str(terminals), http=self._http and str(self._http)
+        )
 
     def _web_site(self, intake: BankIntake) -> Any:
         logins = TerminalLogins(self._store, self._passwords)
-        callback = MandatoryCallback(self._config, self._store, self._desks)
-        return web_site(self._store, self._callbacks, ubimessaging(intake, callback, logins))
+        callback = MandatoryCallback(self._site, self._store, self._carriers.desks)
+        site = web_site(
+            self._store, self._carriers.callbacks, ubimessaging(intake, callback, logins)
+        )
+        site.resource.putChild(b"metrics", Metrics(self._store, self._vitals))
+        return site
 
     def _open(self, key: str, where: Endpoint, factory: Any) -> Endpoint:
         try:
@@ -153,32 +145,55 @@ class Unit:
                 lambda: self._store.write(partial(chore, self._site)), "housekeeping"
             )
 
-        while not self._stopping.is_set() and await step(housekeeping.reroute_stranded):
-            pass
         while not self._stopping.is_set():
+            if self._reload_wanted:
+                self._reload_wanted = False
+                await self._reload()
             if not await step(housekeeping.sweep):
                 await wait_for(self._stopping, _SWEEP_SECONDS)
 
-    async def _drain(self, tasks: list[asyncio.Task[None]]) -> None:
+    async def _reload(self) -> None:
+        old = self._site.config
+        try:
+            new = await asyncio.to_thread(load_config, self._config_path)
+            kept = {name: getattr(old, name) for name in _NEED_A_RESTART}
+            ignored = [name for name, section in kept.items() if getattr(new, name) != section]
+            new = evolve(new, store_path=old.store_path, **kept)
+            secrets = await self._carriers.secrets_for(new)
+            if self._stopping.is_set():
+                return
+            self._carriers.adopt(new, secrets, self._http)
+        except (ConfigError, SettingError, StoreError, OSError) as error:
+            self._vitals.reload_problem = str(error)
+            log.error("reload_refused", reason=str(error))
+            return
+        self._vitals.reload_problem = None
+        self._purger.look_again()
+        await insist(lambda: self._store.write(housekeeping.after_reload), "housekeeping")
+        log.info("reloaded", backends=list(new.backends), needs_a_restart=ignored)
+
+    async def _drain(self) -> None:
         """Finish what is in hand. What takes too long is left as a crash would leave it."""
-        if tasks:
+        started = bool(self._tasks)
+        if started:
             log.info("draining", sessions=len(self._connections))
         self._stopping.set()
         for port in self._ports:
             port.stopListening()
         for worker in self._workers:
             worker.stop()
+        self._carriers.stop()
         for connection in list(self._connections):
             connection.shut_down()
         for _ in range(DRAIN_SECONDS * 100):
-            if not self._connections and all(task.done() for task in tasks):
+            if not self._connections and not self._tasks:
                 break
             await asyncio.sleep(0.01)
-        for task in tasks:
+        for task in self._tasks:
             task.cancel()
-        for backend in self._backends:
-            await backend.close()
+        if self._tasks:
+            await asyncio.wait(self._tasks, timeout=1)
         self._passwords.close()
         await self._store.close()
-        if tasks:
+        if started:
             log.info("stopped")

@@ -117,6 +117,7 @@ def _redirect(work: Work, delivery: Delivery, ending: Ending, outline: Outline) 
         convert_to=None,
         display_name=None,
         memos=None,
+        via=None,
         channel=address.channel,
         address=address.value,
         backend=None,

@@ -22,23 +22,32 @@ _PARKING_SECONDS = 3600
 def take_back(tx: Transaction) -> None:
     """A lone unit that starts knows that no session or hand-over is under way."""
     deliveries.take_back_leases(tx)
-    deliveries.retry_held(tx, LOCAL)  # The rules for incoming messages may have changed.
+    after_reload(tx)
     mailbox.take_back_leases(tx)
     drafts.break_off_all(tx)
 
 
-def reroute_stranded(site: Site, tx: Transaction) -> bool:
-    """Move work away from back ends that are no longer configured. Say whether there was any."""
-    rows = deliveries.stranded(tx, [LOCAL, *site.config.backends], State.QUEUED, _STEP)
-    reroute(tx, site.router, partial(settle, site), rows)
-    return bool(rows)
+def after_reload(tx: Transaction) -> None:
+    deliveries.retry_unplaced(tx, LOCAL)  # The rules for incoming messages may have changed.
 
 
 def sweep(site: Site, tx: Transaction) -> bool:
     """Take one step of each kind. Say whether there was anything to do."""
-    chores = (_deposit_deferred, _expire, _discard_expired, _send_partial_notices, _end_drafts)
+    chores = (
+        *(_reroute_stranded, _deposit_deferred, _expire),
+        *(_discard_expired, _send_partial_notices, _end_drafts),
+    )
     dropped = reports.drop_parked(tx, tx.now - _PARKING_SECONDS, _STEP)
     return dropped + sum(chore(site, tx) for chore in chores) > 0
+
+
+def _reroute_stranded(site: Site, tx: Transaction) -> int:
+    """Move work away from back ends that are no longer configured."""
+    rows = deliveries.stranded(tx, [LOCAL, *site.config.backends], State.QUEUED, _STEP)
+    if rows:
+        free = [row._replace(via=None, due_at=tx.now if row.lease else row.due_at) for row in rows]
+        reroute(tx, site.router, partial(settle, site), free)
+    return len(rows)
 
 
 def _deposit_deferred(site: Site, tx: Transaction) -> int:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from datetime import datetime
 
 from attrs import evolve
 
@@ -24,6 +25,11 @@ def message_of(row: records.Message) -> Message:
         this_ipm=IpmId(given.local_id, given.user or originator_name(row.terminal)),
         latest_delivery=None if row.deadline is None else moment(row.deadline),
     )
+
+
+def deferred_until(row: records.Message) -> float | None:
+    deferred = json.loads(row.heading).get("flags", {}).get("deferred_delivery")
+    return datetime.fromisoformat(deferred).timestamp() if deferred else None
 
 
 def originator_name(originator: str) -> ORName:

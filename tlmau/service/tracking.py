@@ -52,7 +52,7 @@ def cancel(site: Site, tx: Transaction, terminal: str, request: Cancel) -> None:
 
 def _has_left(delivery: Delivery) -> bool:
     # Work that is leased but not yet pinned can still be stopped: its ticket becomes void.
-    at_home = (State.QUEUED, State.AWAITING_TERMINAL, State.FAILED, State.CANCELLED)
+    at_home = (State.QUEUED, State.HELD, State.AWAITING_TERMINAL, State.FAILED, State.CANCELLED)
     return delivery.state not in at_home or delivery.ticket is not None
 
 

@@ -31,8 +31,10 @@ class Kind(StrEnum):
     RECEIPT = "receipt"
 
 
-@frozen
+@define
 class Site:
+    """A reload replaces the configuration."""
+
     config: Config
     router: Router
 
@@ -82,7 +84,14 @@ class Work:
 
 def new_submission_id(now: float) -> str:
     """Return 16 letters and digits that sort by time."""
-    number = int(now * 1000) << 35 | random.getrandbits(35)
+    return _spelt(int(now * 1000) << 35 | random.getrandbits(35))
+
+
+def first_id_at(time: float) -> str:
+    return _spelt(int(time * 1000) << 35)
+
+
+def _spelt(number: int) -> str:
     return "".join([_BASE32[number >> shift & 31] for shift in range(75, -1, -5)])
 
 

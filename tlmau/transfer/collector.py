@@ -2,12 +2,14 @@
 
 import asyncio
 import math
+import time
 from collections.abc import AsyncIterator, Callable, Sequence
 
 import structlog
 
 from tlmau.backends.base import Backend, ProviderError, Report
 from tlmau.model.incoming import Incoming
+from tlmau.transfer.health import Health
 from tlmau.transfer.policy import backoff
 from tlmau.transfer.queue import Queue
 from tlmau.transfer.waiting import insist, wait_for
@@ -36,13 +38,16 @@ def oldest_polled(poll: int, poll_every: float) -> float:
 class Collector:
     """It is also the Desk that the back end is given."""
 
-    def __init__(self, backend: Backend, queue: Queue, store: Store, take_in: TakeIn) -> None:
+    def __init__(
+        self, backend: Backend, queue: Queue, store: Store, take_in: TakeIn, health: Health
+    ) -> None:
         self._name = queue.backend
         self._backend = backend
         self._queue = queue
         self._store = store
         self._take_in = take_in
         self._poll_every = queue.settings.poll_every
+        self._health = health
         self._polls = 0
         self._stopping = asyncio.Event()
 
@@ -53,13 +58,16 @@ class Collector:
                 await self._backend.collect(self)
             except (ProviderError, StoreError) as error:
                 failures += 1
+                self._health.note(time.time(), polling_problem=str(error))
                 if failures == 1:
                     log.warning("poll_failed", backend=self._name, reason=str(error))
             except Exception:
                 failures += 1
+                self._health.note(time.time(), polling_problem="the back end crashed")
                 log.exception("backend_crashed", backend=self._name)
             else:
                 if failures:
+                    self._health.note(time.time(), polling_problem=None)
                     log.info("poll_recovered", backend=self._name)
                 failures = 0
                 self._polls += 1

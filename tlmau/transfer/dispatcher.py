@@ -7,6 +7,7 @@ import asyncio
 import re
 import time
 from collections.abc import Awaitable, Collection, Iterable, Mapping
+from contextlib import ExitStack, suppress
 from typing import TypeVar
 
 import structlog
@@ -14,11 +15,13 @@ import structlog
 from tlmau.backends import base
 from tlmau.backends.base import Job, Outcome, Staging, Unavailable, Unknown
 from tlmau.model.states import State
+from tlmau.transfer.health import Health
 from tlmau.transfer.policy import Answer, backoff
 from tlmau.transfer.queue import LEASE_SECONDS, Batch, Queue
 from tlmau.transfer.waiting import insist, wait_for
 from tlmau_store import Store, StoreError, deliveries
 from tlmau_store.records import Delivery
+from tlmau_store.store import CHANGED_OUTSIDE
 
 T = TypeVar("T")
 
@@ -32,22 +35,30 @@ _FILE_NAME = re.compile(r"\S*[0-9a-f]{8}\S*")  # New in each attempt, while the 
 
 
 class Dispatcher:
-    def __init__(self, backend: base.Backend, queue: Queue, store: Store) -> None:
+    def __init__(self, backend: base.Backend, queue: Queue, store: Store, health: Health) -> None:
         self._name = queue.backend
         self._backend = backend
         self._queue = queue
         self._router = queue.policy.router
         self._store = store
+        self._health = health
+        self._paused_at = 0.0
         self._failures = 0
         self._trouble: str | None = None
         self._tidy_at = 0.0
         self._stopping = asyncio.Event()
         self._wake = asyncio.Event()
-        store.listen((deliveries.TOPIC, self._name), self._wake.set)
 
     async def run(self) -> None:
+        with ExitStack() as listening:
+            for topic in ((deliveries.TOPIC, self._name), CHANGED_OUTSIDE):
+                listening.callback(self._store.listen(topic, self._wake.set))
+            await self._dispatch()
+
+    async def _dispatch(self) -> None:
         while not self._stopping.is_set():
             self._wake.clear()
+            await self._resume_if_asked()
             look_again_at: float | None = self._router.useful_from(self._name)
             if look_again_at is not None and look_again_at <= time.time():
                 batch = await insist(lambda: self._store.write(self._queue.claim), self._name)
@@ -63,6 +74,13 @@ class Dispatcher:
         """End after the batch in hand."""
         self._stopping.set()
         self._wake.set()
+
+    async def _resume_if_asked(self) -> None:
+        if self._router.resumes_at(self._name) > time.time():
+            with suppress(StoreError):  # The next claim will report it.
+                asked_at = await self._store.read(deliveries.resumption_asked_at, self._name)
+                if asked_at > self._paused_at:
+                    self._router.pause(self._name, 0)
 
     async def _hand_over(self, batch: Batch) -> None:
         fresh = [job for job, row in batch.rows.items() if row.state != State.PREPARED]
@@ -80,9 +98,8 @@ class Dispatcher:
         )
         confirmed_at = time.monotonic()
         failed = failed or self._pause_if_failing(outcomes.values())
-        if self._failures and not failed and base.Accepted in map(type, outcomes.values()):
-            self._failures, self._trouble = 0, None
-            log.info("backend_recovered", backend=self._name)
+        if not failed and base.Accepted in map(type, outcomes.values()):
+            self._note_success()
         interrupted = {job: _INTERRUPTED for job, ticket in resumed.items() if not ticket}
         await self._record(batch, self._with_patience(outcomes | interrupted))
         if rate := self._queue.settings.rate:
@@ -150,6 +167,13 @@ class Dispatcher:
             lambda: self._store.write(self._queue.record, batch, outcomes), self._name
         )
 
+    def _note_success(self) -> None:
+        self._health.last_sent_at = time.time()
+        if self._failures:
+            self._failures, self._trouble = 0, None
+            self._health.note(time.time(), sending_problem=None)
+            log.info("backend_recovered", backend=self._name)
+
     def _pause_if_failing(self, outcomes: Iterable[Staging | Outcome]) -> bool:
         failures = (one for one in outcomes if isinstance(one, Unavailable | Unknown))
         trouble = next((one for one in failures if isinstance(one, Unknown) or one.pauses), None)
@@ -157,7 +181,10 @@ class Dispatcher:
             return False
         self._failures += 1
         pause = backoff(self._queue.policy.retry_after, self._failures)
-        self._router.pause(self._name, time.time() + pause)
+        self._paused_at = time.time()
+        self._health.note(self._paused_at, sending_problem=trouble.reason)
+        if not self._stopping.is_set():  # After a reload, the pause would be its successor's.
+            self._router.pause(self._name, self._paused_at + pause)
         cause = _FILE_NAME.sub("", trouble.reason)
         if cause != self._trouble:  # An outage is one line in the log, however long it lasts.
             self._trouble = cause

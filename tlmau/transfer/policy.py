@@ -111,7 +111,7 @@ class Policy:
         if delivery.ticket:  # Pinned: the confirmation may have arrived, so only it is repeated.
             return later
         later = later._replace(state=State.QUEUED, ticket=None)
-        via = self.router.via(delivery.channel, delivery.address)
+        via = self.router.via_of(delivery)
         backend = self.router.choose(via, now, delivery.backend) if via else delivery.backend
         return later if backend == delivery.backend else later._replace(backend=backend, due_at=now)
 
@@ -137,6 +137,8 @@ def expiry(delivery: Delivery) -> Ending:
     """Return the end of a delivery whose time is up."""
     if delivery.state == State.QUEUED:
         state, detail = State.FAILED, "it could not be sent in time"
+    elif delivery.state == State.HELD:
+        state, detail = State.FAILED, "the unit's admin held it past its deadline"
     elif delivery.state == State.AWAITING_REPORT:
         state, detail = State.UNCONFIRMED, "unconfirmed: the provider took it, and never reported"
     else:

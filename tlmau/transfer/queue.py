@@ -136,7 +136,7 @@ def reroute(
     """Move or end what its route no longer sends this way, and return the rest."""
     staying, moved, unroutable = [], [], []
     for row in rows:
-        via = router.via(row.channel, row.address)
+        via = router.via_of(row)
         if row.state != State.QUEUED:
             staying.append(row)
         elif not via:

@@ -6,6 +6,7 @@ from attrs import frozen
 
 from tlmau.model.addresses import Channel
 from tlmau.model.reports import Diagnostic, Failure, Reason
+from tlmau_store.records import Delivery
 
 
 @frozen(kw_only=True)
@@ -20,12 +21,23 @@ class Router:
         self._routes = routes
         self._paused_until: dict[str, float] = {}
 
-    def via(self, channel: str, address: str) -> tuple[str, ...]:
-        """Return the back ends of the first route that matches, in the order of fail-over."""
+    def replace(self, routes: Sequence[Route]) -> None:
+        """The back ends are new too, so none of them is paused."""
+        self._routes, self._paused_until = routes, {}
+
+    def route_for(self, channel: str, address: str) -> Route | None:
         for route in self._routes:
             if route.channel == channel and address.startswith(route.prefix):
-                return route.via
-        return ()
+                return route
+        return None
+
+    def via(self, channel: str, address: str) -> tuple[str, ...]:
+        """Return the back ends of the first route that matches, in the order of fail-over."""
+        route = self.route_for(channel, address)
+        return route.via if route else ()
+
+    def via_of(self, delivery: Delivery) -> tuple[str, ...]:
+        return (delivery.via,) if delivery.via else self.via(delivery.channel, delivery.address)
 
     def choose(self, via: Sequence[str], now: float, current: str | None = None) -> str:
         """Return the first back end that is up. If none is, work stays where it is."""

@@ -83,6 +83,9 @@ class VolaBackend(base.Backend):
         """The lost reply to a single step held the order ids, so no report can be asked for."""
         return None if self._settings.two_steps else base.Patience(0)
 
+    async def credit(self) -> float:
+        return float(await self.gateway.credit())
+
     async def close(self) -> None:
         await self.gateway.close()
 

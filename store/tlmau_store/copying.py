@@ -1,0 +1,61 @@
+"""Copy a store, even a live one, to a file that appears only once it is whole and checked."""
+
+import os
+import sqlite3
+import tempfile
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+from tlmau_store.sqlite import StoreError, translating_errors
+
+#: Is told how many octets are done, and of how many.
+Progress = Callable[[int, int], None]
+
+_PAGES_AT_ONCE = 2000
+
+
+def copy_store(source: Path, target: Path, progress: Progress) -> None:
+    with translating_errors(target):
+        descriptor, name = tempfile.mkstemp(prefix=f".{target.name}.", dir=target.parent)
+        os.close(descriptor)
+        partial = Path(name)
+        try:
+            _copy(source, partial, progress)
+            sync(partial)
+            partial.replace(target)
+            sync(target.parent)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _copy(source: Path, target: Path, progress: Progress) -> None:
+    address = f"{source.absolute().as_uri()}?mode=ro"
+    with (
+        closing(sqlite3.connect(address, uri=True, timeout=10, isolation_level=None)) as original,
+        closing(sqlite3.connect(target, isolation_level=None)) as copy,
+    ):
+        # Without one snapshot for all its steps, each commit of the unit would start it afresh.
+        original.execute("BEGIN")
+        try:
+            original.execute("SELECT count(*) FROM sqlite_master").fetchall()
+        except sqlite3.DatabaseError as error:
+            raise StoreError(f"{source} is no sound store: {error}") from None
+        size = original.execute("PRAGMA page_size").fetchone()[0]
+        original.backup(
+            copy,
+            pages=_PAGES_AT_ONCE,
+            progress=lambda _, left, total: progress((total - left) * size, total * size),
+        )
+        original.execute("COMMIT")
+        copy.execute("PRAGMA journal_mode = DELETE")  # So that the copy is one file.
+        if (verdict := copy.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise StoreError(f"{source} is damaged: {verdict}")

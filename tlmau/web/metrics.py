@@ -1,0 +1,96 @@
+"""`/metrics`, for Prometheus. It names no terminal and no recipient."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from attrs import frozen
+from prometheus_client import Metric, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from twisted.web.resource import Resource
+
+from tlmau.admin.overview import Waiting, queue_depths
+from tlmau.transfer.health import Health
+from tlmau.web.answering import answer_later
+from tlmau.web.vitals import Vitals
+from tlmau_store import Store, Transaction, deliveries, purging, tallies
+
+
+@frozen
+class _Stored:
+    totals: dict[tuple[str, str], int]
+    open_recipients: int
+    waiting: Sequence[Waiting]
+    octets: int
+
+
+def _read(tx: Transaction) -> _Stored:
+    return _Stored(
+        tallies.totals(tx), deliveries.open_count(tx), queue_depths(tx), purging.octets(tx)
+    )
+
+
+@frozen
+class _Snapshot:
+    stored: _Stored
+    backends: Sequence[Health]
+    vitals: Vitals
+
+    def collect(self) -> Iterator[Metric]:
+        yield from self._recipients()
+        yield from self._backends()
+        stored, vitals = self.stored, self.vitals
+        oldest = max((one.oldest_age for one in stored.waiting), default=0)
+        for name, meaning, value in (
+            ("open_recipients", "Recipients that aren't final.", stored.open_recipients),
+            ("queue_oldest_age_seconds", "The age of the oldest of them.", oldest),
+            ("sessions", "Terminals' connections.", vitals.sessions()),
+            ("store_size_bytes", "The store's size.", stored.octets),
+            ("start_time_seconds", "When the unit started.", vitals.started_at),
+            ("last_reload_successful", "0 after a refused reload.", not vitals.reload_problem),
+        ):
+            yield GaugeMetricFamily(f"tlmau_{name}", meaning, value=float(value))
+
+    def _recipients(self) -> Iterator[Metric]:
+        accepted = CounterMetricFamily(
+            "tlmau_recipients_accepted", "Recipients accepted.", labels=["channel"]
+        )
+        finished = CounterMetricFamily(
+            "tlmau_recipients_finished", "Recipients that are final.", labels=["channel", "state"]
+        )
+        for (channel, outcome), count in sorted(self.stored.totals.items()):
+            if outcome == tallies.ACCEPTED:
+                accepted.add_metric([channel], count)
+            else:
+                finished.add_metric([channel, outcome], count)
+        depth = GaugeMetricFamily(
+            "tlmau_queue_recipients", "Open recipients by their place.", labels=["backend", "state"]
+        )
+        for one in self.stored.waiting:
+            depth.add_metric([one.backend or "local", one.state], one.recipients)
+        yield from (accepted, finished, depth)
+
+    def _backends(self) -> Iterator[Metric]:
+        up = GaugeMetricFamily("tlmau_backend_up", "0 while it is failing.", labels=["backend"])
+        credit = GaugeMetricFamily("tlmau_backend_credit", "What is left.", labels=["backend"])
+        for health in self.backends:
+            up.add_metric([health.name], health.is_up)
+            if health.credit is not None:
+                credit.add_metric([health.name], health.credit)
+        yield from (up, credit)
+
+
+class Metrics(Resource):
+    isLeaf = True
+
+    def __init__(self, store: Store, vitals: Vitals) -> None:
+        super().__init__()  # type: ignore[no-untyped-call]
+        self._store = store
+        self._vitals = vitals
+
+    def render_GET(self, request: Any) -> int:
+        return answer_later(request, self._text())
+
+    async def _text(self) -> tuple[int, str]:
+        backends = await self._vitals.backends()
+        snapshot: Any = _Snapshot(await self._store.survey(_read), backends, self._vitals)
+        return 200, generate_latest(snapshot).decode()

@@ -1,0 +1,15 @@
+"""What only the running unit knows, for the console and the metrics."""
+
+from collections.abc import Awaitable, Callable
+
+from attrs import define
+
+from tlmau.transfer.health import Health
+
+
+@define
+class Vitals:
+    started_at: float
+    backends: Callable[[], Awaitable[list[Health]]]
+    sessions: Callable[[], int]
+    reload_problem: str | None = None  # Why the last reload was refused.
