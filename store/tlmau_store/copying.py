@@ -25,6 +25,8 @@ def copy_store(source: Path, target: Path, progress: Progress) -> None:
             sync(partial)
             partial.replace(target)
             sync(target.parent)
+        except sqlite3.Error as error:
+            raise StoreError(f"{source} can't be copied to {target}: {error}") from None
         finally:
             partial.unlink(missing_ok=True)
 
@@ -45,10 +47,7 @@ def _copy(source: Path, target: Path, progress: Progress) -> None:
     ):
         # Without one snapshot for all its steps, each commit of the unit would start it afresh.
         original.execute("BEGIN")
-        try:
-            original.execute("SELECT count(*) FROM sqlite_master").fetchall()
-        except sqlite3.DatabaseError as error:
-            raise StoreError(f"{source} is no sound store: {error}") from None
+        original.execute("SELECT count(*) FROM sqlite_master").fetchall()
         size = original.execute("PRAGMA page_size").fetchone()[0]
         original.backup(
             copy,

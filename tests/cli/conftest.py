@@ -23,6 +23,9 @@ class Shell:
         """Return the value on each line."""
         return list(map(json.loads, self(f"{line} --json", **options).stdout.splitlines()))
 
+    def json_document(self, line, **options):
+        return json.loads(self(f"{line} --json", **options).stdout)
+
     def error(self, line, *words, exit_code=1, **options):
         """Return the one line that a failure prints."""
         (message,) = self(line, *words, exit_code=exit_code, **options).stderr.splitlines()

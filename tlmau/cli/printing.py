@@ -17,6 +17,11 @@ def harmless(text: str) -> str:
     return _CONTROLS.sub(lambda control: ascii(control[0])[1:-1], text)
 
 
+def one_line(text: str) -> str:
+    """A line break must not let a value pass for a row of its own."""
+    return re.sub(r"[\t\n\u2028\u2029]", lambda space: ascii(space[0])[1:-1], harmless(text))
+
+
 def show(text: str) -> None:
     if sys.stdout is None:  # click would say nothing, and a message would be confirmed unseen.
         raise click.ClickException("standard output is closed: redirect it to a file")
@@ -30,7 +35,7 @@ def show_json(value: object, indent: int | None = None) -> None:
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     cells = [
         headings,
-        *([harmless(str(cell)) if cell is not None else "-" for cell in row] for row in rows),
+        *([one_line(str(cell)) if cell is not None else "-" for cell in row] for row in rows),
     ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
