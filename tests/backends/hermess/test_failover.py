@@ -68,7 +68,7 @@ def test_the_callback_needs_credentials_trusts_only_its_code_and_counts_once(rig
     rig.await_states("awaiting_report")
     assert [call_back(rig, code, one) for one in (None, ("hermess", "no"))] == [401, 401]
     assert call_back(rig, code, (BETA, PASSWORD)) == call_back(rig, "NOSUCH_1") == 404
-    assert call_back(rig, "<") == 400
+    assert call_back(rig, "<x>") == 400
     assert codes(hermess) == ["1"]
 
     assert call_back(rig, code) == 200

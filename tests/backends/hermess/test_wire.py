@@ -61,6 +61,27 @@ def test_reports_are_read_with_any_spelling_of_their_time(time):
     ]
 
 
+def test_an_unescaped_echo_of_the_text_does_not_stop_fail_over():
+    xml = WRAPPED.replace("<codice>", "<testo>A & B <a> </testo><!--</testo><codice>").encode()
+    assert wire.read_callback(xml) == ("A_1_M1", down("2"))
+    assert wire.read_reply(xml) == down("2")
+    assert wire.read_reply(b"<p>Esito:</p> operatore_KO") is not None
+
+
+@pytest.mark.parametrize(
+    ("before", "codes"),
+    [
+        ("<id_msg><codice>A</codice></id_msg></outputIn><?xml version='1.0'?><outputIn>", "AB"),
+        ("<id_msg><codice>A</codice><descrErrore>R&S: 1 < 2\x02</descrErrore></id_msg>", "AB"),
+        ("<id_msg><codice>A</codice><!-- open <cliente/><!-- shut --></id_msg>", "AB"),
+        ("<id_msg><codice>A</codice><descrErrore><br></descrErrore></id_msg>", "B"),
+    ],
+)
+def test_a_flaw_in_one_report_loses_no_other(before, codes):
+    xml = f"<outputIn>{before}<id_msg><codice>B</codice></id_msg></outputIn>"
+    assert [one.code for one in wire.read_statuses(xml.encode())] == list(codes)
+
+
 def test_only_an_empty_reply_or_an_empty_list_means_no_reports():
     assert wire.read_statuses(b"\r\n") == wire.read_statuses(b"<outputIn/>") == []
     with pytest.raises(ValueError, match="<outputIn> is missing"):

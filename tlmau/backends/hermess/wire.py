@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import datetime
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -23,6 +24,9 @@ BACKUP_REQUEST = (
 )
 
 _CODE = re.compile(r"([0-9A-Z]+)_([0-9]{1,9})(?:R[0-9]+)?(?:_M[0-9]+)?")
+_ECHOED_TEXT = re.compile(r"(?s)<testo>.*</testo>")
+_NOISE = re.compile(r"(?s)<!--.*?(?:-->|\Z)|<\?xml[^<>]*>|[\x00-\x08\x0b\x0c\x0e-\x1f]")
+_BARE_SIGN = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#[0-9]+|#x[0-9a-fA-F]+);)|<(?![A-Za-z/!])")
 _OTHER_TIMES = ("%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S", "%d/%m/%Y %H:%M:%S", "%d-%m-%Y %H:%M:%S")
 
 
@@ -81,21 +85,22 @@ def read_time(text: str) -> datetime | None:
 def read_reply(body: bytes) -> Setback | None:
     """Return the setback that a 2xx reply tells of. A reply without one is acceptance."""
     try:
-        root = read_xml(body)
+        root = _read_or_mend(body)
     except ValueError:
         # The reply may echo our text, and what a user wrote must not pass for Hermess's word.
-        words = re.sub(r"(?s)<testo>.*</testo>", "", read_text(body))
+        words = _ECHOED_TEXT.sub("", read_text(body))
         return Setback("", OPERATOR_DOWN, "") if _is_down(words) else None
     for element in root.iter():
         if _is_down(element.get("msgEsito", "")):
             return _setback(element if element.find("operatore") is not None else root)
-    said = (element.text or "" for element in root.iter() if element.tag not in _ECHOED)
+    said = [element.text or "" for element in root.iter() if element.tag not in _ECHOED]
+    said += [element.tail or "" for element in root]
     return _setback(root) if any(map(_is_down, said)) else None
 
 
 def read_callback(body: bytes) -> tuple[str, Setback]:
     """Return the code of the message that didn't go, and why. Raise ValueError."""
-    root = read_xml(body)
+    root = _read_or_mend(body)
     message = next(root.iter("messaggio"), None)
     if message is None:
         raise ValueError("<messaggio> is missing")
@@ -108,9 +113,6 @@ def read_statuses(body: bytes) -> list[Status]:
     """Raise ValueError unless it is a list of reports. An empty reply is one."""
     if not body.strip():
         return []
-    root = read_xml(body)
-    if next(root.iter("outputIn"), None) is None:
-        raise ValueError("<outputIn> is missing")
     return [
         Status(
             code,
@@ -120,7 +122,7 @@ def read_statuses(body: bytes) -> list[Status]:
             _short(text_of(entry, "descrErrore")),
             _report_time(text_of(entry, "data")),
         )
-        for entry in root.iter("id_msg")
+        for entry in _report_entries(body)
         if (code := text_of(entry, "codice"))
     ]
 
@@ -130,6 +132,36 @@ def tells_of_a_dead_operator(status: Status) -> bool:
 
 
 _ECHOED = frozenset(FIRST_REQUEST + BACKUP_REQUEST)
+
+
+def _read_or_mend(body: bytes) -> Element:
+    """Hermess may paste texts in unescaped, or one document after another, and says it once."""
+    try:
+        return read_xml(body)
+    except ValueError as error:
+        text = _NOISE.sub("", _ECHOED_TEXT.sub("", read_text(body)))
+        text = _BARE_SIGN.sub(lambda sign: f"&#{ord(sign[0])};", text)
+        with suppress(ValueError):
+            return read_xml(f"<mended>{text}</mended>".encode())
+        raise error from None
+
+
+def _report_entries(body: bytes) -> list[Element]:
+    """One report that is past mending must not take the others of its poll with it."""
+    try:
+        root = _read_or_mend(body)
+    except ValueError:
+        entries = []
+        for piece in read_text(body).split("<id_msg>")[1:]:
+            with suppress(ValueError):
+                entry = "<id_msg>" + "".join(piece.partition("</id_msg>")[:2])
+                entries += list(_read_or_mend(entry.encode()).iter("id_msg"))
+        if not entries:
+            raise
+        return entries
+    if next(root.iter("outputIn"), None) is None:
+        raise ValueError("<outputIn> is missing")
+    return list(root.iter("id_msg"))
 
 
 def _is_down(words: str) -> bool:
