@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.bank import FAILOVER, bank, history, http, push, request
+from tests.support.bank import FAILOVER, bank, contact, history, http, push, request
 from tests.support.rig import ACME, BETA, eventually
 from tests.support.scripted import refusing_url, sms
 from tests.support.terminal import PASSWORD
@@ -113,6 +113,19 @@ def test_a_refused_connection_is_tried_until_the_expiry(rig):
         notice = rig.terminal().take()
     assert notice["NON-DELIVERY-REASON"] == "Transfer-Failure, Maximum-Time-Expired"
     assert [event for event, _ in history(rig)].count("queued") >= 2
+
+
+def test_a_backup_service_that_is_down_holds_up_no_other_message(rig):
+    hermess = bank(rig, **FAILOVER)
+    hermess.switches.operators_down = {"6"}
+    with refusing_url() as url:
+        rig.sections["backends"]["hermess"]["mandatory_url"] = url
+        rig.configure().restart()
+        push(rig, MANDATORY)
+        eventually(lambda: rig.rows("SELECT 1 FROM deliveries WHERE attempts > 2"))
+        push(rig, request(recapiti=contact(operatore=2)))
+        rig.await_states("queued", "delivered")
+    assert (len(rig.logged("backup_unavailable")), rig.logged("backend_paused")) == (1, [])
 
 
 def test_after_a_lost_reply_only_a_mandatory_message_goes_again_under_its_code(rig):

@@ -12,6 +12,7 @@ import time
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 
+import structlog
 from attrs import astuple, evolve, frozen
 
 from tlmau.backends import base, gsm
@@ -25,6 +26,8 @@ from tlmau.model.addresses import dialled_from
 from tlmau.model.charsets import fit
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import Ending, State
+
+log = structlog.get_logger()
 
 _MOST_POLLS_AT_ONCE = 200
 _LEAST_PATIENCE = 2
@@ -46,6 +49,7 @@ class HermessBackend(base.Backend):
         self._settings = settings
         self._surroundings = surroundings
         self._failover = load_failover(settings.errors_file, settings.routes_file)
+        self._backup_trouble: str | None = None
         trust = Trust(settings.ca_file, settings.client_certificate, settings.client_key)
         self._first, self._backup, self._reports = (
             HttpClient(surroundings.reactor, url, settings.timeout, trust)
@@ -100,7 +104,20 @@ class HermessBackend(base.Backend):
         if job.expires_at <= time.time():
             return base.Refused(_failure(Diagnostic.MAXIMUM_TIME_EXPIRED, "it expired unsent"))
         request = self._request(job)
-        client = self._backup if request.step else self._first
+        if not request.step:
+            return await self._post(self._first, request, job)
+        outcome = await self._post(self._backup, request, job)
+        if not isinstance(outcome, base.Unavailable):
+            self._backup_trouble = None
+            return outcome
+        if outcome.reason != self._backup_trouble:
+            self._backup_trouble = outcome.reason
+            log.warning(
+                "backup_unavailable", backend=self._surroundings.name, reason=outcome.reason
+            )
+        return evolve(outcome, pauses=False)  # It is a service of its own: `send_url` may be up.
+
+    async def _post(self, client: HttpClient, request: _Request, job: Job) -> Outcome:
         try:
             status, reply = await client.exchange(request.body, wire.CONTENT_TYPE, repeatable=False)
         except base.LostReply as error:
