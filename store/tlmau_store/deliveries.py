@@ -14,7 +14,7 @@ TOPIC = "queue"
 _BY_PRIORITY = "priority IN (0, 1, 2)"  # Lets the index serve both the range and the order.
 _PROGRESS = (
     *("state", "backend", "due_at", "expires_at", "attempts", "lease", "ticket", "detail"),
-    *("via", "memos", "doubtful"),
+    *("via", "memos", "doubtful", "send_by"),
 )
 _ENDING = ("finished_at", "reason", "diagnostic")
 _DESTINATION = ("convert_to", "alternate", "redirected_to", "channel", "address", "display_name")

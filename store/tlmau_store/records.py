@@ -94,6 +94,7 @@ class Delivery(NamedTuple):
     via: str | None = None
     memos: str | None = None
     doubtful: bool = False
+    send_by: float | None = None
 
 
 class AwaitedReport(NamedTuple):

@@ -97,7 +97,8 @@ CREATE TABLE deliveries (
     options TEXT,                   -- JSON: the providers' options for this recipient alone
     via TEXT,                       -- the back end that an admin has chosen
     memos TEXT,                     -- a line from the back end for each time that it came back
-    doubtful INTEGER NOT NULL DEFAULT 0     -- an earlier attempt may have gone
+    doubtful INTEGER NOT NULL DEFAULT 0,    -- an earlier attempt may have gone
+    send_by REAL                    -- its own expiry, while expires_at is the wait for a report
 );
 CREATE INDEX deliveries_by_message ON deliveries (message_id, notice_id);
 CREATE INDEX deliveries_due ON deliveries (backend, priority, due_at) WHERE due_at IS NOT NULL;

@@ -4,11 +4,19 @@ import math
 
 import pytest
 
-from tlmau.backends.base import Accepted, Prepared, Refused, Unavailable, Unknown
+from tlmau.backends.base import (
+    Accepted,
+    Patience,
+    Prepared,
+    Refused,
+    Returned,
+    Unavailable,
+    Unknown,
+)
 from tlmau.model.reports import Failure, Reason
 from tlmau.model.states import TESTED, State
 from tlmau.transfer.collector import oldest_polled
-from tlmau.transfer.policy import Policy, backoff, expiry
+from tlmau.transfer.policy import Policy, backoff, expiry, start_again
 from tlmau.transfer.routes import Route, Router
 from tlmau_store.records import Delivery
 
@@ -51,6 +59,17 @@ def test_only_what_has_certainly_not_gone_fails_over():
 def test_a_report_is_awaited_until_the_earlier_of_the_two_deadlines():
     assert policy().next_step(PINNED, Accepted(), None, NOW).expires_at == NOW + 3600
     assert policy().next_step(PINNED, Accepted(), NOW + 60, NOW).expires_at == NOW + 60
+
+
+@pytest.mark.parametrize("own", [NOW + 5, NOW + 9000])
+@pytest.mark.parametrize(
+    "answer", [Accepted(), Unknown("lost", Patience(8)), Unknown("lost", Patience(8, True))]
+)
+def test_what_comes_back_has_its_own_expiry_again(answer, own):
+    waiting = policy().next_step(QUEUED._replace(expires_at=own), answer, None, NOW)
+    under_way = policy().await_report(waiting, State.AWAITING_REPORT, None, None, NOW + 1)
+    for row in (waiting, under_way):
+        assert start_again(row, Returned("down"), NOW + 6).expires_at == own
 
 
 def test_only_what_never_left_fails_at_its_expiry():

@@ -90,6 +90,7 @@ def _ended(delivery: Delivery, ending: Ending, now: float) -> Delivery:
         state=ending.state,
         due_at=None,
         expires_at=None,
+        send_by=None,
         lease=None,
         finished_at=ending.at or now,
         reason=failure.reason.value if failure else None,

@@ -57,7 +57,7 @@ class Policy:
             case Refused(failure):
                 return Ending(State.FAILED, failure)
             case Returned():
-                return start_again(delivery, answer, None, now)
+                return start_again(delivery, answer, now)
             case Unknown():  # Failing over could send it twice.
                 return self._doubt(delivery, answer, deadline, now)
             case Unavailable(reason):
@@ -68,7 +68,7 @@ class Policy:
     ) -> Delivery:
         patience = now + self.report_within
         expires_at = patience if deadline is None else min(patience, deadline + self.grace)
-        return delivery._replace(
+        return delivery._replace(send_by=_own_expiry(delivery))._replace(
             state=state, due_at=None, lease=None, expires_at=expires_at, detail=why
         )
 
@@ -116,14 +116,17 @@ class Policy:
         return later if backend == delivery.backend else later._replace(backend=backend, due_at=now)
 
 
-def start_again(
-    delivery: Delivery, returned: Returned, expires_at: float | None, now: float
-) -> Delivery:
+def _own_expiry(delivery: Delivery) -> float | None:
+    """While nothing is due but a report, `expires_at` is the end of that wait."""
+    return delivery.send_by if delivery.due_at is None else delivery.expires_at
+
+
+def start_again(delivery: Delivery, returned: Returned, now: float) -> Delivery:
     """Return a delivery that the provider has given back, queued once more."""
     return delivery._replace(
         state=State.QUEUED,
         due_at=now,
-        expires_at=min(filter(None, (delivery.expires_at, expires_at)), default=None),
+        expires_at=_own_expiry(delivery),
         attempts=delivery.attempts + 1,
         lease=None,
         ticket=None,

@@ -90,10 +90,6 @@ class Reports:
     def _take_back(self, tx: Transaction, returned: Sequence[tuple[Delivery, Returned]]) -> None:
         if not returned:
             return
-        outlines = messages.outlines(tx, {row.message_id for row, _ in returned})
-        again = [
-            start_again(row, why, outlines[row.message_id].expires_at, tx.now)
-            for row, why in returned
-        ]
+        again = [start_again(row, why, tx.now) for row, why in returned]
         reports.await_nothing(tx, again)
         deliveries.advance(tx, again)

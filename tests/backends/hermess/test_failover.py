@@ -61,6 +61,7 @@ def test_it_fails_when_no_backup_is_left_and_only_a_mandatory_message_has_any(ri
 
 
 def test_the_callback_needs_credentials_trusts_only_its_code_and_counts_once(rig):
+    rig.configure(queue={"expire_after": "1h"})
     hermess = bank(rig, callback_password="hush", **FAILOVER)
     hermess.switches.silent = True
     rig.subscribe(BETA)
@@ -82,6 +83,7 @@ def test_the_callback_needs_credentials_trusts_only_its_code_and_counts_once(rig
     rig.await_states("delivered")
     assert call_back(rig, f"{code}_M2", operator=9) == 200
     assert (codes(hermess), rig.states()) == (["1", "1_M1", "1_M2"], ["delivered"])
+    assert len({one["dataScadenza"] for one in hermess.requests}) == 1
     assert {(one["numtel"], one["testo"]) for one in hermess.requests} == {("3470000001", "real")}
 
 
