@@ -72,6 +72,15 @@ def test_what_comes_back_has_its_own_expiry_again(answer, own):
         assert start_again(row, Returned("down"), NOW + 6).expires_at == own
 
 
+def test_a_resend_that_is_given_back_does_not_end_the_doubt_about_the_first_attempt():
+    lost = policy().next_step(QUEUED, Unknown("lost", Patience(8, True)), None, NOW)
+    resent = policy().next_step(lost, Prepared(""), None, NOW)
+    no_backup = Refused(Failure(Reason.TRANSFER_FAILURE, None, "no backup"))
+    for row, state in ((lost, State.FAILED), (resent, State.UNCONFIRMED)):
+        back = start_again(row, Returned("down"), NOW)
+        assert policy().next_step(back, no_backup, None, NOW).state == expiry(back).state == state
+
+
 def test_only_what_never_left_fails_at_its_expiry():
     states = (State.QUEUED, State.PREPARED, State.AWAITING_REPORT, State.UNKNOWN)
     endings = [expiry(QUEUED._replace(state=state)).state for state in states]

@@ -92,9 +92,10 @@ class Policy:
         return waiting._replace(expires_at=min(now + patience.seconds, waiting.expires_at or now))
 
     def _still_in_doubt(self, delivery: Delivery, answer: Answer) -> Answer:
+        queued = delivery.state == State.QUEUED
         match answer:
-            case Refused(failure):
-                return Unknown(failure.detail)
+            case Refused(failure):  # What was given back has no report left to wait for.
+                return Unknown(failure.detail, Patience(0) if queued else None)
             case Unavailable(reason):
                 delay = backoff(self.retry_after, delivery.attempts)
                 return Unknown(reason, Patience(delay, then_resend=True))
@@ -132,13 +133,14 @@ def start_again(delivery: Delivery, returned: Returned, now: float) -> Delivery:
         ticket=None,
         detail=returned.reason,
         memos="\n".join(filter(None, (delivery.memos, returned.memo))) or None,
-        doubtful=False,
+        # After a resend, the provider's word may be on that attempt alone.
+        doubtful=delivery.doubtful and delivery.state != State.UNKNOWN,
     )
 
 
 def expiry(delivery: Delivery) -> Ending:
     """Return the end of a delivery whose time is up."""
-    if delivery.state == State.QUEUED:
+    if delivery.state == State.QUEUED and not delivery.doubtful:
         state, detail = State.FAILED, "it could not be sent in time"
     elif delivery.state == State.HELD:
         state, detail = State.FAILED, "the unit's admin held it past its deadline"

@@ -137,7 +137,7 @@ def reroute(
     staying, moved, unroutable = [], [], []
     for row in rows:
         via = router.via_of(row)
-        if row.state != State.QUEUED:
+        if row.state != State.QUEUED or (row.doubtful and row.backend in via):
             staying.append(row)
         elif not via:
             unroutable.append((row, Ending(State.FAILED, no_route(row.channel))))
