@@ -5,6 +5,7 @@ import shutil
 from collections import Counter
 
 import pytest
+from pamqp.commands import Basic
 
 from tests.support.bank import FAILOVER, bank, history, request
 from tests.support.broker import SERVER, Broker
@@ -66,6 +67,34 @@ def test_what_cannot_be_read_goes_to_the_dead_letters_and_a_repeat_is_taken_once
         request(tipo="uf"): 'there is no template for <codiceTipologia> "OTP"',
     }
     assert broker.take_all("mixed") == []
+
+
+def test_odd_properties_stop_no_message_and_no_dead_letter_is_lost(rig, broker, monkeypatch):
+    def header(field):
+        return b"\x20\0" + len(field).to_bytes(4) + field
+
+    bank(reading(rig, broker, "odd"))
+    eventually(lambda: rig.logged("broker_connected"))
+    odd = [
+        b"\0\x80\2\xff\xfe",  # A binary id.
+        b"\0\x40" + b"\x7f" * 8,  # A time that is out of range.
+        header(b"\1\xe0t\1"),
+        header(b"\1aS\0\0\0\1\xe0" + b"\1bd\x7e" + b"\0" * 7),  # Latin-1, and a huge double.
+    ]
+    for number, octets in enumerate(odd):
+        with monkeypatch.context() as patch:
+            patch.setattr(Basic.Properties, "marshal", lambda _, octets=octets: octets)
+            broker.publish("odd", b"<body>", *[request(f"Codice {number}")] * (1 + (number == 0)))
+    rig.await_states(*["delivered"] * 4)
+    eventually(lambda: len(rig.logged("dead_letter")) == 4)
+    dead = broker.take_all("odd.dead")
+    assert (dead[0].message_id, dead[3].headers["a"]) == ("fffe", b"\xe0")
+
+    broker.use(lambda channel: channel.queue_delete("odd.dead"))
+    broker.publish("odd", *[b"<body>"] * 20, message_id="same")
+    eventually(lambda: len(rig.logged("dead_letter")) == 24)
+    assert len(broker.take_all("odd.dead")) == 20
+    assert not rig.logged("broker_unavailable")
 
 
 def test_what_the_store_refuses_is_not_acknowledged(rig, broker):

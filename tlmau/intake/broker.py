@@ -7,14 +7,14 @@ then the broker keeps it, and gives it again after a broken connection.
 import asyncio
 import logging
 import ssl
-from contextlib import suppress
 from urllib.parse import unquote, urlsplit
 
 import aio_pika
 import structlog
 from aio_pika.abc import AbstractChannel, AbstractConnection, AbstractIncomingMessage
-from aio_pika.exceptions import CONNECTION_EXCEPTIONS, ChannelNotFoundEntity
+from aio_pika.exceptions import CONNECTION_EXCEPTIONS, ChannelNotFoundEntity, DeliveryError
 
+from tlmau.intake.amqp_properties import fit_to_publish, read_tolerantly
 from tlmau.intake.bank import BankIntake, Blame, NotTaken
 from tlmau.intake.settings import BrokerSettings
 from tlmau.model.names import fold
@@ -29,7 +29,43 @@ REASON_HEADER = "x-tlmau-reason"
 _PATIENCE = 20
 _HEARTBEAT = 15
 _CLOSING_SECONDS = 2
+_NO_ROOM = "the dead-letter queue is full or missing"
 _FAILURES = (*CONNECTION_EXCEPTIONS, TimeoutError, StoreError)
+
+
+class _DeadLetters:
+    """On a connection of its own: a broker that is short of room stops reading one that publishes.
+
+    A copy is published, since the broker's own dead-lettering can't carry a reason.
+    """
+
+    def __init__(
+        self, connection: AbstractConnection, channel: AbstractChannel, queue: str
+    ) -> None:
+        self._connection = connection
+        self._channel = channel
+        self._queue = queue
+        self._turn = asyncio.Lock()  # The client tells returned copies apart by id, and ids repeat.
+
+    async def add(self, message: AbstractIncomingMessage, reason: str) -> bool:
+        """Say whether the broker took the copy. One that blocks publishing is waited for."""
+        copy = aio_pika.Message(
+            message.body,
+            headers=fit_to_publish(message.headers) | {REASON_HEADER: reason},
+            content_type=message.content_type,
+            content_encoding=message.content_encoding,
+            correlation_id=message.correlation_id,
+            message_id=message.message_id,
+            delivery_mode=aio_pika.DeliveryMode.PERSISTENT,
+        )
+        async with self._turn:
+            try:
+                await self._channel.default_exchange.publish(copy, self._queue)
+            except DeliveryError:  # The queue is full, or has been deleted.
+                await _ensure_queue(self._connection, self._queue)
+                return False
+        log.warning("dead_letter", message_id=message.message_id, reason=reason)
+        return True
 
 
 class Consumer:
@@ -42,13 +78,14 @@ class Consumer:
         self._in_hand: set[asyncio.Task[None]] = set()
         self._failures = 0
         self._problem = "the connection was lost"
+        self._logged: str | None = None
         self._held_for: str | None = None
+        read_tolerantly()
         for name in ("aio_pika", "aiormq"):  # We log each outage ourselves, once.
             logging.getLogger(name).propagate = False
             logging.getLogger(name).addHandler(logging.NullHandler())
 
     async def run(self) -> None:
-        logged = None
         while not self._stopping.is_set():
             try:
                 await self._consume()
@@ -57,8 +94,9 @@ class Consumer:
             if self._stopping.is_set():
                 return
             self._failures += 1
-            if self._failures == 1 or self._problem != logged:
-                log.warning("broker_unavailable", reason=(logged := self._problem))
+            if self._problem != self._logged:
+                self._logged = self._problem
+                log.warning("broker_unavailable", reason=self._problem)
             await wait_for(self._stopping, backoff(self._settings.retry_after, self._failures))
 
     def stop(self) -> None:
@@ -73,14 +111,18 @@ class Consumer:
         if terminal is None:
             self._problem = f"there is no terminal {settings.terminal} to take messages for"
             return
-        connection = await self._connect()
+        connections = [await self._connect()]
         try:
             async with asyncio.timeout(_PATIENCE):
+                connections.append(await self._connect())
+                reading, writing = connections
                 for name in (settings.queue, settings.dead_letter_queue):
-                    await _ensure_queue(connection, name)
-                channel = await connection.channel(on_return_raises=True)
-                await self._subscribe(channel, terminal.id, hang_up)
-            self._problem = "the connection was lost"
+                    await _ensure_queue(reading, name)
+                outlet = await writing.channel(on_return_raises=True)
+                outlet.close_callbacks.add(lambda *_: hang_up.set())
+                dead_letters = _DeadLetters(writing, outlet, settings.dead_letter_queue)
+                await self._subscribe(await reading.channel(), dead_letters, terminal.id, hang_up)
+            self._problem, self._logged = "the connection was lost", None
             log.info("broker_connected", queue=settings.queue)
             if not self._stopping.is_set():
                 await hang_up.wait()
@@ -88,8 +130,8 @@ class Consumer:
             hang_up.set()
             if self._in_hand:
                 await asyncio.wait(self._in_hand, timeout=_CLOSING_SECONDS)
-            with suppress(*_FAILURES):
-                await asyncio.wait_for(connection.close(), _CLOSING_SECONDS)
+            closing = (asyncio.wait_for(one.close(), _CLOSING_SECONDS) for one in connections)
+            await asyncio.gather(*closing, return_exceptions=True)
 
     async def _connect(self) -> AbstractConnection:
         settings, url = self._settings, urlsplit(self._settings.url)
@@ -107,11 +149,15 @@ class Consumer:
         )
 
     async def _subscribe(
-        self, channel: AbstractChannel, terminal: str, hang_up: asyncio.Event
+        self,
+        channel: AbstractChannel,
+        dead_letters: _DeadLetters,
+        terminal: str,
+        hang_up: asyncio.Event,
     ) -> None:
         async def on_message(message: AbstractIncomingMessage) -> None:
             if not hang_up.is_set():
-                task = asyncio.create_task(self._take(message, channel, terminal, hang_up))
+                task = asyncio.create_task(self._take(message, dead_letters, terminal, hang_up))
                 self._in_hand.add(task)
                 task.add_done_callback(self._in_hand.discard)
 
@@ -126,13 +172,13 @@ class Consumer:
     async def _take(
         self,
         message: AbstractIncomingMessage,
-        channel: AbstractChannel,
+        dead_letters: _DeadLetters,
         terminal: str,
         hang_up: asyncio.Event,
     ) -> None:
         try:
             while not hang_up.is_set():
-                if await self._settle(message, channel, terminal):
+                if await self._settle(message, dead_letters, terminal):
                     await message.ack()
                     self._failures = 0
                     return
@@ -142,42 +188,28 @@ class Consumer:
             hang_up.set()
 
     async def _settle(
-        self, message: AbstractIncomingMessage, channel: AbstractChannel, terminal: str
+        self, message: AbstractIncomingMessage, dead_letters: _DeadLetters, terminal: str
     ) -> bool:
         """Say whether the broker may forget the message."""
         try:
             await self._intake.submit(terminal, message.body, "queue", message.message_id)
         except NotTaken as refusal:
+            reason = str(refusal)
             if refusal.blame is Blame.UNIT:
-                if self._held_for != str(refusal):
-                    self._held_for = str(refusal)
-                    log.warning("broker_messages_held", reason=self._held_for)
-                return False
-            await self._bury(message, channel, str(refusal))
+                return self._hold(reason)
         except Exception as error:  # One message must not stop the queue by coming again for ever.
             log.exception("request_crashed")
-            await self._bury(message, channel, f"the unit failed with {type(error).__name__}")
+            reason = f"the unit failed with {type(error).__name__}"
         else:
             self._held_for = None
-        return True
+            return True
+        return await dead_letters.add(message, reason) or self._hold(_NO_ROOM)
 
-    async def _bury(
-        self, message: AbstractIncomingMessage, channel: AbstractChannel, reason: str
-    ) -> None:
-        """A copy is published, since the broker's own dead-lettering can't carry a reason."""
-        headers = {key: value for key, value in message.headers.items() if key not in ("CC", "BCC")}
-        copy = aio_pika.Message(
-            message.body,
-            headers=headers | {REASON_HEADER: reason},
-            content_type=message.content_type,
-            content_encoding=message.content_encoding,
-            correlation_id=message.correlation_id,
-            message_id=message.message_id,
-            delivery_mode=aio_pika.DeliveryMode.PERSISTENT,
-        )
-        dead_letters = self._settings.dead_letter_queue
-        await channel.default_exchange.publish(copy, dead_letters, timeout=_PATIENCE)
-        log.warning("dead_letter", message_id=message.message_id, reason=reason)
+    def _hold(self, reason: str) -> bool:
+        if self._held_for != reason:
+            self._held_for = reason
+            log.warning("broker_messages_held", reason=reason)
+        return False
 
 
 async def _ensure_queue(connection: AbstractConnection, name: str) -> None:
