@@ -3,6 +3,7 @@ import shutil
 from types import SimpleNamespace
 
 import pytest
+from argon2 import PasswordHasher
 from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("tests.support")
@@ -50,3 +51,13 @@ def certificates(tmp_path_factory):
         pem = authority.issue_cert(host).private_key_and_cert_chain_pem
         pem.write_to_path(folder / f"{name}.pem")
     return SimpleNamespace(**{path.stem: path for path in folder.iterdir()})
+
+
+@pytest.fixture(scope="session", autouse=True)
+def cheap_hashes():
+    """A hash names its own cost, so the unit checks these by its usual code, only sooner."""
+    from tlmau import passwords
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(passwords, "_HASHER", PasswordHasher(1, 8, 1))
+        yield

@@ -104,6 +104,8 @@ def _obstacle(config: Config, order: Order, row: Delivery) -> str | None:
         return f"it is {row.state}"
     if order.verb is Verb.RETRY and (row.due_at is None or row.lease):
         return "it is being sent" if row.lease else f"it is {row.state}"
+    if order.verb in (Verb.REROUTE, Verb.DELETE) and row.doubtful:
+        return "an earlier attempt may have gone"
     if order.verb is Verb.REROUTE and row.channel == LOCAL:
         return "it is for a terminal"
     if order.via and row.channel not in config.backends[order.via].kind.channels:
@@ -138,7 +140,8 @@ def _release(work: Work, rows: Sequence[Delivery], _: Order) -> None:
             continue
         limit = start + work.site.config.queue.expire_after
         row = row._replace(expires_at=min(limit, message.expires_at or limit))
-        released.append(row if row.via in work.site.config.backends else _routed(work, row))
+        pinned = row.backend if row.doubtful else row.via
+        released.append(row if pinned in work.site.config.backends else _routed(work, row))
     deliveries.advance(work.tx, released)
 
 
@@ -166,7 +169,7 @@ def _expire(work: Work, rows: Sequence[Delivery], _: Order) -> None:
     give_up_on(work, entries, failure(_EXPIRED), DiscardReason.EXPIRED)
     doubt = Ending(State.UNCONFIRMED, failure(f"unconfirmed: {_EXPIRED} after its hand-over"))
     for row in rows:
-        if row.state in _UNSENT:
+        if row.state in _UNSENT and not row.doubtful:
             work.fail(row._replace(alternate=None), failure(_EXPIRED))
         elif row.state != State.AWAITING_TERMINAL:
             work.endings.append((row, doubt))

@@ -142,7 +142,7 @@ def expiry(delivery: Delivery) -> Ending:
     """Return the end of a delivery whose time is up."""
     if delivery.state == State.QUEUED and not delivery.doubtful:
         state, detail = State.FAILED, "it could not be sent in time"
-    elif delivery.state == State.HELD:
+    elif delivery.state == State.HELD and not delivery.doubtful:
         state, detail = State.FAILED, "the unit's admin held it past its deadline"
     elif delivery.state == State.AWAITING_REPORT:
         state, detail = State.UNCONFIRMED, "unconfirmed: the provider took it, and never reported"
