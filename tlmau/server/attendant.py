@@ -93,8 +93,10 @@ class Attendant:
             answer = await self._result(call, request)
         except (TapduError, StoreError) as error:
             answer = self._exception(call, request, error)
-        if answer:  # A report may have 100,000 entries.
+        if isinstance(answer, tapdus.DsReport | tapdus.StatusReport):  # It may be very long.
             self._session.send(await asyncio.to_thread(call.coding.write, answer, (), time.time()))
+        elif answer:  # At once, or a probe's notice could overtake its ack.
+            self._session.send(call.coding.write(answer, (), time.time()))
         if isinstance(request, tapdus.Register) and isinstance(answer, tapdus.RegisterAck):
             await self._output_if_overdue(request.auto_output)
 
