@@ -71,7 +71,7 @@ def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message
             if earlier is None and len(targets) > room and submission.is_refusable:
                 raise TapduError(Cause.IPM_NOT_SUBMITTED, "the queue is full: try again later")
         except TapduError as error:
-            results.append(error)
+            results.append(error.detached())
             continue
         results.append(earlier or row)
         room -= 0 if earlier else len(targets)

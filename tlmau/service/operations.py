@@ -138,7 +138,7 @@ class Operations:
     async def submit(self, submission: Submission) -> records.Message:
         result = await self.store.write_merged(self._accept, submission)
         if isinstance(result, TapduError):
-            raise result
+            raise result.detached()
         return result
 
     async def _probe(self, caller: Caller, call_id: str, probe: tapdus.Probe) -> tapdus.ProbeAck:

@@ -56,6 +56,14 @@ class TapduError(Exception):
     def __str__(self) -> str:
         return f"{self.cause.value}: {self.error.detail}"
 
+    def detached(self) -> "TapduError":
+        """Return a copy to keep or to raise again.
+
+        An error in a variable of its own traceback makes a cycle, in which a refused message's
+        documents would stay in memory until the next garbage collection.
+        """
+        return TapduError(self.cause, self.detail, line=self.line, field=self.field)
+
     @property
     def error(self) -> Error:
         where = f"line {self.line}: " if self.line else ""
