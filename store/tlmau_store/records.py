@@ -13,6 +13,8 @@ class Terminal(NamedTuple):
     quota_size: int | None = None
     registration: str = "{}"
     options: str | None = None
+    webhook_url: str | None = None
+    webhook_secret: str | None = None
 
 
 class Message(NamedTuple):

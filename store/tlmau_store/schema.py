@@ -19,7 +19,9 @@ CREATE TABLE terminals (
     quota_messages INTEGER,
     quota_size INTEGER,
     registration TEXT NOT NULL,     -- JSON
-    options TEXT                    -- JSON: its defaults for the providers' options
+    options TEXT,                   -- JSON: its defaults for the providers' options
+    webhook_url TEXT,
+    webhook_secret TEXT
 );
 CREATE TABLE terminal_attributes (
     keyword TEXT NOT NULL,
@@ -176,6 +178,7 @@ CREATE TABLE mailbox (
     holder TEXT,                    -- the session that has it out
     offered_at REAL,
     output_at REAL,                 -- when the terminal said that it holds it
+    post_at REAL NOT NULL DEFAULT 0,        -- no webhook gets it before then
     acknowledged INTEGER NOT NULL   -- whether the unit has answered for it with a receipt
 );
 CREATE INDEX mailbox_by_terminal ON mailbox (terminal, id);
@@ -183,6 +186,8 @@ CREATE INDEX mailbox_waiting ON mailbox (terminal, priority, id)
     WHERE holder IS NULL AND output_at IS NULL;
 CREATE INDEX mailbox_by_session ON mailbox (terminal, for_session, priority, id)
     WHERE for_session IS NOT NULL;
+CREATE INDEX mailbox_to_post ON mailbox (terminal, post_at, id)
+    WHERE kind != 'IPM' AND holder IS NULL AND output_at IS NULL;
 CREATE INDEX mailbox_held ON mailbox (terminal, holder) WHERE holder IS NOT NULL;
 CREATE INDEX mailbox_by_ipm ON mailbox (terminal, ipm_key) WHERE ipm_key IS NOT NULL;
 CREATE INDEX mailbox_by_message ON mailbox (message_id);

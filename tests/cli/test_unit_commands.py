@@ -75,10 +75,11 @@ def test_terminals_are_added_changed_listed_and_removed_beside_a_running_unit(
         "quota_size": None,
         "waiting": 1,
         "provider_options": {},
+        "webhook": None,
     }
     rows = [row.split() for row in shell("terminal list").stdout.splitlines()[1:]]
     assert [row[0] for row in rows] == [ACME, BETA, "NEW"]
-    assert rows[-1] == ["NEW", "yes", "<SN=Rossi>", "7", "-", "1", "-"]
+    assert rows[-1] == ["NEW", "yes", "<SN=Rossi>", "7", "-", "1", "-", "-"]
 
     monkeypatch.setenv("TLMAU_PASSWORD", "pàss word")
     shell("status --terminal NEW")

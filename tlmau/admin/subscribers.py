@@ -7,6 +7,7 @@ from typing import Any
 from attrs import frozen
 
 from tlmau.admin.errors import AdminError
+from tlmau.admin.webhook import with_webhook
 from tlmau.config import Config
 from tlmau.model.addresses import searchable_attributes
 from tlmau.model.names import TERMINAL_ID_RULE, fold, is_terminal_id
@@ -20,7 +21,7 @@ from tlmau.settings import SettingError
 from tlmau.tapdu.errors import TapduError
 from tlmau.tapdu.names import read_name, write_name
 from tlmau.transfer.routes import Router
-from tlmau_store import Database, Transaction, drafts, mailbox, terminals
+from tlmau_store import Database, Transaction, drafts, mailbox, terminals, webhooks
 from tlmau_store.records import Entry, Terminal
 from tlmau_store.sqlite import give_others_a_turn
 
@@ -38,6 +39,7 @@ class Subscriber:
     quota_size: int | None
     waiting: int
     provider_options: dict[str, str]
+    webhook: str | None
 
 
 class Subscribers:
@@ -50,23 +52,31 @@ class Subscribers:
         self._site = Site(config, Router(config.routes))
         self._database = database
 
-    def add(self, terminal_id: str, password: str, **settings: Any) -> None:
+    def add(self, terminal_id: str, password: str, **settings: Any) -> str | None:
+        """Return the webhook's secret, if one had to be made. So does `set`."""
         if not is_terminal_id(terminal_id):
             raise AdminError(f"a terminal id {TERMINAL_ID_RULE}")
         terminal = Terminal(terminal_id, fold(terminal_id), _hashed(password))
-        terminal = self._changed(terminal, **settings)
+        terminal, new_secret = _with_webhook(self._changed(terminal, **settings))
         with self._database.writing() as tx:
             if terminals.find(tx, terminal.folded_id):
                 raise AdminError(f"{terminal_id} exists already: use `tlmau terminal set`")
             _save(tx, terminal)
+        return new_secret
 
-    def set(self, terminal_id: str, **settings: Any) -> None:
+    def set(self, terminal_id: str, **settings: Any) -> str | None:
         if "password" in settings:
             settings["password_hash"] = _hashed(settings.pop("password"))
         with self._database.writing() as tx:
-            _save(tx, self._changed(find_terminal(tx, terminal_id), **settings))
+            terminal, new_secret = _with_webhook(
+                self._changed(find_terminal(tx, terminal_id), **settings)
+            )
+            _save(tx, terminal)
+            if settings.keys() & {"webhook_url", "webhook_secret"}:
+                webhooks.make_due(tx, terminal.id)
         if settings.get("document_store"):  # What waited for it is now deposited.
             self._through_mailbox(terminal_id, deliver_waiting)
+        return new_secret
 
     def list(self) -> list[Subscriber]:
         with self._database.reading() as tx:
@@ -87,6 +97,8 @@ class Subscribers:
     def _changed(
         self, terminal: Terminal, provider_options: Mapping[str, str] | None = None, **columns: Any
     ) -> Terminal:
+        if "webhook_url" in columns and columns["webhook_url"] is None:
+            columns.setdefault("webhook_secret", None)
         given = dict(provider_options or {})
         try:
             self._site.config.check_options({key: text for key, text in given.items() if text})
@@ -123,6 +135,7 @@ def list_subscribers(tx: Transaction) -> list[Subscriber]:
             row.quota_size,
             mailbox.count(tx, row.id),
             json.loads(row.options or "{}"),
+            row.webhook_url,
         )
         for row in terminals.everyone(tx)
     ]
@@ -130,6 +143,13 @@ def list_subscribers(tx: Transaction) -> list[Subscriber]:
 
 def _discard(work: Work, _: Terminal, entries: Sequence[Entry]) -> None:
     give_up_on(work, entries, REMOVED, DiscardReason.SUBSCRIPTION_TERMINATED)
+
+
+def _with_webhook(terminal: Terminal) -> tuple[Terminal, str | None]:
+    try:
+        return with_webhook(terminal)
+    except SettingError as error:
+        raise AdminError(f"a webhook's {error.key} {error.problem}") from None
 
 
 def _hashed(password: str) -> str:

@@ -11,6 +11,7 @@ import click
 
 from tlmau.admin.errors import AdminError
 from tlmau.admin.subscribers import Subscribers
+from tlmau.cli import webhook
 from tlmau.cli.configured import config_option, opened
 from tlmau.cli.printing import json_option, reporting, show, show_json, show_table
 from tlmau.cli.values import Text, provider_option
@@ -49,6 +50,7 @@ def _setting_options(command: Callable[..., None]) -> Callable[..., None]:
             "--quota-size", metavar="SIZE|none", help="How much may wait for it, as 50MB."
         ),
         provider_option,
+        *webhook.OPTIONS,
     )
     for option in reversed(options):
         command = option(command)
@@ -62,7 +64,8 @@ def _read_count(text: str) -> int:
 
 
 def _settings(password_stdin: bool, **given: Any) -> dict[str, Any]:
-    settings = {key: value for key, value in given.items() if value not in (None, ())}
+    settings = webhook.take_settings(given, stdin_taken=password_stdin)
+    settings |= {key: value for key, value in given.items() if value not in (None, ())}
     if "provider_options" in settings:
         settings["provider_options"] = dict(settings["provider_options"])
     for key, read in (("quota_messages", _read_count), ("quota_size", read_size), ("name", str)):
@@ -102,8 +105,9 @@ def add(terminal_id: str, config_path: Path, **options: Any) -> None:
         raise click.UsageError("give the password with --password-stdin")
     settings = _settings(**options)
     with _subscribers(config_path) as subscribers:
-        subscribers.add(terminal_id, **settings)
+        secret = subscribers.add(terminal_id, **settings)
     show(f"Added {terminal_id}.")
+    webhook.show_secret(secret)
 
 
 @terminal.command("set")
@@ -120,8 +124,9 @@ def change(terminal_id: str, config_path: Path, **options: Any) -> None:
     if not settings:
         raise click.UsageError("name something to change")
     with _subscribers(config_path) as subscribers:
-        subscribers.set(terminal_id, **settings)
+        secret = subscribers.set(terminal_id, **settings)
     show(f"Changed {terminal_id}.")
+    webhook.show_secret(secret)
 
 
 @terminal.command("list")
@@ -139,13 +144,14 @@ def list_terminals(as_json: bool, config_path: Path) -> None:
         show_json([attrs.asdict(one) for one in listed])
         return
     show_table(
-        ("ID", "STORE", "NAME", "QUOTA MESSAGES", "QUOTA OCTETS", "WAITING", "OPTIONS"),
+        ("ID", "STORE", "NAME", "QUOTA MESSAGES", "QUOTA OCTETS", "WAITING", "OPTIONS", "WEBHOOK"),
         (
             (
                 one.id,
                 "yes" if one.document_store else "no",
                 *(one.name, one.quota_messages, one.quota_size, one.waiting),
                 ", ".join(map("=".join, one.provider_options.items())) or None,
+                one.webhook,
             )
             for one in listed
         ),

@@ -1,0 +1,32 @@
+"""The notices in a mailbox, as a queue for its terminal's webhook."""
+
+from tlmau_store.records import Entry
+from tlmau_store.sqlite import Transaction
+
+# These words are those of the index mailbox_to_post, or SQLite wouldn't use it.
+_TO_POST = "terminal = ? AND kind != 'IPM' AND holder IS NULL AND output_at IS NULL"
+
+
+def terminal_ids(tx: Transaction) -> list[str]:
+    return [row[0] for row in tx.execute("SELECT id FROM terminals WHERE webhook_url NOTNULL")]
+
+
+def due(tx: Transaction, terminal: str, limit: int) -> list[Entry]:
+    """Return notices that nobody has out, with those that were never tried first."""
+    rest = f"mailbox WHERE {_TO_POST} AND post_at <= ? ORDER BY post_at, id LIMIT ?"
+    return tx.select(Entry, rest, terminal, tx.now, limit)
+
+
+def next_due(tx: Transaction, terminal: str) -> float | None:
+    sql = f"SELECT post_at FROM mailbox WHERE {_TO_POST} ORDER BY post_at LIMIT 1"
+    time: float | None = tx.value(sql, terminal)
+    return time
+
+
+def postpone(tx: Transaction, entry: Entry, until: float) -> None:
+    tx.execute("UPDATE mailbox SET post_at = ? WHERE id = ?", until, entry.id)
+
+
+def make_due(tx: Transaction, terminal: str) -> None:
+    sql = f"UPDATE mailbox SET post_at = ? WHERE {_TO_POST} AND post_at > ?"
+    tx.execute(sql, tx.now, terminal, tx.now)
