@@ -14,6 +14,7 @@ from attrs import evolve, frozen
 from tlmau.backends.base import BackendKind, BackendSettings, Surroundings
 from tlmau.backends.options import with_options
 from tlmau.backends.registry import kind_names, load_kind
+from tlmau.backends.urls import check_authorities
 from tlmau.intake.settings import UbimessagingSettings
 from tlmau.model.addresses import Channel, Domain
 from tlmau.model.charsets import read_saved_text
@@ -35,7 +36,7 @@ T = TypeVar("T")
 # A file that names these loads with a warning, so that the rest of it can be used.
 _KINDS_TO_COME = ("x400",)
 _SECTIONS = [
-    *("unit", "listen", "notices", "queue", "limits", "retention"),
+    *("unit", "listen", "notices", "queue", "limits", "retention", "webhooks"),
     *("backends", "routes", "inbound", "ubimessaging"),
 ]
 _FOR_USAGE = {"cost_centre", "message_type"}  # Options that the unit itself takes, for its reports.
@@ -100,6 +101,19 @@ class RetentionSettings:
     keep_for: Seconds = Seconds(90 * 86400)
 
 
+@frozen(kw_only=True)
+class WebhookSettings:
+    timeout: Seconds = Seconds(15)
+    retry_after: Seconds = Seconds(2)
+    longest_delay: Seconds = Seconds(600)
+    ca_file: Path | None = None
+
+    def __attrs_post_init__(self) -> None:
+        if self.longest_delay < self.retry_after:
+            raise SettingError("longest_delay", "must not be shorter than retry_after")
+        check_authorities(self.ca_file)
+
+
 @frozen
 class ConfiguredBackend:
     kind_name: str
@@ -116,6 +130,7 @@ class Config:
     queue: QueueSettings
     limits: LimitSettings
     retention: RetentionSettings
+    webhooks: WebhookSettings
     backends: Mapping[str, ConfiguredBackend]
     routes: tuple[Route, ...]
     inbound: tuple[InboundRule, ...]
@@ -195,6 +210,7 @@ def _read(document: dict[str, Any], folder: Path) -> Config:
         queue=read_table(QueueSettings, document.get("queue", {}), "queue", folder),
         limits=read_table(LimitSettings, document.get("limits", {}), "limits", folder),
         retention=read_table(RetentionSettings, document.get("retention", {}), "retention", folder),
+        webhooks=read_table(WebhookSettings, document.get("webhooks", {}), "webhooks", folder),
         backends=backends,
         routes=tuple(routes),
         inbound=tuple(inbound),

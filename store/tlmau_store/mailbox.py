@@ -81,6 +81,11 @@ def lease(tx: Transaction, entries: Sequence[Entry], session: str) -> None:
     tx.update("mailbox", ("holder", "offered_at"), leased)
 
 
+def offer(tx: Transaction, entries: Sequence[Entry]) -> None:
+    """Record that the terminal may have these, without keeping them from its sessions."""
+    tx.update("mailbox", ("offered_at",), [entry._replace(offered_at=tx.now) for entry in entries])
+
+
 def release(tx: Transaction, terminal: str, session: str) -> None:
     sql = "UPDATE mailbox SET holder = NULL WHERE terminal = ? AND holder = ? RETURNING id"
     if tx.execute(sql, terminal, session):

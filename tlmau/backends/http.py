@@ -1,6 +1,7 @@
 """HTTP for back ends: one deadline over each whole exchange, and a bounded reply."""
 
 import asyncio
+from collections.abc import Mapping
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -95,7 +96,11 @@ class HttpClient:
         return self._checked(*await self.exchange(content, content_type, repeatable))
 
     async def exchange(
-        self, content: bytes | None, content_type: str, repeatable: bool
+        self,
+        content: bytes | None,
+        content_type: str,
+        repeatable: bool,
+        headers: Mapping[str, str] | None = None,
     ) -> tuple[int, bytes]:
         """Return any status with its body. Without content, the request is a GET.
 
@@ -104,7 +109,9 @@ class HttpClient:
         """
         started = self._reactor.seconds()
         agent = self._pooled if repeatable else self._unpooled
-        exchange = Deferred.fromCoroutine(self._exchange(agent, content, content_type))
+        exchange = Deferred.fromCoroutine(
+            self._exchange(agent, content, content_type, headers or {})
+        )
         deadline = self._reactor.callLater(self._timeout, exchange.cancel)
         try:
             return await exchange.asFuture(asyncio.get_running_loop())
@@ -129,9 +136,9 @@ class HttpClient:
         raise (ProviderError if turned_away else LostReply)(f"{self._host} answered HTTP {status}")
 
     async def _exchange(
-        self, agent: Any, content: bytes | None, content_type: str
+        self, agent: Any, content: bytes | None, content_type: str, further: Mapping[str, str]
     ) -> tuple[int, bytes]:
-        headers = Headers({"User-Agent": ["tlmau"]})
+        headers = Headers({"User-Agent": ["tlmau"]} | {k: [v] for k, v in further.items()})
         if content is None:
             response = await agent.request(b"GET", self._url, headers)
         else:

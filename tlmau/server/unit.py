@@ -28,6 +28,8 @@ from tlmau.session.machine import Terms
 from tlmau.settings import Endpoint, SettingError
 from tlmau.transfer.routes import Router
 from tlmau.transfer.waiting import insist, wait_for
+from tlmau.web.api.resource import Api
+from tlmau.web.api.webhooks import Webhooks
 from tlmau.web.credentials import TerminalLogins
 from tlmau.web.metrics import Metrics
 from tlmau.web.site import web_site
@@ -63,7 +65,7 @@ class Unit:
         self._carriers = Carriers(self._site, self._store, reactor, self._spawn)
         self._purger = Purger(self._site, self._store)
         self._vitals = Vitals(time.time(), self._carriers.health, self._connections.__len__)
-        self._workers: list[Worker] = [self._purger]
+        self._workers: list[Worker] = [self._purger, Webhooks(self._operations, reactor)]
         self._tasks: set[asyncio.Task[None]] = set()
         self._crash: BaseException | None = None
         self._reload_wanted = False
@@ -124,9 +126,8 @@ class Unit:
     def _web_site(self, intake: BankIntake) -> Any:
         logins = TerminalLogins(self._store, self._passwords)
         callback = MandatoryCallback(self._site, self._store, self._carriers.desks)
-        site = web_site(
-            self._store, self._carriers.callbacks, ubimessaging(intake, callback, logins)
-        )
+        bank, api = ubimessaging(intake, callback, logins), Api(self._operations, logins)
+        site = web_site(self._store, self._carriers.callbacks, bank, api)
         site.resource.putChild(b"metrics", Metrics(self._store, self._vitals))
         return site
 

@@ -27,16 +27,16 @@ class Loan:
 
 def lend_waiting(tx: Transaction, terminal: str, session: str, own: bool) -> list[Entry]:
     waiting = mailbox.waiting(tx, terminal, session if own else None, MOST_AT_ONCE)
-    return _lend(tx, waiting, session)
+    return lend(tx, waiting, session)
 
 
 def lend_chosen(tx: Transaction, terminal: str, session: str, ids: Sequence[int]) -> list[Entry]:
     """Lend the first few of these that still exist, in the order given."""
     found = {entry.id: entry for entry in mailbox.get_many(tx, terminal, ids)}
-    return _lend(tx, [found[entry_id] for entry_id in ids if entry_id in found], session)
+    return lend(tx, [found[entry_id] for entry_id in ids if entry_id in found], session)
 
 
-def _lend(tx: Transaction, entries: Sequence[Entry], session: str) -> list[Entry]:
+def lend(tx: Transaction, entries: Sequence[Entry], session: str) -> list[Entry]:
     lent: list[Entry] = []
     size = 0
     for entry in entries:

@@ -160,7 +160,7 @@ def _notice(
         place: _report(delivery, recipients[place])
         for delivery in reported
         for place in stored.places_of(delivery)
-        if _is_wanted(delivery, recipients[place])
+        if is_wanted(delivery, recipients[place])
     }
     is_probe = row.kind == Kind.PROBE
     failed = any(delivery.state not in SUCCESSES for delivery in reported)
@@ -176,7 +176,7 @@ def _notice(
     return notice, _body(tx, row) if returned else ()
 
 
-def _is_wanted(delivery: Delivery, recipient: Recipient) -> bool:
+def is_wanted(delivery: Delivery, recipient: Recipient) -> bool:
     if delivery.state in SUCCESSES:
         return recipient.report is ReportRequest.REPORT
     return recipient.report is not ReportRequest.NO_REPORT

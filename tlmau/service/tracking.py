@@ -22,6 +22,11 @@ def status(site: Site, tx: Transaction, terminal: str, query: StatusQuery) -> ta
     return _message_status(row, deliveries.of_messages(tx, [row.id])[row.id])
 
 
+def own_message(site: Site, tx: Transaction, terminal: str, submission_id: str) -> records.Message:
+    query = StatusQuery(submission_id=submission_id)
+    return _find(site, tx, terminal, query, Cause.QUERY_IDENTIFIER_INVALID)
+
+
 def outstanding_page(tx: Transaction, terminal: str, after: int) -> dict[int, tapdus.MessageStatus]:
     rows = messages.outstanding(tx, terminal, after, PAGE)
     found = deliveries.of_messages(tx, (row.id for row in rows))

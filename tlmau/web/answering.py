@@ -35,8 +35,12 @@ class BoundedRequest(Request):
             super().requestReceived(command, path, version)  # type: ignore[no-untyped-call]
 
 
-def answer_later(request: Any, work: Awaitable[tuple[int, str]]) -> int:
-    """Return this from a `render` method. `work` gives the status and plain text."""
+def answer_later(
+    request: Any,
+    work: Awaitable[tuple[int, str | bytes]],
+    content_type: str = "text/plain; charset=utf-8",
+) -> int:
+    """Return this from a `render` method. `work` gives the status and the body."""
 
     async def answer() -> None:
         try:
@@ -47,10 +51,11 @@ def answer_later(request: Any, work: Awaitable[tuple[int, str]]) -> int:
             log.exception("request_crashed")
             status, text = 500, "internal error\n"
         if not closed.called:
-            body = text.encode()
+            body = text.encode() if isinstance(text, str) else text
             request.setResponseCode(status)
-            request.setHeader("Content-Type", "text/plain; charset=utf-8")
-            request.setHeader("Content-Length", str(len(body)))
+            if status != 204:
+                request.setHeader("Content-Type", content_type)
+                request.setHeader("Content-Length", str(len(body)))
             request.setHeader("X-Content-Type-Options", "nosniff")
             request.write(body)
             request.finish()

@@ -1,12 +1,15 @@
 """The HTTP listener. `/healthz` answers 200 while the store takes transactions, and else 503."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from twisted.web.resource import Resource
 from twisted.web.server import Site
 
-from tlmau.web.answering import BoundedRequest, answer_later
+from tlmau.web.answering import answer_later
+from tlmau.web.api.request import ApiRequest
+from tlmau.web.api.resource import Api
 from tlmau.web.callbacks import Callback, Callbacks
 from tlmau_store import Store
 
@@ -26,9 +29,12 @@ class _Health(Resource):
         return 200, "ok\n"
 
 
-def web_site(store: Store, callbacks: Mapping[str, Callback], bank: Resource) -> Site:
+def web_site(store: Store, callbacks: Mapping[str, Callback], bank: Resource, api: Api) -> Site:
     root: Any = Resource()  # type: ignore[no-untyped-call]
     root.putChild(b"healthz", _Health(store))
     root.putChild(b"callbacks", Callbacks(callbacks))
     root.putChild(b"ubimessaging", bank)
-    return Site(root, requestFactory=BoundedRequest, timeout=60)  # type: ignore[no-untyped-call]
+    root.putChild(b"api", api)
+    root.putChild(b"openapi.json", api)
+    requests = partial(ApiRequest, api.logins, api.largest_body)
+    return Site(root, requestFactory=requests, timeout=60)  # type: ignore[no-untyped-call]

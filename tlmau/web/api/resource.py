@@ -1,0 +1,145 @@
+"""`/api/v1/` and `/openapi.json`: find the route, check the caller, and answer in JSON."""
+
+import asyncio
+from contextlib import nullcontext
+from functools import partial
+from typing import Any
+
+import structlog
+from twisted.web.resource import Resource
+
+from tlmau.service.operations import Operations
+from tlmau.settings import suggest
+from tlmau.tapdu.errors import TapduError
+from tlmau.web.answering import LARGEST_BODY, answer_later
+from tlmau.web.api import reading
+from tlmau.web.api.description import BASE, DESCRIPTION_PATH, description
+from tlmau.web.api.refusals import Code, Refusal, invalid, refusal_for
+from tlmau.web.api.request import JSON, ApiRequest, too_large
+from tlmau.web.api.routes import KEY_HEADER, ROUTES, Call, Route
+from tlmau.web.credentials import TerminalLogins, challenge
+from tlmau_store import StoreError
+
+log = structlog.get_logger()
+
+_LARGE_AT_ONCE = 2  # The others wait in their temporary files.
+_RETRY_SECONDS = 5
+
+
+class Api(Resource):
+    isLeaf = True
+
+    def __init__(self, operations: Operations, logins: TerminalLogins) -> None:
+        super().__init__()  # type: ignore[no-untyped-call]
+        self.logins = logins
+        self._operations = operations
+        self._large_bodies = asyncio.Semaphore(_LARGE_AT_ONCE)
+
+    def largest_body(self) -> int:
+        return reading.largest_body(self._operations.site.config.limits)
+
+    def render(self, request: Any) -> int:
+        request.setHeader("Cache-Control", "no-store")
+        return answer_later(request, self._answer(request), JSON)
+
+    async def _answer(self, request: Any) -> tuple[int, bytes]:
+        try:
+            return await self._serve(request)
+        except Refusal as refusal:  # Kept in a variable, it would keep the body in a cycle.
+            return _refuse(request, refusal)
+        except TapduError as error:
+            return _refuse(request, refusal_for(error))
+        except StoreError as error:
+            log.error("store_failed", way="API", reason=str(error))
+            return _refuse(request, Refusal(Code.STORE_FAILED))
+        except Exception:
+            log.exception("request_crashed")
+            return _refuse(request, Refusal(Code.INTERNAL))
+
+    async def _serve(self, request: Any) -> tuple[int, bytes]:
+        parts = ["", *map(_text, request.prepath + request.postpath)]
+        if "/".join(parts) in (DESCRIPTION_PATH, BASE + DESCRIPTION_PATH):
+            _check_method(request, ["GET"])
+            return 200, description()
+        route, named = _route_for(request, parts)
+        # The browser says so itself, and a page can't make it lie. A fetch has an effect too.
+        if request.header("Sec-Fetch-Site") not in (None, "none", "same-origin"):
+            raise Refusal(Code.FOREIGN_PAGE, "Sec-Fetch-Site")
+        terminal = await request.login()
+        if terminal is None:
+            detail = "give a terminal's id and password as HTTP Basic credentials"
+            raise Refusal(Code.UNAUTHORIZED, "Authorization", detail)
+        if route.takes:
+            self._check_body(request)
+        call = Call(
+            self._operations,
+            terminal,
+            named,
+            _query(request, route),
+            request.header(KEY_HEADER),
+            request.size,
+            partial(_body, request),
+        )
+        async with self._large_bodies if request.size > LARGEST_BODY else nullcontext():
+            return route.status, await route.handle(call)
+
+    def _check_body(self, request: ApiRequest) -> None:
+        if not request.is_json:
+            raise Refusal(Code.NOT_JSON, "Content-Type")
+        if request.size > self.largest_body():
+            raise too_large(self.largest_body())
+        if not request.whole:
+            raise StoreError("a request's body didn't fit in the temporary folder")
+
+
+def _refuse(request: Any, refusal: Refusal) -> tuple[int, bytes]:
+    if refusal.code is Code.UNAUTHORIZED:
+        challenge(request)
+    elif refusal.code.status == 503:
+        request.setHeader("Retry-After", str(_RETRY_SECONDS))
+    return refusal.code.status, refusal.body
+
+
+def _route_for(request: Any, parts: list[str]) -> tuple[Route, str]:
+    """Return the route, and what stands for its {id}."""
+    found = {}
+    for route in ROUTES:
+        wanted = (BASE + route.path).split("/")
+        pairs = list(zip(wanted, parts, strict=False))
+        if len(wanted) == len(parts) and all(own in (part, "{id}") for own, part in pairs):
+            found[route.method] = route, dict(pairs).get("{id}", "")
+    if not found:
+        raise Refusal(Code.NOT_FOUND, None, f"no such path: see {BASE}{DESCRIPTION_PATH}")
+    return found[_check_method(request, list(found))]
+
+
+def _check_method(request: Any, allowed: list[str]) -> str:
+    method = _text(request.method)
+    if method not in allowed:
+        request.setHeader("Allow", ", ".join(allowed))
+        raise Refusal(Code.METHOD_NOT_ALLOWED, None, f"this path takes {' or '.join(allowed)}")
+    return method
+
+
+def _query(request: Any, route: Route) -> dict[str, str]:
+    query = {}
+    for octets, values in request.args.items():
+        name = _text(octets)
+        if name not in route.query:
+            raise invalid(name, f"is not a parameter; {suggest(name, route.query)}")
+        if len(values) > 1:
+            raise invalid(name, "stands twice")
+        query[name] = _text(values[0])
+    return query
+
+
+def _body(request: Any) -> bytes:
+    try:
+        body: bytes = request.content.read()
+    except ValueError:  # Twisted closes the file when the connection goes.
+        raise invalid(None, "the caller has hung up") from None
+    return body
+
+
+def _text(octets: bytes) -> str:
+    return octets.decode(errors="replace")

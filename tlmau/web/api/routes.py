@@ -1,0 +1,186 @@
+"""The API's operations. One table serves both the dispatch and the OpenAPI description."""
+
+import asyncio
+import re
+import time
+from collections.abc import Awaitable, Callable, Mapping
+from functools import partial
+from typing import Any
+
+import msgspec
+import structlog
+from attrs import frozen
+
+from tlmau.service.operations import Caller, Operations
+from tlmau.service.output import Loan
+from tlmau.service.work import Submission, moment
+from tlmau.tapdu import tapdus
+from tlmau.web.api import shapes, views
+from tlmau.web.api.reading import read_submission
+from tlmau.web.api.refusals import Code, Refusal, invalid
+from tlmau_store import Transaction, mailbox
+
+log = structlog.get_logger()
+
+KEY_HEADER = "Idempotency-Key"
+KEY_PATTERN = "^[!-~]{1,255}$"
+ENTRY_PATTERN = "^[0-9]{1,18}$"
+USUAL_PAGE, LONGEST_PAGE = 100, 1000
+
+_QUICKLY_READ = 8192  # Octets. Up to here, the way to a thread and back costs more than it saves.
+
+
+@frozen
+class Call:
+    """One authenticated request. `body` reads it, and may be called on another thread."""
+
+    operations: Operations
+    terminal: str
+    id: str
+    query: Mapping[str, str]
+    key: str | None
+    size: int
+    body: Callable[[], bytes]
+
+    async def perform(self, request: tapdus.Tapdu) -> None:
+        await self.operations.perform(Caller(self.terminal, "API", time.time()), "", request)
+
+    async def show(self, view: Callable[..., object], *arguments: object) -> bytes:
+        """Return a view as JSON. It may be large, so the reader's thread encodes it too."""
+
+        def encoded(tx: Transaction) -> bytes:
+            shown = view(tx, *arguments)
+            if shown is None:
+                raise _no_entry()
+            return msgspec.json.encode(shown)
+
+        return await self.operations.store.read(encoded)
+
+
+async def submit(call: Call) -> bytes:
+    if call.key is not None and not re.fullmatch(KEY_PATTERN, call.key):
+        raise invalid(KEY_HEADER, "must be 1 to 255 ASCII characters, without spaces")
+    config = call.operations.site.config
+
+    def read() -> Submission:
+        return read_submission(config, call.terminal, call.body(), call.key)
+
+    submission = read() if call.size <= _QUICKLY_READ else await asyncio.to_thread(read)
+    row = await call.operations.submit(submission)
+    log.info("accepted", terminal=call.terminal, submission=row.submission_id, way="API")
+    return msgspec.json.encode(shapes.Accepted(row.submission_id, moment(row.submitted_at)))
+
+
+async def status(call: Call) -> bytes:
+    return await call.show(views.status, call.operations.site, call.terminal, call.id)
+
+
+async def cancel(call: Call) -> bytes:
+    await call.perform(tapdus.Cancel(submission_id=call.id))
+    return await status(call)
+
+
+async def list_entries(call: Call) -> bytes:
+    after, limit = call.query.get("after", "0"), call.query.get("limit", str(USUAL_PAGE))
+    if not re.fullmatch(ENTRY_PATTERN, after):
+        raise invalid("after", "must be an entry's id, such as a page's `next`")
+    if not (re.fullmatch(ENTRY_PATTERN, limit) and 1 <= int(limit) <= LONGEST_PAGE):
+        raise invalid("limit", f"must be a number from 1 to {LONGEST_PAGE}")
+    return await call.show(views.page, call.terminal, int(after), int(limit))
+
+
+async def fetch(call: Call) -> bytes:
+    entry_id = _entry_id(call)
+
+    def offer(tx: Transaction) -> None:
+        mailbox.offer(tx, mailbox.get_many(tx, call.terminal, [entry_id]))
+
+    await call.operations.store.write(offer)  # From now on its sender can't cancel it.
+    return await call.show(views.entry, call.terminal, entry_id)
+
+
+async def acknowledge(call: Call) -> bytes:
+    entry_id = _entry_id(call)
+    if not await call.operations.store.read(mailbox.get_many, call.terminal, [entry_id]):
+        raise _no_entry()
+    await call.operations.confirm_output(Loan(call.terminal, entry_id))
+    return b""
+
+
+async def delete(call: Call) -> bytes:
+    await call.perform(tapdus.MessageDelete(retrieval_ids=(str(_entry_id(call)),)))
+    return b""
+
+
+def _entry_id(call: Call) -> int:
+    if not re.fullmatch(ENTRY_PATTERN, call.id):
+        raise _no_entry()
+    return int(call.id)
+
+
+_no_entry = partial(Refusal, Code.NOT_FOUND, "id")
+
+
+@frozen
+class Route:
+    """`takes` and `gives` are shapes. `refusals` are those beyond what any route can give."""
+
+    method: str
+    path: str
+    handle: Callable[[Call], Awaitable[bytes]]
+    summary: str
+    status: int = 200
+    takes: Any = None
+    gives: Any = None
+    query: tuple[str, ...] = ()
+    refusals: tuple[Code, ...] = (Code.NOT_FOUND,)
+
+
+# A foreign page can make a browser send a POST only as a form or as plain text, and a PUT or a
+# DELETE not at all. So each POST takes JSON, and a change without a body is a PUT or a DELETE.
+ROUTES = (
+    Route(
+        "POST",
+        "/messages",
+        submit,
+        "Submit a message",
+        status=202,
+        takes=shapes.NewMessage,
+        gives=shapes.Accepted,
+        refusals=(Code.KEY_REUSED, Code.TOO_LARGE, Code.NOT_JSON, Code.QUEUE_FULL),
+    ),
+    Route("GET", "/messages/{id}", status, "Get each recipient's state", gives=shapes.Status),
+    Route(
+        "PUT",
+        "/messages/{id}/cancellation",
+        cancel,
+        "Cancel a message for all its recipients, or for none",
+        gives=shapes.Status,
+        refusals=(Code.NOT_FOUND, Code.TOO_LATE),
+    ),
+    Route(
+        "GET",
+        "/mailbox",
+        list_entries,
+        "List the messages and notices for this terminal, oldest first",
+        gives=shapes.Page,
+        query=("after", "limit"),
+        refusals=(),
+    ),
+    Route("GET", "/mailbox/{id}", fetch, "Fetch an entry with its documents", gives=shapes.Entry),
+    Route(
+        "PUT",
+        "/mailbox/{id}/acknowledgment",
+        acknowledge,
+        "Say that you hold an entry, which removes it unless the store is in Manual-Delete",
+        status=204,
+    ),
+    Route(
+        "DELETE",
+        "/mailbox/{id}",
+        delete,
+        "Delete an entry from the document store",
+        status=204,
+        refusals=(Code.NOT_FOUND, Code.NO_DOCUMENT_STORE),
+    ),
+)

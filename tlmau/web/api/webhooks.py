@@ -1,0 +1,155 @@
+"""Post each terminal's notices to its webhook, signed, until the receiver takes them.
+
+Each terminal has a courier of its own, so a dead receiver holds up nobody else. What is pending is
+in the mailbox alone, and a restart loses nothing.
+"""
+
+import asyncio
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import msgspec
+import structlog
+
+from tlmau.backends.base import ProviderError
+from tlmau.backends.http import HttpClient
+from tlmau.backends.tls import Trust
+from tlmau.config import WebhookSettings
+from tlmau.service import posting
+from tlmau.service.operations import Operations
+from tlmau.signatures import signed_headers
+from tlmau.transfer.waiting import insist, wait_for
+from tlmau.web.api import shapes, views
+from tlmau.web.api.request import JSON
+from tlmau_store import StoreError, Transaction, mailbox, webhooks
+from tlmau_store.records import Entry
+from tlmau_store.store import CHANGED_OUTSIDE
+
+T = TypeVar("T")
+
+log = structlog.get_logger()
+
+_AT_ONCE = 8
+
+
+class Webhooks:
+    """Starts a courier for each terminal that has a webhook, or gets one while the unit runs."""
+
+    def __init__(self, operations: Operations, reactor: Any) -> None:
+        self._operations = operations
+        self._reactor = reactor
+        self._changed = asyncio.Event()
+        self._stopping = asyncio.Event()
+
+    async def run(self) -> None:
+        store = self._operations.store
+        couriers: dict[str, _Courier] = {}
+        store.listen(CHANGED_OUTSIDE, self._changed.set)
+        async with asyncio.TaskGroup() as tasks:
+            while not self._stopping.is_set():
+                self._changed.clear()
+                for terminal in await insist(lambda: store.read(webhooks.terminal_ids), "webhooks"):
+                    if terminal not in couriers:
+                        new = _Courier(self._operations, self._reactor, terminal, self._stopping)
+                        couriers[terminal] = new
+                        tasks.create_task(new.run())
+                    couriers[terminal].news.set()
+                await self._changed.wait()
+            for courier in couriers.values():
+                courier.news.set()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._changed.set()
+
+
+class _Link(NamedTuple):
+    url: str
+    settings: WebhookSettings
+    client: HttpClient
+
+
+class _Courier:
+    def __init__(
+        self, operations: Operations, reactor: Any, terminal: str, stopping: asyncio.Event
+    ) -> None:
+        self.news = asyncio.Event()
+        self._operations = operations
+        self._reactor = reactor
+        self._terminal = terminal
+        self._stopping = stopping
+        self._link: _Link | None = None
+        self._trouble: str | None = None  # Why the last round had no success.
+
+    async def run(self) -> None:
+        self._operations.store.listen((mailbox.TOPIC, self._terminal), self.news.set)
+        while not self._stopping.is_set():
+            self.news.clear()
+            lent = await self._write(posting.lend, 1 if self._trouble else _AT_ONCE)
+            if lent and lent.entries:
+                await self._post_all(lent)
+            else:
+                due = lent.next_due if lent else None
+                await wait_for(self.news, None if due is None else due - time.time())
+        if self._link:
+            await self._link.client.close()
+
+    async def _write(self, step: Callable[..., T], *arguments: object) -> T:
+        store, steps = self._operations.store, partial(step, self._operations.site)
+        return await insist(lambda: store.write(steps, self._terminal, *arguments), "webhooks")
+
+    async def _post_all(self, lent: posting.Round) -> None:
+        problems = await asyncio.gather(*(self._try(lent, entry) for entry in lent.entries))
+        tried = list(zip(lent.entries, problems, strict=True))
+        taken = [entry for entry, problem in tried if not problem]
+        await self._write(posting.settle, taken, [entry for entry, problem in tried if problem])
+        trouble = None if taken else problems[0]
+        if trouble and trouble != self._trouble:
+            log.warning("webhook_failing", terminal=self._terminal, reason=trouble)
+        elif self._trouble and not trouble:
+            log.info("webhook_recovered", terminal=self._terminal)
+        self._trouble = trouble
+        if trouble:  # However many notices are due, a receiver that is down gets one at a time.
+            await wait_for(self._stopping, self._operations.site.config.webhooks.retry_after)
+
+    async def _try(self, lent: posting.Round, entry: Entry) -> str | None:
+        """Return why the notice wasn't taken."""
+        try:
+            event = await self._operations.store.read(_event, lent.secret, entry)
+            if event is None:  # It was deleted meanwhile.
+                return None
+            body, headers = event
+            status, _ = await self._client(lent.url).exchange(body, JSON, True, headers)
+        except (ProviderError, StoreError) as error:
+            return str(error)
+        except Exception as error:  # One terminal's URL must not stop the unit.
+            reason = f"the unit can't post it: {type(error).__name__}"
+            if reason != self._trouble:
+                log.exception("webhook_crashed", terminal=self._terminal)
+            return reason
+        return None if 200 <= status < 300 else f"the receiver answered HTTP {status}"
+
+    def _client(self, url: str) -> HttpClient:
+        settings, link = self._operations.site.config.webhooks, self._link
+        # A reload gives new settings even if they are equal, and so ca_file is read again.
+        if link is None or link.url != url or link.settings is not settings:
+            client = HttpClient(self._reactor, url, settings.timeout, Trust(settings.ca_file))
+            link = self._link = _Link(url, settings, client)  # The old connections close when idle.
+        return link.client
+
+
+def _event(tx: Transaction, secret: str, entry: Entry) -> tuple[bytes, dict[str, str]] | None:
+    notice = views.entry(tx, entry.terminal, entry.id)
+    if not isinstance(notice, shapes.Report | shapes.Receipt):
+        return None
+    event = shapes.Event(
+        "notice.report" if isinstance(notice, shapes.Report) else "notice.receipt",
+        notice.arrived_at,
+        entry.terminal,
+        notice,
+    )
+    body = msgspec.json.encode(event)
+    # An entry's id alone would come again from another unit, or from a store that is new.
+    return body, signed_headers(secret, f"{notice.submission_id}-{notice.id}", tx.now, body)
