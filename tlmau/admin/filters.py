@@ -20,7 +20,7 @@ from tlmau.tapdu.names import read_name, write_name
 from tlmau_store import Transaction, searching, terminals
 
 _DDA_TYPES = {channel.value: kind for kind, channel in CHANNEL_BY_DDA_TYPE.items()}
-_KEY_PREFIXES = ("bank", "broker")
+_KEY_PREFIXES = ("bank", "broker", "api")
 
 
 @frozen(kw_only=True)
