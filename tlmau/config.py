@@ -84,6 +84,7 @@ class NoticeSettings:
 class QueueSettings:
     expire_after: Seconds = Seconds(3 * 86400)
     resume_within: Seconds = Seconds(3600)
+    call_again_after: Seconds = Seconds(5)
 
 
 @frozen(kw_only=True)

@@ -15,7 +15,7 @@ def get(tx: Transaction, call_id: str) -> Draft | None:
 
 
 def of_terminal(tx: Transaction, terminal: str) -> list[Draft]:
-    return tx.select(Draft, "drafts WHERE terminal = ?", terminal)
+    return tx.select(Draft, "drafts WHERE terminal = ? ORDER BY rowid", terminal)
 
 
 def put_page(tx: Transaction, page: DraftPage) -> None:
@@ -29,9 +29,9 @@ def pages(tx: Transaction, call_id: str) -> list[DraftPage]:
     return tx.select(DraftPage, "draft_pages WHERE call_id = ? ORDER BY position", call_id)
 
 
-def take_over(tx: Transaction, call_id: str, session: str) -> None:
-    sql = "UPDATE drafts SET session = ?, broken_at = NULL WHERE call_id = ?"
-    tx.execute(sql, session, call_id)
+def take_over(tx: Transaction, call_id: str, session: str, reference: str | None) -> None:
+    sql = "UPDATE drafts SET session = ?, reference = ?, broken_at = NULL WHERE call_id = ?"
+    tx.execute(sql, session, reference, call_id)
 
 
 def break_off(tx: Transaction, call_id: str) -> None:

@@ -63,6 +63,16 @@ def waiting(tx: Transaction, terminal: str, for_session: str | None, limit: int)
     return tx.select(Entry, rest, terminal, for_session, limit)
 
 
+def waiting_since(tx: Transaction, terminal: str) -> float | None:
+    """Return when the oldest entry came that `waiting` would give."""
+    sql = (
+        "SELECT arrived_at FROM mailbox INDEXED BY mailbox_waiting WHERE terminal = ?"
+        " AND priority = ? AND holder IS NULL AND output_at IS NULL ORDER BY id LIMIT 1"
+    )
+    oldest = [row[0] for priority in range(3) for row in tx.execute(sql, terminal, priority)]
+    return min(oldest, default=None)
+
+
 def give_notices_to(tx: Transaction, message: Message, session: str | None) -> None:
     """Make a message's notices, present and future, those of the session that has repeated it."""
     if session == message.session:

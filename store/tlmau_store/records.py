@@ -15,6 +15,7 @@ class Terminal(NamedTuple):
     options: str | None = None
     webhook_url: str | None = None
     webhook_secret: str | None = None
+    address: str | None = None
 
 
 class Message(NamedTuple):
@@ -143,6 +144,16 @@ class Entry(NamedTuple):
     acknowledged: bool = False
 
 
+class Reply(NamedTuple):
+    id: int | None  # None until it is stored.
+    terminal: str
+    content: bytes | None = None
+    media_type: str | None = None
+    entry_id: int | None = None
+    delete_after: bool = False
+    holder: str | None = None
+
+
 class Draft(NamedTuple):
     call_id: str
     terminal: str
@@ -151,6 +162,8 @@ class Draft(NamedTuple):
     recovery: str
     control: str
     broken_at: float | None = None
+    first_reference: str | None = None
+    reference: str | None = None
 
 
 class DraftPage(NamedTuple):

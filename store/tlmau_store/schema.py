@@ -21,8 +21,10 @@ CREATE TABLE terminals (
     registration TEXT NOT NULL,     -- JSON
     options TEXT,                   -- JSON: its defaults for the providers' options
     webhook_url TEXT,
-    webhook_secret TEXT
+    webhook_secret TEXT,
+    address TEXT                    -- HOST:PORT, where the unit calls it
 );
+CREATE INDEX terminals_called ON terminals (id) WHERE address IS NOT NULL;
 CREATE TABLE terminal_attributes (
     keyword TEXT NOT NULL,
     value TEXT NOT NULL,            -- folded
@@ -199,6 +201,17 @@ CREATE TABLE mailbox_usage (        -- running totals, without the notices, for 
     size INTEGER NOT NULL
 ) WITHOUT ROWID;
 
+CREATE TABLE replies (              -- those that a T.62 session ended without
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    terminal TEXT NOT NULL,
+    content BLOB,                   -- the control document, or
+    media_type TEXT,
+    entry_id INTEGER,               -- the entry that an OUTPUT-REQUEST asked for
+    delete_after INTEGER NOT NULL,
+    holder TEXT                     -- the session that has it out
+);
+CREATE INDEX replies_by_terminal ON replies (terminal, holder, id);
+
 CREATE TABLE drafts (
     call_id TEXT PRIMARY KEY,
     terminal TEXT NOT NULL,
@@ -206,7 +219,9 @@ CREATE TABLE drafts (
     session TEXT NOT NULL,          -- the latest one to add to it
     recovery TEXT NOT NULL,
     control TEXT NOT NULL,          -- JSON
-    broken_at REAL
+    broken_at REAL,
+    first_reference TEXT,           -- what a T.62 terminal called those two sessions
+    reference TEXT
 );
 CREATE INDEX drafts_by_terminal ON drafts (terminal);
 CREATE TABLE draft_pages (

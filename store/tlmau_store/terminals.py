@@ -16,6 +16,10 @@ def ids(tx: Transaction) -> list[str]:
     return [row[0] for row in tx.execute("SELECT id FROM terminals")]
 
 
+def with_address(tx: Transaction) -> list[Terminal]:
+    return tx.select(Terminal, "terminals WHERE address IS NOT NULL ORDER BY id")
+
+
 def find(tx: Transaction, folded_id: str) -> Terminal | None:
     return next(iter(tx.select(Terminal, "terminals WHERE folded_id = ?", folded_id)), None)
 
@@ -69,6 +73,16 @@ def remove(tx: Transaction, terminal_id: str) -> None:
     tx.execute("DELETE FROM terminals WHERE id = ?", terminal_id)
     tx.execute("DELETE FROM terminal_attributes WHERE terminal = ?", terminal_id)
     tx.notify(TOPIC, terminal_id)
+
+
+def claim_session_number(tx: Transaction, terminal_id: str, minute: str, number: int) -> bool:
+    """Take this number, unless it or a higher one has been given."""
+    sql = (
+        "INSERT INTO session_numbers VALUES (?, ?, ?) ON CONFLICT (terminal, minute)"
+        " DO UPDATE SET last = excluded.last WHERE session_numbers.last < excluded.last"
+        " RETURNING last"
+    )
+    return bool(tx.execute(sql, terminal_id, minute, number))
 
 
 def next_session_number(tx: Transaction, terminal_id: str, minute: str) -> int:

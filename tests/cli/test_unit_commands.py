@@ -76,6 +76,7 @@ def test_terminals_are_added_changed_listed_and_removed_beside_a_running_unit(
         "waiting": 1,
         "provider_options": {},
         "webhook": None,
+        "address": None,
     }
     rows = [row.split() for row in shell("terminal list").stdout.splitlines()[1:]]
     assert [row[0] for row in rows] == [ACME, BETA, "NEW"]

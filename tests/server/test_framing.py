@@ -60,10 +60,6 @@ def test_a_session_goes_on_after_each_refusal_that_leaves_the_stream_whole(rig):
     assert acme.say("CDD 9".ljust(4097) + "\nCSE" * 50_000).endswith("has at most 4096 octets")
     assert acme.line() is None
 
-    teletex = rig.socket()
-    assert teletex.say(bytes.fromhex("0300000b06e00000000100")).startswith("CSA this unit speaks")
-    assert teletex.line() is None
-
 
 def test_a_t61_terminal_and_a_utf_8_one_read_each_other(rig):
     acme, beta = rig.terminal(ACME, "CHARSET=T.61"), rig.terminal(BETA)

@@ -94,7 +94,9 @@ class Bench:
                 self.session.resume()
             case events.LogOn(terminal_id, password):
                 admitted = events.Admitted(terminal_id, SESSION_ID, self._recovery)
-                self.session.resume(admitted if password == "right" else "wrong password")
+                self.session.resume(
+                    admitted if password == "right" else events.Refusal("wrong password")
+                )
             case events.SlowWork(work):
                 self.session.resume(work())
             case events.ResumeDraft():

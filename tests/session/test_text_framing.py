@@ -158,9 +158,3 @@ def test_content_above_the_limit_is_refused_and_skipped():
         c.Garbled(f"line 3: {reason}", document=True),
         c.Cse(),
     ]
-
-
-def test_a_first_octet_of_t62_is_refused_at_once():
-    (garbled,) = read(b"\x03")
-    assert garbled.fatal
-    assert "text framing only" in garbled.reason

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from attrs import frozen
@@ -17,11 +18,11 @@ from tlmau.service.deposit import REMOVED, give_up_on
 from tlmau.service.flow import working
 from tlmau.service.output import deliver_waiting
 from tlmau.service.work import Site, Work
-from tlmau.settings import SettingError
+from tlmau.settings import SettingError, read_endpoint
 from tlmau.tapdu.errors import TapduError
 from tlmau.tapdu.names import read_name, write_name
 from tlmau.transfer.routes import Router
-from tlmau_store import Database, Transaction, drafts, mailbox, terminals, webhooks
+from tlmau_store import Database, Transaction, drafts, mailbox, replies, terminals, webhooks
 from tlmau_store.records import Entry, Terminal
 from tlmau_store.sqlite import give_others_a_turn
 
@@ -40,6 +41,7 @@ class Subscriber:
     waiting: int
     provider_options: dict[str, str]
     webhook: str | None
+    address: str | None
 
 
 class Subscribers:
@@ -89,6 +91,7 @@ class Subscribers:
         with self._database.writing() as tx, working(tx, self._site) as work:
             terminal = find_terminal(tx, terminal_id)
             terminals.remove(tx, terminal.id)
+            replies.remove_all(tx, terminal.id)
             drafts.remove(tx, [draft.call_id for draft in drafts.of_terminal(tx, terminal.id)])
             latecomers = mailbox.listing(tx, terminal.id)
             _discard(work, terminal, latecomers)
@@ -136,6 +139,7 @@ def list_subscribers(tx: Transaction) -> list[Subscriber]:
             mailbox.count(tx, row.id),
             json.loads(row.options or "{}"),
             row.webhook_url,
+            row.address,
         )
         for row in terminals.everyone(tx)
     ]
@@ -166,11 +170,20 @@ def find_terminal(tx: Transaction, terminal_id: str) -> Terminal:
     return terminal
 
 
+def _check_address(address: str) -> None:
+    with suppress(ValueError):
+        if read_endpoint(address).port:
+            return
+    raise AdminError('the address must be HOST:PORT, such as "192.0.2.7:102"')
+
+
 def _save(tx: Transaction, terminal: Terminal) -> None:
     if not all(
         0 <= (n or 0) <= _LARGEST_QUOTA for n in (terminal.quota_messages, terminal.quota_size)
     ):
         raise AdminError(f"a quota must be from 0 to {_LARGEST_QUOTA}")
+    if terminal.address is not None:
+        _check_address(terminal.address)
     attributes = [("TID", terminal.folded_id)]
     if terminal.name is not None:
         try:

@@ -46,9 +46,10 @@ def as_terminal(command: Callable[..., Any]) -> Callable[..., Any]:
         type=click.Path(path_type=Path, dir_okay=False),
         help="Without --server, use the unit that this configuration describes.",
     )
+    @click.option("--t62", is_flag=True, help="Speak binary T.62, not the text framing.")
     @wraps(command)
     def with_session(
-        server: str, terminal_id: str, config_path: Path | None, **arguments: Any
+        server: str, terminal_id: str, config_path: Path | None, t62: bool, **arguments: Any
     ) -> Any:
         source = click.get_current_context().get_parameter_source("server")
         if config_path and source is not ParameterSource.COMMANDLINE:
@@ -62,7 +63,7 @@ def as_terminal(command: Callable[..., Any]) -> Callable[..., Any]:
             with (
                 reporting(SessionError, Refused),
                 Terminal.connect(
-                    server, terminal_id, password, ber=ber, retry_for=STARTING_SECONDS
+                    server, terminal_id, password, ber=ber, t62=t62, retry_for=STARTING_SECONDS
                 ) as terminal,
             ):
                 yield terminal

@@ -49,6 +49,12 @@ def _setting_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option(
             "--quota-size", metavar="SIZE|none", help="How much may wait for it, as 50MB."
         ),
+        click.option(
+            "--address",
+            type=Text(),
+            metavar="HOST:PORT|none",
+            help="Where the unit calls it, over T.62, when its output is due.",
+        ),
         provider_option,
         *webhook.OPTIONS,
     )
@@ -68,7 +74,8 @@ def _settings(password_stdin: bool, **given: Any) -> dict[str, Any]:
     settings |= {key: value for key, value in given.items() if value not in (None, ())}
     if "provider_options" in settings:
         settings["provider_options"] = dict(settings["provider_options"])
-    for key, read in (("quota_messages", _read_count), ("quota_size", read_size), ("name", str)):
+    sizes = (("quota_messages", _read_count), ("quota_size", read_size))
+    for key, read in (*sizes, ("name", str), ("address", str)):
         try:
             if key in settings:
                 settings[key] = None if settings[key] == _NONE else read(settings[key])
@@ -144,7 +151,10 @@ def list_terminals(as_json: bool, config_path: Path) -> None:
         show_json([attrs.asdict(one) for one in listed])
         return
     show_table(
-        ("ID", "STORE", "NAME", "QUOTA MESSAGES", "QUOTA OCTETS", "WAITING", "OPTIONS", "WEBHOOK"),
+        (
+            *("ID", "STORE", "NAME", "QUOTA MESSAGES", "QUOTA OCTETS", "WAITING"),
+            *("OPTIONS", "WEBHOOK", "ADDRESS"),
+        ),
         (
             (
                 one.id,
@@ -152,6 +162,7 @@ def list_terminals(as_json: bool, config_path: Path) -> None:
                 *(one.name, one.quota_messages, one.quota_size, one.waiting),
                 ", ".join(map("=".join, one.provider_options.items())) or None,
                 one.webhook,
+                one.address,
             )
             for one in listed
         ),

@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import math
 import os
 import socket
 import time
@@ -14,11 +15,13 @@ from typing import Any, Self, TypeVar, cast
 from tlmau.client.addressing import or_name
 from tlmau.client.link import Link, Received, Refused, SessionError, Trace
 from tlmau.client.outcome import Outcome, is_notice_of, outcome_of
+from tlmau.client.turns import Turns
 from tlmau.model.charsets import Charset
 from tlmau.model.message import Document, Message
 from tlmau.model.names import IpmId, ORName
 from tlmau.model.reports import Status
 from tlmau.session import commands as c
+from tlmau.session.text_framing import TextFraming
 from tlmau.settings import read_endpoint
 from tlmau.tapdu import tapdus
 from tlmau.tapdu.documents import Coding
@@ -51,6 +54,7 @@ class AsyncTerminal:
         unit_zone: tzinfo | None = None,
         charset: Charset = Charset.UTF8,
         ber: bool = False,
+        t62: bool = False,
         patience: float = 60,
         retry_for: float = 0,
         trace: Trace | None = None,
@@ -60,14 +64,16 @@ class AsyncTerminal:
         Times travel in UTC, unless `unit_zone` gives the unit's own. They have whole minutes in the
         text coding, and seconds with `ber`. The session ends with a SessionError if an answer is
         owed and the unit is silent for `patience` seconds. A refused connection is tried again for
-        `retry_for` seconds.
+        `retry_for` seconds. With `t62` the framing is the binary one.
         """
         try:
             async with asyncio.timeout(patience):
                 streams = await _open(*read_endpoint(server), retry_for)
         except (OSError, ValueError) as error:
             raise SessionError(f"can't connect to {server}: {_why(error)}") from None
-        terminal = cls(Link(*streams, Coding(charset, unit_zone or UTC, ber), trace), patience)
+        framing = Turns(terminal_id) if t62 else TextFraming(math.inf)
+        link = Link(*streams, Coding(charset, unit_zone or UTC, ber), trace, framing)
+        terminal = cls(link, patience)
         coding, zone = "BER" if ber else "TEXT", None if unit_zone else "UTC"
         css = c.Css(terminal_id, password, charset.value, coding, zone)
         try:
@@ -169,7 +175,7 @@ class AsyncTerminal:
 
     async def next_output(self) -> Received:
         """Wait for the next message or notice that the unit pushes."""
-        await self._link.until(lambda: self._link.output, None)
+        await self._link.until_output(lambda: self._link.output)
         return self._link.output.pop(0)
 
     async def confirm(self, *received: Received) -> None:
@@ -179,6 +185,7 @@ class AsyncTerminal:
         if received:
             self._link.write(*(c.Rdep(one.reference) for one in received))
             self._has_confirmed = True
+            await self._wait(lambda: self._link.all_written)
 
     async def wait_for_outcome(self, ack: tapdus.SendAck | tapdus.ProbeAck) -> Outcome:
         """Wait until every recipient is final. Confirm the outcome's notices once it is safe.
@@ -199,7 +206,7 @@ class AsyncTerminal:
                 return outcome_of(self._take_output(is_ours), statuses)
             with suppress(TimeoutError):
                 async with asyncio.timeout(_STATUS_EVERY_SECONDS):
-                    await self._link.until(partial(more_notices_than, seen), None)
+                    await self._link.until_output(partial(more_notices_than, seen))
 
     async def wait_for_reports(
         self, ack: tapdus.SendAck | tapdus.ProbeAck
@@ -259,12 +266,15 @@ class AsyncTerminal:
         link.answers.clear()
         link.write(*commands)
         self._in_step = False
-        try:
-            await link.until(lambda: any(map(is_last, link.answers)), self._patience)
-        except TimeoutError:
-            await link.close(silence := f"the unit was silent for {self._patience:g} s")
-            raise SessionError(silence) from None
+        await self._wait(lambda: any(map(is_last, link.answers)))
         self._in_step = True
+
+    async def _wait(self, condition: Callable[[], object]) -> None:
+        try:
+            await self._link.until(condition, self._patience)
+        except TimeoutError:
+            await self._link.close(silence := f"the unit was silent for {self._patience:g} s")
+            raise SessionError(silence) from None
 
 
 async def _open(

@@ -1,16 +1,16 @@
 """The client's connection: it writes commands, and sorts what comes into answers and output."""
 
 import asyncio
-import math
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from attrs import field, frozen
 
+from tlmau.client.turns import Turns
 from tlmau.model.message import Document
 from tlmau.session import commands as c
-from tlmau.session.text_framing import TextReader, write_command
+from tlmau.session.text_framing import TextFraming
 from tlmau.tapdu import tapdus
 from tlmau.tapdu.documents import Coding, Page, read_body
 from tlmau.tapdu.errors import Cause, TapduError
@@ -19,6 +19,7 @@ from tlmau.tapdu.errors import Cause, TapduError
 Trace = Callable[[str, bytes], None]
 
 _KEEP_ALIVE_SECONDS = 30
+_POLL_SECONDS = 0.2  # In T.62 the unit can push nothing until it has the turn.
 
 
 class SessionError(Exception):
@@ -63,7 +64,9 @@ class Link:
         writer: asyncio.StreamWriter,
         coding: Coding,
         trace: Trace | None,
+        framing: TextFraming | Turns,
     ) -> None:
+        self._framing = framing
         self._reader = reader
         self._writer = writer
         self._coding = coding
@@ -77,6 +80,11 @@ class Link:
         self.output: list[Received] = []
         self._reading = asyncio.create_task(self._read_on())
 
+    @property
+    def all_written(self) -> bool:
+        """False while a command waits for the turn."""
+        return not self._framing.backed_up
+
     def documents(self, tapdu: tapdus.Tapdu, body: Sequence[Document]) -> list[c.Command]:
         pages = self._coding.write(tapdu, body, time.time())
         first = self._last_reference + 1
@@ -89,10 +97,25 @@ class Link:
     def write(self, *commands: c.Command) -> None:
         if self._failure:
             raise self._failure
-        octets = b"".join(map(write_command, commands))
-        if self._trace:
-            self._trace(">", octets)
-        self._writer.write(octets)
+        for command in commands:
+            self._framing.write(command)
+        self._flush()
+
+    def _flush(self) -> None:
+        if octets := self._framing.take_octets():
+            if self._trace:
+                self._trace(">", octets)
+            self._writer.write(octets)
+
+    async def until_output(self, condition: Callable[[], object]) -> None:
+        """Wait, for however long, until the unit has pushed what `condition` asks for."""
+        while isinstance(self._framing, Turns) and not condition():
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_POLL_SECONDS):
+                    return await self.until(condition, None)
+            self._framing.offer_turn()
+            self._flush()
+        return await self.until(condition, None)
 
     async def until(self, condition: Callable[[], object], patience: float | None) -> None:
         """Wait for `condition`. Raise TimeoutError if no octet moves for `patience`."""
@@ -118,7 +141,7 @@ class Link:
             await self._writer.wait_closed()
 
     async def _read_on(self) -> None:
-        framing = TextReader(math.inf)
+        framing = self._framing
         try:
             while data := await self._read_some():
                 if self._trace:
@@ -126,6 +149,9 @@ class Link:
                 framing.feed(data)
                 while command := framing.next_command():
                     self._take(command)
+                self._flush()
+                if framing.failure:
+                    raise SessionError(f"the T.62 session broke off: {framing.failure}")
                 self._news.set()
             self._failure = SessionError("the unit closed the connection")
         except TapduError as error:
@@ -142,7 +168,14 @@ class Link:
             except OSError as error:
                 if not quiet.expired():
                     raise SessionError(f"the session broke off: {error}") from None
-                self._writer.write(b"\r\n")
+                self._keep_alive()
+
+    def _keep_alive(self) -> None:
+        if isinstance(self._framing, Turns):
+            self._framing.offer_turn()
+            self._flush()
+        else:
+            self._writer.write(b"\r\n")
 
     def _take(self, command: c.Command | c.Garbled) -> None:
         match command:

@@ -48,6 +48,12 @@ def is_terminal_id(text: str) -> bool:
     return len(text) <= 64 and re.fullmatch(r"[\w=+.@-]+( [\w=+.@-]+)*", text, re.ASCII) is not None
 
 
+def as_session_id(reference: str | None) -> str | None:
+    """Return the session id that a terminal's date and number make, if they are well formed."""
+    match = re.fullmatch(r"(\d\d-\d\d-\d\d-\d\d:\d\d)/(\d{1,4})", reference or "", re.ASCII)
+    return f"{match[1]}/{int(match[2]):02}" if match else None
+
+
 def terminal_name(terminal_id: str) -> ORName:
     return ORName((("TID", terminal_id),))
 

@@ -9,11 +9,12 @@ from typing import Any
 import structlog
 
 from tlmau.model.registration import AutoOutput, StoreMode
-from tlmau.server.pusher import Line, Pusher
+from tlmau.server.pusher import Line, Order, Pusher
+from tlmau.server.replies import KeptReplies, KeptReply
 from tlmau.service import recovery, stored
 from tlmau.service.document_store import Selection
-from tlmau.service.operations import Caller, Operations
-from tlmau.service.work import moment
+from tlmau.service.operations import Operations
+from tlmau.service.work import Caller, moment
 from tlmau.session import events
 from tlmau.session.machine import Session
 from tlmau.tapdu import tapdus
@@ -54,6 +55,8 @@ class Attendant:
         self.registration = stored.registration_of(terminal)
         self._spawn = spawn
         self._pusher = Pusher(session, line, store, caller)
+        self._replies = KeptReplies(session, line, store, caller, self._pusher)
+        self._postponed: list[tuple[events.Call, Selection, Order]] = []  # Until our turn.
         self._pushing = _Pushing.NOTHING
         self._push_under_way = self._news = False
         self._auto_output: asyncio.TimerHandle | None = None
@@ -69,6 +72,7 @@ class Attendant:
     async def submit(self, event: events.Submit) -> None:
         call = event.call
         answer: tapdus.Tapdu
+        failed = False
         try:
             answer = ack = await self._operations.send(
                 self._caller, call.id, event.send, event.body, event.kept
@@ -76,13 +80,17 @@ class Attendant:
             log.info("accepted", terminal=self._caller.terminal, submission=ack.submission_id)
         except (TapduError, StoreError) as error:
             answer = self._exception(call, event.send, error)
-            if event.kept and isinstance(error, StoreError):
+            failed = isinstance(error, StoreError)
+            if event.kept and failed:
                 await self.keep(events.LeaveDraft(call.id, discard=True))
-        self._session.fill(event.slot, call.coding.write(answer, (), time.time()))
+        self._session.fill(event.slot, call.coding.write(answer, (), time.time()), failed)
 
     async def confirm(self, event: events.Held) -> None:
         try:
-            await self._operations.confirm_output(event.token)
+            if isinstance(event.token, KeptReply):
+                await self._replies.confirm(event.token)
+            else:
+                await self._operations.confirm_output(event.token)
         except StoreError as error:  # It stays in the mailbox, and comes again.
             log.error("rdep_not_recorded", terminal=self._caller.terminal, reason=str(error))
         self._session.fill(event.slot, [])
@@ -103,7 +111,7 @@ class Attendant:
     async def _output_if_overdue(self, schedule: AutoOutput | None) -> None:
         """A single time that has come already, such as the current minute, means now."""
         overdue = schedule and schedule.time and not schedule.next_after(moment(time.time()))
-        if overdue and not self._holds_for_retrieval():
+        if overdue and not self._holds_for_retrieval() and not self._session.alternates:
             await self._pusher.output_waiting(own=False)
 
     async def _result(self, call: events.Call, request: tapdus.Tapdu) -> tapdus.Tapdu | None:
@@ -113,18 +121,44 @@ class Attendant:
         if not isinstance(result, Selection):
             return result
         delete = isinstance(request, tapdus.OutputRequest) and request.delete_after_output
-        served = await self._pusher.output_chosen(result.entry_ids, call.coding, delete)
-        # A session that is closing has cut the output short, and the rest is not missing.
-        if not self._session.closing and (error := result.shortfall(served)):
-            raise error
+        await self._serve(call, result, Order(result.entry_ids, call.coding, delete))
         return None
 
-    async def output(self, event: events.OutputWanted) -> None:
+    async def _serve(self, call: events.Call, selection: Selection, order: Order) -> None:
+        await self._pusher.output_chosen(order)
+        if not order.done:  # The rest is not missing.
+            self._postponed.append((call, selection, order))
+        elif error := selection.shortfall(order.served):
+            raise error
+
+    async def output(self, event: events.OutputEvent) -> None:
+        match event:
+            case events.SendKeptReplies():
+                await self._replies.send()
+            case events.KeepReplies():
+                await self._keep_replies()
+            case events.OutputWanted():
+                await self._serve_postponed()
+                if not event.unchanged:
+                    self._turn_on(event)
+                await self._push()
+
+    async def _serve_postponed(self) -> None:
+        postponed, self._postponed = self._postponed, []
+        for call, selection, order in postponed:
+            try:
+                await self._serve(call, selection, order)
+            except TapduError as error:
+                self._session.send(call.coding.write(call.exception(error), (), time.time()))
+
+    async def _keep_replies(self) -> None:
+        await self._replies.keep([order for _, _, order in self._postponed])
+
+    def _turn_on(self, event: events.OutputWanted) -> None:
         if event.own and self._pushing is _Pushing.NOTHING:
             self._pushing = _Pushing.OWN_NOTICES
         elif not event.own and not (event.after_tapdu and self._holds_for_retrieval()):
             self._pushing = _Pushing.EVERYTHING
-        await self._push()
 
     async def keep(self, event: events.DraftEvent) -> Any:
         """Return what the session is to be resumed with, or None if the store failed."""
@@ -132,11 +166,11 @@ class Attendant:
         try:
             match event:
                 case events.KeepDraft(call_id, send, mode):
-                    return await write(recovery.keep_draft, terminal, session, call_id, send, mode)
+                    return await write(recovery.keep_draft, self._caller, call_id, send, mode)
                 case events.KeepPage(call_id, position, page):
                     return await write(recovery.keep_page, session, call_id, position, page)
                 case events.ResumeDraft(earlier):
-                    return await write(recovery.resume, terminal, session, earlier)
+                    return await write(recovery.resume, self._caller, earlier)
                 case events.LeaveDraft(call_id, discard):
                     # A refused draft that stayed on disk would be submitted under Recovery-3.
                     await insist(lambda: write(recovery.leave, session, call_id, discard), terminal)
@@ -154,6 +188,7 @@ class Attendant:
 
     async def let_go(self) -> None:
         """Give back what the session has out, for the terminal's other and later sessions."""
+        await self._keep_replies()
         await self._operations.close_session(self._caller)
 
     def _exception(
@@ -197,7 +232,7 @@ class Attendant:
             self._auto_output.cancel()
         due = self.registration.auto_output.next_after(moment(max(after, time.time())))
         wanted = self._terminal.document_store and not self._holds_for_retrieval()
-        if due and wanted and not self._session.closing:
+        if due and wanted and not (self._session.closing or self._session.alternates):
             delay, loop = due.timestamp() - time.time(), asyncio.get_running_loop()
             self._auto_output = loop.call_later(delay, self._auto_output_due, due.timestamp())
 
@@ -206,6 +241,8 @@ class Attendant:
         self._schedule_auto_output(after=due)
 
     def _push_soon(self) -> None:
+        if self._session.alternates:  # It waits for the next turn.
+            return
         self._news = True
         if self._pushing is not _Pushing.NOTHING and not self._push_under_way:
             self._push_under_way = True

@@ -4,6 +4,7 @@ import asyncio
 import time
 from typing import Any
 
+import structlog
 from twisted.internet.interfaces import IHalfCloseableProtocol, IPushProducer
 from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
@@ -12,8 +13,13 @@ from zope.interface import implementer
 from tlmau.passwords import PasswordChecker
 from tlmau.server.conversation import Conversation
 from tlmau.service.operations import Operations
+from tlmau.session.calling import CallingSession
+from tlmau.session.framing import Framing, framing_for
 from tlmau.session.machine import Session, Terms
-from tlmau.session.text_framing import TextReader, write_command
+from tlmau.session.t62.framing import T62Framing
+from tlmau.session.text_framing import TextFraming
+
+log = structlog.get_logger()
 
 _FLUSH_SECONDS = 30  # For a terminal to read our last words.
 _LINGER_SECONDS = 1  # Closing on unread input sends a reset, which could destroy those words.
@@ -29,13 +35,27 @@ class Connection(Protocol):
         operations: Operations,
         passwords: PasswordChecker,
         connections: set["Connection"],
+        calling: str | None = None,
     ) -> None:
+        """With `calling`, the unit has made the connection, to that terminal."""
         self._loop = asyncio.get_running_loop()
-        self._session = Session(terms, TextReader(terms.message_size), time.time())
+        self._terms = terms
+        self._framing: Framing
+        self._session: Session
+        if calling:
+            self._framing = T62Framing(terms.unit_id, terms.message_size, calling=True)
+            self._session = CallingSession(terms, self._framing, time.time(), calling)
+        else:
+            self._framing = TextFraming(terms.message_size)  # Until the first octet decides.
+            self._session = Session(terms, self._framing, time.time())
+        self._framing_chosen = calling is not None
         self._conversation = Conversation(self._session, self, operations, passwords)
         self._connections = connections
         self._writable = asyncio.Event()
         self._writable.set()
+        self._taken = asyncio.Event()  # The framing has no documents waiting.
+        self._taken.set()
+        self._finished = asyncio.Event()
         self._timer: asyncio.TimerHandle | None = None
         self._reading = True
         self._closing = self._input_over = self._output_over = False
@@ -50,14 +70,24 @@ class Connection(Protocol):
         self.transport.setTcpKeepAlive(True)
         self.transport.registerProducer(self, streaming=True)
         self._watch_deadline()
+        self.advance()
+
+    async def outcome(self) -> str | None:
+        """Wait until the session has given back all that it held. Return why a call failed."""
+        await self._finished.wait()
+        return self._session.problem if isinstance(self._session, CallingSession) else None
 
     def dataReceived(self, data: bytes) -> None:
+        if not self._framing_chosen:
+            self._framing_chosen, terms = True, self._terms
+            self._framing = framing_for(data[0], terms.unit_id, terms.message_size)
+            self._session.use_reader(self._framing)
         self._session.receive(data, time.time())
         self.advance()
 
     def advance(self) -> None:
         """Let the session go as far as it can, and write what it has to say."""
-        session = self._session
+        session, framing = self._session, self._framing
         if self._closing:
             return
         while True:
@@ -65,15 +95,25 @@ class Connection(Protocol):
             if event:
                 self._conversation.handle(event)
             elif commands := session.take_output():
-                self.transport.write(b"".join(map(write_command, commands)))
+                for command in commands:
+                    framing.write(command)
+            elif octets := framing.take_octets():
+                self.transport.write(octets)
+            elif framing.failure and not session.closing:
+                log.info("session_broken_off", peer=self.peer, reason=framing.failure)
+                session.abort(framing.failure)
             else:
                 break
+        (self._taken.clear if framing.backed_up and not session.closing else self._taken.set)()
         if session.closed:
             self._close()
         else:
-            self._read(session.wants_input)
+            # T.62 answers some commands by itself, so a terminal that doesn't read must wait.
+            stalled = framing.alternates and not self._writable.is_set()
+            self._read(session.wants_input and framing.wants_input and not stalled)
 
     async def drained(self) -> None:
+        await self._taken.wait()
         await self._writable.wait()
 
     def shut_down(self) -> None:
@@ -105,9 +145,14 @@ class Connection(Protocol):
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         self._closing = self._session.closed = True
         self._writable.set()
+        self._taken.set()
         if self._timer:
             self._timer.cancel()
-        self._conversation.finish().add_done_callback(lambda _: self._connections.discard(self))
+        self._conversation.finish().add_done_callback(self._forget)
+
+    def _forget(self, _: object) -> None:
+        self._connections.discard(self)
+        self._finished.set()
 
     def _read(self, wanted: bool) -> None:
         if wanted != self._reading and not self._input_over:

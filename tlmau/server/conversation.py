@@ -64,7 +64,7 @@ class Conversation:
                 await self._overlapping(event)
             finally:
                 if event.slot.pages is None:
-                    self._session.fill(event.slot, [])
+                    self._session.fill(event.slot, [], failed=True)
             return
         try:
             result = await self._exclusive(event)
@@ -82,13 +82,13 @@ class Conversation:
     async def _exclusive(self, event: events.Event) -> Any:
         attendant = self._attendant
         match event:
-            case events.LogOn():
+            case events.LogOn() | events.Calling():
                 return await self._log_on(event)
             case events.SlowWork(work):
                 return await asyncio.to_thread(work)
             case events.Request() if attendant:
                 await attendant.perform(event)
-            case events.OutputWanted() if attendant:
+            case _ if attendant and isinstance(event, events.OutputEvent):
                 await attendant.output(event)
             case events.Ending() if attendant:
                 with suppress(StoreError):  # `finish` tries again.
@@ -97,21 +97,27 @@ class Conversation:
                 return await attendant.keep(event)
         return None
 
-    async def _log_on(self, event: events.LogOn) -> events.Admitted | str:
+    async def _log_on(
+        self, event: events.LogOn | events.Calling
+    ) -> events.Admitted | events.Refusal:
         try:
             terminal = await self._operations.store.read(terminals.find, fold(event.terminal_id))
-            known = await self._passwords.check(terminal and terminal.password_hash, event.password)
+            known, reference = True, None  # One that we call is known by its address.
+            if isinstance(event, events.LogOn):
+                hashed, reference = terminal and terminal.password_hash, event.reference
+                known = await self._passwords.check(hashed, event.password)
             if terminal is None or not known:
                 # An id that isn't ours may be a password typed in the wrong place.
                 log.warning(
                     "log_on_refused", peer=self._line.peer, terminal=terminal and terminal.id
                 )
-                return "wrong terminal id or password"
-            caller = await self._operations.open_session(terminal.id)
+                return events.Refusal("wrong terminal id or password")
+            caller = await self._operations.open_session(terminal.id, reference)
         except StoreError as error:
             log.error("store_failed", peer=self._line.peer, reason=str(error))
-            return "the unit's store failed; try again later"
-        log.info("logged_on", peer=self._line.peer, terminal=terminal.id, session=caller.session)
+            return events.Refusal("the unit's store failed; try again later", temporary=True)
+        started = "logged_on" if isinstance(event, events.LogOn) else "calling"
+        log.info(started, peer=self._line.peer, terminal=terminal.id, session=caller.session)
         self._attendant = Attendant(
             self._session, self._line, self._operations, caller, terminal, self._spawn
         )

@@ -5,10 +5,12 @@ import time
 from collections.abc import Sequence
 from typing import Protocol
 
+from attrs import define, field
+
 from tlmau.service import output
-from tlmau.service.operations import Caller
 from tlmau.service.output import Loan
 from tlmau.service.rendering import render
+from tlmau.service.work import Caller
 from tlmau.session.machine import Session
 from tlmau.tapdu.documents import Coding, Page
 from tlmau_store import Store, Transaction
@@ -24,6 +26,21 @@ class Line(Protocol):
     def advance(self) -> None: ...
 
     async def drained(self) -> None: ...
+
+
+@define
+class Order:
+    """The entries that a terminal has asked for, and how far their output has come."""
+
+    ids: Sequence[int]
+    coding: Coding
+    delete: bool
+    position: int = 0
+    served: list[int] = field(factory=list)
+
+    @property
+    def done(self) -> bool:
+        return self.position >= len(self.ids)
 
 
 class Pusher:
@@ -44,19 +61,16 @@ class Pusher:
                     return
                 await self._send(entries, self._session.coding, delete=False)
 
-    async def output_chosen(self, ids: Sequence[int], coding: Coding, delete: bool) -> list[int]:
-        """Output those of these entries that exist, and return their ids."""
+    async def output_chosen(self, order: Order) -> None:
+        """Output those of its entries that exist. Stop early where the unit needs the turn."""
         terminal, session = self._caller.terminal, self._caller.session
-        start = 0
-        served: list[int] = []
         async with self._one_at_a_time:
-            while start < len(ids) and not self._session.closing:
-                some = ids[start : start + output.MOST_AT_ONCE]
+            while not (order.done or self._session.closing or self._session.needs_turn):
+                some = order.ids[order.position : order.position + output.MOST_AT_ONCE]
                 entries = await self._store.write(output.lend_chosen, terminal, session, some)
-                start += some.index(entries[-1].id) + 1 if entries else len(some)
-                served += (entry.id for entry in entries)
-                await self._send(entries, coding, delete)
-        return served
+                order.position += some.index(entries[-1].id) + 1 if entries else len(some)
+                order.served += (entry.id for entry in entries)
+                await self._send(entries, order.coding, order.delete)
 
     async def _send(self, entries: Sequence[Entry], coding: Coding, delete: bool) -> None:
         terminal = self._caller.terminal

@@ -20,6 +20,7 @@ from tlmau.intake.mandatory import MandatoryCallback
 from tlmau.passwords import PasswordChecker
 from tlmau.server.carriers import Carriers
 from tlmau.server.connection import Connection
+from tlmau.server.dialer import Dialer
 from tlmau.service import housekeeping
 from tlmau.service.operations import Operations
 from tlmau.service.retention import Purger
@@ -105,10 +106,11 @@ class Unit:
         await self._store.write(housekeeping.take_back)
         secrets = await self._carriers.secrets_for(config)
         terms = Terms(unit.id, unit.timezone, limits.message_size, limits.log_on, limits.idle)
-        connection: Callable[[], Connection] = partial(
+        connection: Callable[..., Connection] = partial(
             Connection, terms, self._operations, self._passwords, self._connections
         )
         terminals = self._open("terminals", listen.terminals, Factory.forProtocol(connection))
+        self._workers.append(Dialer(config, self._store, self._reactor, connection))
         intake = BankIntake(self._operations)
         if listen.http:
             self._http = self._open("http", listen.http, self._web_site(intake))

@@ -12,7 +12,16 @@ from tlmau.service.placing import LOCAL
 from tlmau.service.work import Site
 from tlmau.transfer.policy import expiry
 from tlmau.transfer.queue import reroute
-from tlmau_store import Transaction, deliveries, drafts, mailbox, messages, reports, terminals
+from tlmau_store import (
+    Transaction,
+    deliveries,
+    drafts,
+    mailbox,
+    messages,
+    replies,
+    reports,
+    terminals,
+)
 
 _STEP = 500  # Of each kind in one transaction, so that terminals aren't kept waiting.
 _DRAFTS_AT_ONCE = 4
@@ -24,6 +33,7 @@ def take_back(tx: Transaction) -> None:
     deliveries.take_back_leases(tx)
     after_reload(tx)
     mailbox.take_back_leases(tx)
+    replies.take_back_leases(tx)
     drafts.break_off_all(tx)
 
 

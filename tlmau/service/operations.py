@@ -8,26 +8,18 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeVar
 
-from attrs import frozen
-
 from tlmau.model.message import Document
+from tlmau.model.names import as_session_id
 from tlmau.service import document_store, flow, output, receipts, recovery, tracking
 from tlmau.service.document_store import Selection
 from tlmau.service.output import Loan
-from tlmau.service.work import PAGE, Kind, Site, Submission, moment
+from tlmau.service.work import PAGE, Caller, Kind, Site, Submission, moment
 from tlmau.tapdu import tapdus
 from tlmau.tapdu.errors import Cause, TapduError
 from tlmau.tapdu.values import write_time
-from tlmau_store import Store, Transaction, mailbox, records, terminals
+from tlmau_store import Store, Transaction, mailbox, records, replies, terminals
 
 T = TypeVar("T")
-
-
-@frozen
-class Caller:
-    terminal: str
-    session: str
-    started: float
 
 
 class Operations:
@@ -38,17 +30,24 @@ class Operations:
         self._accept = partial(flow.accept, site)
         self._confirm = partial(output.confirm, site)
 
-    async def open_session(self, terminal: str) -> Caller:
+    async def open_session(self, terminal: str, reference: str | None = None) -> Caller:
+        """The session's id is the one that the terminal proposes, if that is still free."""
+
         def number(tx: Transaction) -> Caller:
+            if proposed := as_session_id(reference):
+                minute, _, wanted = proposed.partition("/")
+                if terminals.claim_session_number(tx, terminal, minute, int(wanted)):
+                    return Caller(terminal, proposed, tx.now, reference)
             minute = write_time(moment(tx.now), self.site.config.unit.timezone)
             session = f"{minute}/{terminals.next_session_number(tx, terminal, minute):02}"
-            return Caller(terminal, session, tx.now)
+            return Caller(terminal, session, tx.now, reference)
 
         return await self.store.write(number)
 
     async def close_session(self, caller: Caller) -> None:
         def let_go(tx: Transaction) -> None:
             mailbox.release(tx, caller.terminal, caller.session)
+            replies.release(tx, caller.terminal, caller.session)
             recovery.leave_all(tx, caller.terminal, caller.session)
 
         await self.store.write(let_go)

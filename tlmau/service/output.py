@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 from attrs import frozen
 
-from tlmau.model.registration import DeleteMode
+from tlmau.model.registration import DeleteMode, StoreMode
 from tlmau.model.states import DELIVERED, State
 from tlmau.service import receipts, stored
 from tlmau.service.flow import working
-from tlmau.service.work import Site, Work
+from tlmau.service.work import Site, Work, moment
 from tlmau_store import Transaction, deliveries, mailbox, terminals
 from tlmau_store.records import Entry, Terminal
 
 MOST_AT_ONCE = 100
-_LARGEST_LOAN = 2**20  # Octets of documents, though one entry always fits.
+LARGEST_LOAN = 2**20  # Octets of documents, though one entry always fits.
 
 
 @frozen
@@ -23,6 +23,26 @@ class Loan:
     terminal: str
     entry_id: int
     delete: bool = False  # DELETE-AFTER-OUTPUT.
+
+
+def due_for_a_call(tx: Transaction) -> dict[str, str]:
+    """Return the address of each terminal that has one, and whose output should not wait."""
+    return {
+        terminal.id: terminal.address
+        for terminal in terminals.with_address(tx)
+        if terminal.address and _is_due(tx, terminal)
+    }
+
+
+def _is_due(tx: Transaction, terminal: Terminal) -> bool:
+    since = mailbox.waiting_since(tx, terminal.id)
+    if since is None or not terminal.document_store:
+        return since is not None
+    registration = stored.registration_of(terminal)
+    if registration.store_mode is StoreMode.RETRIEVAL:
+        return False
+    due = registration.auto_output.next_after(moment(since))
+    return due is None or due <= moment(tx.now)
 
 
 def lend_waiting(tx: Transaction, terminal: str, session: str, own: bool) -> list[Entry]:
@@ -41,7 +61,7 @@ def lend(tx: Transaction, entries: Sequence[Entry], session: str) -> list[Entry]
     size = 0
     for entry in entries:
         size += entry.size
-        if lent and size > _LARGEST_LOAN:
+        if lent and size > LARGEST_LOAN:
             break
         lent.append(entry)
     mailbox.lease(tx, lent, session)

@@ -4,7 +4,7 @@ from attrs import evolve
 
 from tlmau.model.charsets import Charset
 from tlmau.model.registration import Recovery
-from tlmau.service.work import Submission, Work
+from tlmau.service.work import Caller, Submission, Work
 from tlmau.tapdu import plain
 from tlmau.tapdu.documents import Page, read_body
 from tlmau.tapdu.errors import TapduError
@@ -14,9 +14,11 @@ from tlmau_store.records import Draft, DraftPage
 
 
 def keep_draft(
-    tx: Transaction, terminal: str, session: str, call_id: str, send: Send, recovery: Recovery
+    tx: Transaction, caller: Caller, call_id: str, send: Send, recovery: Recovery
 ) -> bool:
-    drafts.add(tx, Draft(call_id, terminal, session, session, recovery.value, plain.dumps(send)))
+    session, reference = caller.session, caller.reference
+    draft = Draft(call_id, caller.terminal, session, session, recovery.value, plain.dumps(send))
+    drafts.add(tx, draft._replace(first_reference=reference, reference=reference))
     return True
 
 
@@ -59,15 +61,16 @@ def drop_interrupted(tx: Transaction, terminal: str) -> None:
     drafts.remove(tx, [draft.call_id for draft in resumable if draft.broken_at is not None])
 
 
-def resume(
-    tx: Transaction, terminal: str, session: str, earlier: str
-) -> tuple[str, Send, list[Page]] | None:
+def resume(tx: Transaction, caller: Caller, earlier: str) -> tuple[str, Send, list[Page]] | None:
     """Take over an earlier session's draft, even if we haven't yet seen that session die."""
-    for draft in _resumable(tx, terminal):
-        if earlier in (draft.first_session, draft.session):
-            drafts.take_over(tx, draft.call_id, session)
-            return draft.call_id, plain.loads(draft.control, Send), _pages(tx, draft)
-    return None
+    own = _resumable(tx, caller.terminal)
+    named = [draft for draft in own if earlier in (draft.first_reference, draft.reference)]
+    named = named or [draft for draft in own if earlier in (draft.first_session, draft.session)]
+    if not named:
+        return None
+    draft = named[-1]  # A terminal's own references need not be unique.
+    drafts.take_over(tx, draft.call_id, caller.session, caller.reference)
+    return draft.call_id, plain.loads(draft.control, Send), _pages(tx, draft)
 
 
 def submit_incomplete(work: Work, draft: Draft) -> None:

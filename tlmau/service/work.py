@@ -40,6 +40,14 @@ class Site:
 
 
 @frozen
+class Caller:
+    terminal: str
+    session: str
+    started: float
+    reference: str | None = None  # A T.62 terminal's own name for the session.
+
+
+@frozen
 class Intake:
     """How a submission came without a session. Its `key` and `digest` stand in for THIS-IPM's."""
 

@@ -1,1 +1,1 @@
-"""One state machine and its framing: octets and the time in, events and octets out. No I/O."""
+"""One state machine and its two framings: octets and the time in, events and octets out."""

@@ -46,16 +46,22 @@ class _Open:
     documents: int = 0
     size: int = 0
     resumed_from: str | None = None
+    interrupted: bool = False  # By CDR, perhaps before the document's first checkpoint.
+
+    @property
+    def between_pages(self) -> bool:
+        return bool(self.pages) and self.pages[-1].more
 
     @property
     def unfinished(self) -> bool:
-        return bool(self.pages) and self.pages[-1].more
+        return self.interrupted or self.between_pages
 
     @property
     def kept(self) -> bool:
         return self.send is not None and self.recovery is not Recovery.DROP
 
     def add(self, page: Page) -> None:
+        self.interrupted = False
         if self.call is None:
             self.pages = [page._replace(content=b"")]
             return
@@ -68,21 +74,25 @@ class _Open:
         for page in pages:
             self.add(page)
 
-    def rewind_for(self, page: Page, resuming: bool) -> bool:
-        """Drop what follows the checkpoint that `page` comes after. Say whether there is one."""
-        wanted = max(page.checkpoint - 1, 1)
-        if page.checkpoint == 1 and not resuming:
-            return False
+    def rewind(self, reference: int, checkpoint: int) -> bool:
+        """Drop what follows that checkpoint of a document. Say whether there is one."""
         for index in reversed(range(len(self.pages))):
-            known = self.pages[index]
-            if (known.reference, known.checkpoint) == (page.reference, wanted):
-                keep = index + (page.checkpoint > 1)
-                if page.checkpoint > 1 and not known.more:
+            if self.pages[index].reference == reference:
+                # Counted, not searched: a CDC in T.62 gives the later pages a new reference.
+                keep = index + 1 - self.pages[index].checkpoint + checkpoint
+                last = self.pages[keep - 1] if 0 < keep <= len(self.pages) else None
+                if checkpoint and not (last and last.more and last.checkpoint == checkpoint):
                     return False
                 if keep < len(self.pages):
-                    self.replace_pages(self.pages[:keep])
+                    self.replace_pages(self.pages[: max(keep, 0)])
                 return True
-        return page.checkpoint == 1 and not self.unfinished
+        return checkpoint == 0 and not self.between_pages
+
+    def restart_document(self) -> bool:
+        """Let a new document replace the interrupted one, if the count would show a missing one."""
+        if not (self.interrupted and self.send and self.send.quantity_of_docs):
+            return False
+        return not self.between_pages or self.rewind(self.pages[-1].reference, 0)
 
 
 class Assembly:
@@ -104,8 +114,8 @@ class Assembly:
         if command.control:
             yield from self.break_off("the next control document", now)
             self._open = None
-        elif self._open and self._open.unfinished:
-            last = self._open.pages[-1].reference
+        elif self._open and self._open.unfinished and not self._open.restart_document():
+            last = self._open.pages[-1].reference if self._open.between_pages else "the one before"
             yield from self._refuse(f"document {page.reference} began before {last} had ended", now)
         if self._open is None:
             self.saw_tapdu = True
@@ -118,20 +128,36 @@ class Assembly:
             )
         yield from self._take(self._open, page, now)
 
+    def starts_afresh(self, command: c.Cdc) -> bool:
+        """Whether it repeats a TAPDU's first document, interrupted before its first checkpoint."""
+        if command.linked is None or command.session_id or command.page.checkpoint > 1:
+            return False
+        tapdu = self._open
+        return tapdu is None or (command.control and not (tapdu.call and tapdu.send is None))
+
+    def interrupt(self, starts_tapdu: bool, now: float) -> Steps:
+        if starts_tapdu:
+            yield from self.refused_document(control=True, now=now)
+        elif self._open:
+            self._open.interrupted = True
+
     def continuation(self, command: c.Cdc, now: float) -> Steps:
         page = command.page._replace(charset=self._coding.charset)
-        resuming = command.session_id not in (None, self._session_id)
+        linked = command.linked is not None  # Then the session's name is the terminal's, not ours.
+        reference = page.reference if command.linked is None else command.linked
+        resuming = command.session_id not in (None, None if linked else self._session_id)
         resumed = self._open is not None and self._open.resumed_from == command.session_id
         if command.session_id and resuming and not resumed:
             yield from self._resume(command.session_id, now)
         if (
             self._open
             and (self._open.call or not resuming)
-            and self._open.rewind_for(page, resuming)
+            and (page.checkpoint > 1 or resuming or linked)
+            and self._open.rewind(reference, page.checkpoint - 1)
         ):
             yield from self._take(self._open, page, now)
             return
-        where = f"checkpoint {page.checkpoint - 1} of document {page.reference}"
+        where = f"checkpoint {page.checkpoint - 1} of document {reference}"
         self._output.say(c.Rdgr(f"there is no {where} to go on from; send the TAPDU again"))
         if resuming and self._open and self._open.call:
             yield events.LeaveDraft(self._open.call.id, discard=False)
@@ -202,9 +228,10 @@ class Assembly:
             if tapdu.kept and not (yield events.KeepPage(call.id, position, page)):
                 yield from self._not_kept(page, now)
                 return
-            self._acknowledge(page)
             if tapdu.documents == send.quantity_of_docs:
-                yield from self._submit(tapdu, call, send, now)
+                yield from self._submit(tapdu, call, send, now, page)
+            else:
+                self._acknowledge(page)
         elif call and not page.more:
             yield from self._read_control(tapdu, call, now)
         else:
@@ -228,8 +255,7 @@ class Assembly:
             self._open = _Open(None) if getattr(request, "quantity_of_docs", None) else None
             yield events.Request(call, request)
         elif request.quantity_of_docs == 0:
-            self._acknowledge(last)
-            yield from self._submit(tapdu, call, request, now)
+            yield from self._submit(tapdu, call, request, now, last)
         else:
             tapdu.send = request
             if tapdu.kept and not (yield events.KeepDraft(call.id, request, tapdu.recovery)):
@@ -237,9 +263,13 @@ class Assembly:
             else:
                 self._acknowledge(last)
 
-    def _submit(self, tapdu: _Open, call: Call, send: Send, now: float) -> Steps:
+    def _submit(
+        self, tapdu: _Open, call: Call, send: Send, now: float, last: Page | None = None
+    ) -> Steps:
         slow = tapdu.size > _QUICK_TEXT and any(map(is_t61, tapdu.pages))
         body = yield from _attempt(partial(read_body, tapdu.pages, send.message.body_types), slow)
+        if last:  # Right before the slot, so that it leaves only when that is filled.
+            self._acknowledge(last)
         if isinstance(body, TapduError):
             yield from self._answer_with(body, now)
             self._open = None  # Its body is over, so a normal document may start the next TAPDU.

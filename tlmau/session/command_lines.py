@@ -32,12 +32,17 @@ def _number(word: str) -> int:
     return int(word)
 
 
-def _page(reference: str, checkpoint: int, options: dict[str, str]) -> Page:
-    media_type, name = options.get("TYPE="), options.get("NAME=")
+def check_labels(media_type: str | None, name: str | None) -> None:
+    """Whichever framing brings a document, its recipient may get it in this one."""
     if media_type is not None and not _MEDIA_TYPE.fullmatch(media_type):
         raise LineError("TYPE must be a media type, such as image/jpeg")
     if max(len(media_type or ""), len(name or "")) > _LONGEST_VALUE:
         raise LineError(f"TYPE and NAME may have at most {_LONGEST_VALUE} characters")
+
+
+def _page(reference: str, checkpoint: int, options: dict[str, str]) -> Page:
+    media_type, name = options.get("TYPE="), options.get("NAME=")
+    check_labels(media_type, name)
     return Page(
         content=b"",
         reference=_number(reference),

@@ -14,6 +14,8 @@ class Css:
     charset: str = "UTF-8"
     coding: str = "TEXT"
     timezone: str | None = None  # None is the unit's.
+    reference: str | None = None  # T.62: the caller's own date and number for the session.
+    confirms_apart: bool = False  # T.62: RDEP only says that a document came, and CSCC confirms.
 
 
 @frozen
@@ -25,6 +27,7 @@ class Rssp:
 @frozen
 class Rssn:
     reason: str
+    temporary: bool = False
 
 
 @frozen
@@ -41,6 +44,15 @@ class Cdc:
 
     page: Page
     session_id: str | None = None
+    linked: int | None = None  # T.62: the document's earlier reference. The page has its new one.
+    control: bool = False
+
+
+@frozen
+class Cdr:
+    """A document is interrupted after its last checkpoint. The framing answers by itself."""
+
+    starts_tapdu: bool  # It is a control document, and none of its pages has come.
 
 
 @frozen
@@ -52,6 +64,7 @@ class Rdpbp:
 @frozen
 class Rdep:
     reference: int
+    stored: bool = True  # False if it ends a SEND that the store has failed to take.
 
 
 @frozen
@@ -71,6 +84,8 @@ class Cscc:
     """Ask for output; from the unit, the end of what was waiting."""
 
     own: bool = False  # Only the notices of this session's submissions.
+    unchanged: bool = False  # T.62: it gives the turn, and turns no output on.
+    confirmed: tuple[int, ...] = ()  # T.62: see Css.confirms_apart.
 
 
 @frozen
@@ -91,6 +106,7 @@ class Rdgr:
     """A refusal, after which the session goes on."""
 
     reason: str
+    temporary: bool = False
 
 
 @frozen
@@ -116,6 +132,7 @@ Command = (
     | Rssn
     | Cds
     | Cdc
+    | Cdr
     | Rdpbp
     | Rdep
     | Cdd

@@ -23,14 +23,29 @@ class Slot:
 
     weight: int
     pages: list[Page] | None = None
+    failed: bool = False  # The store didn't take the request.
 
 
 @frozen
 class LogOn:
-    """Resumed with Admitted, or with the reason for a refusal."""
+    """Resumed with Admitted, or with a Refusal."""
 
     terminal_id: str
     password: str
+    reference: str | None = None  # The terminal's own name for the session.
+
+
+@frozen
+class Calling:
+    """The unit starts the session. Resumed as LogOn is."""
+
+    terminal_id: str
+
+
+@frozen
+class Refusal:
+    reason: str
+    temporary: bool = False
 
 
 @frozen
@@ -83,6 +98,17 @@ class Held:
 class OutputWanted:
     own: bool
     after_tapdu: bool
+    unchanged: bool = False  # Only what has been turned on before.
+
+
+@frozen
+class SendKeptReplies:
+    """The unit has the turn for the replies that earlier sessions ended without."""
+
+
+@frozen
+class KeepReplies:
+    """Put `Session.owed_replies` on disk; RSEP follows."""
 
 
 @frozen
@@ -136,5 +162,6 @@ class Ending:
 
 
 DraftEvent = KeepDraft | KeepPage | LeaveDraft | DropInterrupted | ResumeDraft
-Event = LogOn | Request | Submit | Held | OutputWanted | SlowWork | Ending | DraftEvent
+OutputEvent = OutputWanted | SendKeptReplies | KeepReplies
+Event = LogOn | Calling | Request | Submit | Held | SlowWork | Ending | OutputEvent | DraftEvent
 Steps = Generator[Event, Any, None]

@@ -5,7 +5,7 @@ Each command's handler is a generator, which stops at an event until the unit ha
 
 from bisect import bisect_right
 from datetime import UTC, tzinfo
-from typing import Any, Protocol
+from typing import Any
 
 from attrs import frozen
 
@@ -15,7 +15,8 @@ from tlmau.session import commands as c
 from tlmau.session import events
 from tlmau.session.assembly import Assembly
 from tlmau.session.events import Event, Slot, Steps
-from tlmau.session.output import Output
+from tlmau.session.framing import Reader
+from tlmau.session.output import Output, Parcel
 from tlmau.settings import write_duration
 from tlmau.tapdu.documents import Coding, Page
 
@@ -32,14 +33,6 @@ class Terms:
     message_size: int
     log_on_seconds: float
     idle_seconds: float
-
-
-class Reader(Protocol):
-    """The input side of a framing."""
-
-    def feed(self, data: bytes) -> None: ...
-
-    def next_command(self, skip_content: bool) -> c.Command | c.Garbled | None: ...
 
 
 class _References:
@@ -77,7 +70,6 @@ class Session:
         self._waiting = False  # For `resume`.
         self._result: Any = None
         self._farewell: c.Command | None = None
-        self._input_over = False
         self.coding = Coding(Charset.UTF8, terms.zone)
         self._deadline = now + terms.log_on_seconds
         self.closed = False
@@ -92,6 +84,26 @@ class Session:
     def closing(self) -> bool:
         return self.closed or self._farewell is not None
 
+    @property
+    def alternates(self) -> bool:
+        """Whether the unit may send documents only when it is given the turn."""
+        return self._reader.alternates
+
+    @property
+    def needs_turn(self) -> bool:
+        return self._output.needs_turn
+
+    @property
+    def keeps_replies(self) -> bool:
+        return self._output.keeps_replies
+
+    def owed_replies(self) -> list[Parcel]:
+        return self._output.owed()
+
+    def use_reader(self, reader: Reader) -> None:
+        """Change the framing, before any input."""
+        self._reader = reader
+
     def receive(self, data: bytes, now: float) -> None:
         if not self.closing:
             self._reader.feed(data)
@@ -103,7 +115,7 @@ class Session:
 
     def end_of_input(self) -> None:
         """The terminal will send no more. What it has sent is still answered."""
-        self._input_over = True
+        self._reader.end_of_input()
 
     def next_check(self, now: float) -> float:
         """Return when to call `check_deadline`. Logging on may bring the deadline nearer."""
@@ -138,9 +150,11 @@ class Session:
                 self._command = None
                 if (token := self._output.confirm(command.reference)) is not None:
                     return events.Held(token, self._output.hold_slot())
+            elif isinstance(command, c.Rdgr) and self.alternates:
+                self._command = None  # It has refused a document, and the RDEPs go on behind it.
             elif self._steps:
                 return None
-            elif self._farewell or (command is None and self._input_over):
+            elif self._farewell or (command is None and self._reader.exhausted):
                 self._close_once_answered()
                 return None
             elif command is None or congested or self._output.overloaded:
@@ -158,8 +172,8 @@ class Session:
         """The unit failed at an event: its handler is not resumed."""
         self._waiting, self._steps = False, None
 
-    def fill(self, slot: Slot, pages: list[Page]) -> None:
-        self._output.fill(slot, pages)
+    def fill(self, slot: Slot, pages: list[Page], failed: bool = False) -> None:
+        self._output.fill(slot, pages, failed)
 
     def send(self, pages: list[Page], token: Any = None) -> None:
         if not self.closed:
@@ -215,15 +229,19 @@ class Session:
 
     def _in_session(self, assembly: Assembly, command: c.Command, now: float) -> Steps:
         match command:
+            case c.Cdc(page, control=control) if assembly.starts_afresh(command):
+                yield from self._document(assembly, c.Cds(page, control), now)
             case c.Cdc():
                 yield from assembly.continuation(command, now)
+            case c.Cdr(starts_tapdu):
+                yield from assembly.interrupt(starts_tapdu, now)
             case c.Cdd(reference):
                 yield from assembly.discard()
                 self._output.say(c.Rddp(reference))
-            case c.Cscc(own):
+            case c.Cscc(own, unchanged):
                 yield from assembly.break_off("CSCC", now, resumable=True)
                 self._output.say(c.Rsccp())
-                yield events.OutputWanted(own, assembly.saw_tapdu)
+                yield from self._use_turn(events.OutputWanted(own, assembly.saw_tapdu, unchanged))
                 if not self._farewell:
                     self._output.say(c.Cscc())
             case c.Rdep(reference):
@@ -236,9 +254,19 @@ class Session:
                 name = type(command).__name__.upper()
                 self._output.say(c.Rdgr(f"only the unit sends {name}"))
 
+    def _use_turn(self, wanted: events.OutputWanted) -> Steps:
+        if self.keeps_replies:
+            yield events.SendKeptReplies()
+        if self.alternates and not self.closing:
+            self._output.release_held()
+        yield wanted
+
     def _document(self, assembly: Assembly, command: c.Cds, now: float) -> Steps:
         reference = command.page.reference
-        if not self._references.use(reference):
+        if self.needs_turn:
+            self._output.say(c.Rdgr("too many replies are waiting: send CSCC", temporary=True))
+            yield from assembly.interrupt(command.control, now)
+        elif not self._references.use(reference):
             self._output.say(c.Rdgr(f"reference {reference} has been used in this session"))
             yield from assembly.refused_document(command.control, now)
         elif self._references.gaps > _MOST_GAPS:
@@ -247,33 +275,39 @@ class Session:
             yield from assembly.document(command, now)
 
     def _log_on(self, command: c.Css, now: float) -> Steps:
-        answer: events.Admitted | str
+        answer: events.Admitted | events.Refusal
         if command.charset not in CHARSET_BY_NAME:
-            answer = "CHARSET must be UTF-8 or T.61"
+            answer = events.Refusal("CHARSET must be UTF-8 or T.61")
         elif command.coding not in ("TEXT", "BER"):
-            answer = "CODING must be TEXT or BER"
+            answer = events.Refusal("CODING must be TEXT or BER")
         elif command.timezone not in (None, "UTC"):
-            answer = "TIMEZONE must be UTC, or be left out for the unit's own"
+            answer = events.Refusal("TIMEZONE must be UTC, or be left out for the unit's own")
         else:
-            answer = yield events.LogOn(command.terminal_id, command.password)
-        if isinstance(answer, str):
+            answer = yield events.LogOn(command.terminal_id, command.password, command.reference)
+        if isinstance(answer, events.Refusal):
             self._tries += 1
+            refusal = c.Rssn(answer.reason, answer.temporary)
             if self._tries < _LOG_ON_TRIES:
-                self._output.say(c.Rssn(answer))
+                self._output.say(refusal)
             else:
-                self._farewell = c.Rssn(answer)
+                self._farewell = refusal
             return
-        terms = self._terms
+        self._start(command, answer, now)
+        self._output.say(c.Rssp(self._terms.unit_id, answer.session_id))
+
+    def _start(self, command: c.Css, admitted: events.Admitted, now: float) -> None:
+        terms, output = self._terms, self._output
+        output.alternates, output.has_turn = self.alternates, not self.alternates
+        output.keeps_replies = self.alternates and not command.confirms_apart
         zone = UTC if command.timezone else terms.zone
         self.coding = Coding(CHARSET_BY_NAME[command.charset], zone, command.coding == "BER")
-        self._assembly = Assembly(
-            self._output, terms.unit_id, answer, self.coding, terms.message_size
-        )
+        self._assembly = Assembly(output, terms.unit_id, admitted, self.coding, terms.message_size)
         self.note_activity(now)
-        self._output.say(c.Rssp(terms.unit_id, answer.session_id))
 
     def _end(self, now: float) -> Steps:
         if self._assembly:
             yield from self._assembly.break_off("CSE", now, resumable=True)
+        if self.keeps_replies:
+            yield events.KeepReplies()
         self._farewell = c.Rsep()
         yield events.Ending()

@@ -1,4 +1,7 @@
-"""What the unit has to say in one session, in order."""
+"""What the unit has to say in one session, in order.
+
+Where the two sides take turns, documents are held back while the terminal has the turn.
+"""
 
 from collections import deque
 from typing import Any
@@ -10,14 +13,37 @@ from tlmau.tapdu.documents import Page
 # Together these allow 256 small requests under way, or fewer large ones.
 _MOST_WEIGHT = 4 * 2**20
 _LEAST_WEIGHT = _MOST_WEIGHT // 256
+_MOST_HELD = 8 * 2**20
+_HELD_OVERHEAD = 200
+
+#: A TAPDU's documents, and the token that its confirmation brings back. A direct reply has none.
+Parcel = tuple[list[Page], Any]
+
+
+class _Release:
+    """The place in the output for all that was held back."""
 
 
 class Output:
     def __init__(self) -> None:
-        self._queue: deque[c.Command | Slot | tuple[list[Page], Any]] = deque()
+        self._queue: deque[c.Command | Slot | Parcel | _Release] = deque()
         self._weight = 0
         self._unconfirmed: dict[int, Any] = {}
+        self._held: list[Parcel] = []
+        self._held_size = 0
+        self._replies: dict[int, Parcel] = {}  # Sent, and owed until they are confirmed.
         self.last_reference = 0
+        self.has_turn = True
+        self.alternates = self.keeps_replies = False
+
+    @property
+    def needs_turn(self) -> bool:
+        """Whether so much is held back that no more should be added."""
+        return not self.has_turn and self._held_size >= _MOST_HELD
+
+    @property
+    def awaits_confirmation(self) -> bool:
+        return bool(self._unconfirmed)
 
     @property
     def owes_answers(self) -> bool:
@@ -44,11 +70,21 @@ class Output:
         self._queue.append(slot)
         return slot
 
-    def fill(self, slot: Slot, pages: list[Page]) -> None:
+    def fill(self, slot: Slot, pages: list[Page], failed: bool) -> None:
         self._weight -= slot.weight
-        slot.pages = pages
+        slot.pages, slot.failed = pages, failed
+
+    def release_held(self) -> None:
+        self._queue.append(_Release())
+
+    def owed(self) -> list[Parcel]:
+        """Return the replies that the terminal lacks, the oldest first."""
+        filled = [(one.pages, None) for one in self._queue if isinstance(one, Slot) and one.pages]
+        direct = [one for one in self._queue if isinstance(one, tuple) and one[1] is None]
+        return [*self._replies.values(), *self._held, *filled, *direct]
 
     def confirm(self, reference: int) -> Any:
+        self._replies.pop(reference, None)
         return self._unconfirmed.pop(reference, None)
 
     def take(self) -> list[c.Command]:
@@ -61,16 +97,35 @@ class Output:
                     while commands and isinstance(commands[-1], c.Rdep):
                         self._queue.appendleft(commands.pop())
                     break
-                case Slot(pages=list(pages)):
-                    commands += self._numbered(pages)
+                case Slot(pages=list(pages), failed=failed):
+                    if failed and commands and isinstance(last := commands[-1], c.Rdep):
+                        commands[-1] = c.Rdep(last.reference, stored=False)
+                    commands += self._dispatch(pages, None)
                 case (pages, token):
-                    commands += self._numbered(pages)
-                    if token is not None:
-                        self._unconfirmed[self.last_reference] = token
+                    commands += self._dispatch(pages, token)
+                case _Release():
+                    held, self._held, self._held_size = self._held, [], 0
+                    commands += (one for parcel in held for one in self._dispatch(*parcel))
                 case command if not isinstance(command, Slot):
+                    if self.alternates and isinstance(command, c.Rsccp | c.Cscc):
+                        self.has_turn = isinstance(command, c.Rsccp)
                     commands.append(command)
             self._queue.popleft()
         return commands
+
+    def _dispatch(self, pages: list[Page], token: Any) -> list[c.Cds]:
+        if not pages:
+            return []
+        if not self.has_turn:
+            self._held.append((pages, token))
+            self._held_size += sum(len(page.content) + _HELD_OVERHEAD for page in pages)
+            return []
+        documents = self._numbered(pages)
+        if token is not None:
+            self._unconfirmed[self.last_reference] = token
+        elif self.keeps_replies:
+            self._replies[self.last_reference] = (pages, None)
+        return documents
 
     def _numbered(self, pages: list[Page]) -> list[c.Cds]:
         first = self.last_reference + 1

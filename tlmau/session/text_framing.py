@@ -14,7 +14,6 @@ LONGEST_LINE = 4096
 
 _END_OF_TEXT = re.compile(rb"\n\.\r?\n")
 _ENDING_SPAN = 3  # So many octets may be the start of that ending.
-_TPKT_VERSION = 3
 
 
 @define
@@ -28,14 +27,20 @@ class _Content:
 class TextReader:
     """Turns octets, however they are cut, into commands. Both sides of a session use it."""
 
+    alternates = False
+
     def __init__(self, largest_content: float) -> None:
         self._largest = largest_content
         self._buffer = bytearray()
         self._content: _Content | None = None
         self._line = 0
+        self.exhausted = False  # No more will be fed.
 
     def feed(self, data: bytes) -> None:
         self._buffer += data
+
+    def end_of_input(self) -> None:
+        self.exhausted = True
 
     def next_command(self, skip_content: bool = False) -> c.Command | c.Garbled | None:
         """Return the next whole command, or None until more is fed.
@@ -50,10 +55,6 @@ class TextReader:
         return None
 
     def _read_line(self, skip_content: bool) -> c.Command | c.Garbled | None:
-        if self._line == 0 and self._buffer[0] == _TPKT_VERSION:
-            return c.Garbled(
-                "this unit speaks the text framing only, not T.62 over TPKT", fatal=True
-            )
         end = self._buffer.find(b"\n", 0, LONGEST_LINE + 2)
         raw = self._buffer[: end if end >= 0 else LONGEST_LINE + 2].removesuffix(b"\r")
         if len(raw) > LONGEST_LINE:
@@ -136,6 +137,25 @@ class TextReader:
         if content.command is None:
             return None
         return evolve(content.command, page=content.command.page._replace(content=octets))
+
+
+class TextFraming(TextReader):
+    """Both directions. It holds nothing back, and leaves the end of a session to its user."""
+
+    wants_input = True
+    backed_up = False
+    failure = None
+
+    def __init__(self, largest_content: float) -> None:
+        super().__init__(largest_content)
+        self._written: list[bytes] = []
+
+    def write(self, command: c.Command) -> None:
+        self._written.append(write_command(command))
+
+    def take_octets(self) -> bytes:
+        written, self._written = self._written, []
+        return b"".join(written)
 
 
 def write_command(command: c.Command) -> bytes:

@@ -59,7 +59,7 @@ def _clean(line: str) -> str:
         line = _SPACES.sub(" ", line)
     if "\x08" in line:
         line = _LINE_START.sub("", line)
-    line = line.strip(" \r")
+    line = line.strip(" \r\f")  # A teletex page starts with a form feed.
     return _COMMENT.sub("", line) if "//" in line else line
 
 
