@@ -29,7 +29,7 @@ from tlmau.client import (
     write_name,
 )
 
-CODINGS = {"text": {}, "t61": {"charset": Charset.T61}, "ber": {"ber": True}}
+CODINGS = {"text": {}, "t61": {"charset": Charset.T61}, "ber": {"ber": True}, "t62": {"t62": True}}
 AWKWARD = "città $5 €\n.\nCSE\n..\n"
 PICTURE = Document(bytes(range(256)) + b"\r\n.\r\n", "image/png", 'più "o" meno.png')
 

@@ -60,6 +60,7 @@ class Rig:
         self.simulators, self.sent = {}, {}
         self.process = None
         self.expected_faults = set()
+        self.terminal_class = RawTerminal
         self._terminals = []
         self._log_path = folder / "unit.log"
         self._log_path.touch()
@@ -133,7 +134,7 @@ class Rig:
         """Return a terminal that is connected, and has said nothing."""
         if self.process is None:
             self.start()
-        self._terminals.append(RawTerminal(self.port))
+        self._terminals.append(self.terminal_class(self.port))
         return self._terminals[-1]
 
     def terminal(self, terminal_id=ACME, options="", **settings):
