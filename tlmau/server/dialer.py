@@ -13,9 +13,9 @@ from attrs import frozen
 from twisted.internet.endpoints import HostnameEndpoint, connectProtocol
 from twisted.internet.error import ConnectError, ConnectingCancelledError
 
-from tlmau.config import Config
 from tlmau.server.connection import Connection
 from tlmau.service.output import due_for_a_call
+from tlmau.service.work import Site
 from tlmau.settings import read_endpoint
 from tlmau.transfer.policy import backoff
 from tlmau.transfer.waiting import insist, wait_for
@@ -36,9 +36,9 @@ class _Setback:
 
 class Dialer:
     def __init__(
-        self, config: Config, store: Store, reactor: Any, connection: Callable[[str], Connection]
+        self, site: Site, store: Store, reactor: Any, connection: Callable[[str], Connection]
     ) -> None:
-        self._config = config
+        self._site = site
         self._store = store
         self._reactor = reactor
         self._connection = connection
@@ -80,14 +80,14 @@ class Dialer:
             log.info("called", terminal=terminal, address=address)
             return
         failures = earlier.failures + 1 if earlier else 1
-        delay = backoff(self._config.queue.call_again_after, failures)
+        delay = backoff(self._site.config.queue.call_again_after, failures)
         self._setbacks[terminal, address] = _Setback(failures, problem, time.monotonic() + delay)
         if earlier is None or earlier.problem != problem:
             log.warning("call_failed", terminal=terminal, address=address, reason=problem)
 
     async def _attempt(self, terminal: str, address: str) -> str | None:
         """Return what went wrong, if anything."""
-        connection, patience = self._connection(terminal), self._config.limits.log_on
+        connection, patience = self._connection(terminal), self._site.config.limits.log_on
         try:
             endpoint = HostnameEndpoint(self._reactor, *read_endpoint(address), timeout=patience)
             connecting = connectProtocol(endpoint, connection)  # type: ignore[no-untyped-call]

@@ -110,7 +110,7 @@ class Unit:
             Connection, terms, self._operations, self._passwords, self._connections
         )
         terminals = self._open("terminals", listen.terminals, Factory.forProtocol(connection))
-        self._workers.append(Dialer(config, self._store, self._reactor, connection))
+        self._workers.append(Dialer(self._site, self._store, self._reactor, connection))
         intake = BankIntake(self._operations)
         if listen.http:
             self._http = self._open("http", listen.http, self._web_site(intake))
