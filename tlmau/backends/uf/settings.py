@@ -2,14 +2,12 @@
 
 import re
 import string
-from pathlib import Path
 from typing import Literal
 
 from attrs import frozen
 
-from tlmau.backends.base import BackendSettings
-from tlmau.backends.ftp import check_account, uses_tls
-from tlmau.settings import PathOrUrl, Secret, SettingError
+from tlmau.backends.spool import SpoolSettings
+from tlmau.settings import Secret, SettingError
 
 _ACCOUNT = (r"[!-~]{1,8}", "1 to 8 ASCII characters, without spaces")
 _STATIONERY = (r"[A-Za-z0-9_.-]{1,30}", "1 to 30 letters, digits and _ . -")
@@ -22,25 +20,18 @@ _SPELLINGS = {
     "form": _STATIONERY,
     "mail_from": _MAILBOX,
     "operator_address": _MAILBOX,
-    "ftp_user": (r"[^\x00-\x1f]+", "one line of text"),
-    "ftp_password": (r"[^\x00-\x1f]*", "one line of text"),
 }
 
 
 @frozen(kw_only=True)
-class UfSettings(BackendSettings):
+class UfSettings(SpoolSettings):
     OPTIONS = frozenset(
         {"cost_centre", "logo", "form", "attention", "mail_from", "archive"}
         | {"readable_notifications", "quote_text", "read_receipts", "circular_notifications"}
     )
 
-    outbox: PathOrUrl
-    inbox: PathOrUrl
     user: str
     password: Secret
-    ftp_user: str | None = None
-    ftp_password: Secret | None = None
-    ca_file: Path | None = None
 
     charset: str = "iso-8859-1"
     line_end: Literal["crlf", "lf"] = "crlf"
@@ -68,7 +59,7 @@ class UfSettings(BackendSettings):
             raise SettingError("internal_domains", 'must list domains, such as ["umg.example"]')
         if not _keeps_ascii(self.charset):
             raise SettingError("charset", 'must be a superset of ASCII, such as "iso-8859-1"')
-        self._check_folders()
+        super().__attrs_post_init__()
 
     @property
     def newline(self) -> str:
@@ -78,25 +69,6 @@ class UfSettings(BackendSettings):
     def ftp_account(self) -> tuple[str, str]:
         password = self.password if self.ftp_password is None else self.ftp_password
         return self.ftp_user or self.user, password
-
-    def _check_folders(self) -> None:
-        places = {"outbox": self.outbox, "inbox": self.inbox}
-        urls = {key: place for key, place in places.items() if isinstance(place, str)}
-        for key, url in urls.items():
-            try:
-                check_account(url, *self.ftp_account, self.ca_file if uses_tls(url) else None)
-            except ValueError:
-                raise SettingError(key, "is not a URL") from None
-            except SettingError as error:
-                problem = error.problem.replace("user and password", "ftp_user and ftp_password")
-                raise SettingError(key if error.key == "url" else error.key, problem) from None
-        if str(self.inbox).rstrip("/") == str(self.outbox).rstrip("/"):
-            raise SettingError("inbox", "must be another folder than the outbox")
-        for key in ("ftp_user", "ftp_password"):
-            if getattr(self, key) is not None and not urls:
-                raise SettingError(key, "needs an ftp:// or ftps:// outbox or inbox")
-        if self.ca_file and not any(map(uses_tls, urls.values())):
-            raise SettingError("ca_file", "needs an ftps:// outbox or inbox")
 
 
 def _keeps_ascii(charset: str) -> bool:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from tlmau.backends.base import ProviderError
-from tlmau.backends.uf.folders import CHANGED, Faults, Folder, Stamp
+from tlmau.backends.folders import CHANGED, Faults, Folder, Stamp
 
 T = TypeVar("T")
 

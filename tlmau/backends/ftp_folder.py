@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 
+from tlmau.backends.folders import CHANGED, Faults, Folder, Stamp
 from tlmau.backends.ftp import LARGEST_FILE, FileTooLarge, FtpConnection, FtpRefusal
-from tlmau.backends.uf.folders import CHANGED, Faults, Folder, Stamp
 
 
 class FtpFolder(Folder):
