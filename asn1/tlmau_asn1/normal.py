@@ -12,11 +12,12 @@ from typing import NamedTuple
 from pyasn1.type import char, univ
 
 from tlmau_asn1.notation import Schema
-from tlmau_asn1.tlv import BerError, Element, Tag, join, scan, spell
+from tlmau_asn1.tlv import LONGEST, BerError, Element, Tag, join, scan, spell
 
 _BIT_STRING: Tag = (0, 3)
 _OCTET_STRING: Tag = (0, 4)
 _LONGEST_INTEGER = 64  # Octets. Python refuses to print a number of thousands of digits.
+_LONGEST_IDENTIFIER = 256  # Octets. pyasn1 takes quadratic time over one.
 
 
 class _Member(NamedTuple):
@@ -36,9 +37,9 @@ class NormalForm:
         self._wrappers = tags if isinstance(schema, univ.Choice | univ.Any) else tags[:-1]
         self._innermost = tags[-1] if len(self._wrappers) < len(tags) else None
 
-    def of(self, data: bytes) -> bytes:
+    def of(self, data: bytes, longest: int = LONGEST) -> bytes:
         """Return `data` in this form, or raise a BerError that names the octet at fault."""
-        return self._rewrite(scan(data), "")
+        return self._rewrite(scan(data, longest), "")
 
     @cached_property
     def _members(self) -> list[_Member]:
@@ -151,6 +152,8 @@ def _primitive(element: Element, schema: Schema, path: str) -> bytes:
         raise BerError(element.offset, "a BOOLEAN needs exactly one octet", path)
     if isinstance(schema, univ.Integer) and not 0 < size <= _LONGEST_INTEGER:
         raise BerError(element.offset, f"a number needs 1 to {_LONGEST_INTEGER} octets", path)
+    if isinstance(schema, univ.ObjectIdentifier) and size > _LONGEST_IDENTIFIER:
+        raise BerError(element.offset, f"an OID has at most {_LONGEST_IDENTIFIER} octets", path)
     return element.content
 
 

@@ -24,6 +24,18 @@ def sequence_of(item: Schema) -> Schema:
     return univ.SequenceOf(componentType=item)
 
 
+def set_of(item: Schema) -> Schema:
+    return univ.SetOf(componentType=item)
+
+
+def application(number: int, schema: Schema) -> Schema:
+    return _tagged(number, schema, tag.tagClassApplication)
+
+
+def explicit(number: int, schema: Schema) -> Schema:
+    return schema.subtype(explicitTag=tag.Tag(tag.tagClassContext, tag.tagFormatSimple, number))
+
+
 def enumerated(*names: str) -> Schema:
     """Number `names` from 0. Their order is on the wire, so a new one goes last."""
     numbered = ((name, number) for number, name in enumerate(names))
@@ -34,16 +46,16 @@ def required(name: str, number: int | None, schema: Schema) -> Component:
     return namedtype.NamedType(name, schema if number is None else _tagged(number, schema))
 
 
-def optional(name: str, number: int, schema: Schema) -> Component:
-    return namedtype.OptionalNamedType(name, _tagged(number, schema))
+def optional(name: str, number: int | None, schema: Schema) -> Component:
+    return namedtype.OptionalNamedType(name, schema if number is None else _tagged(number, schema))
 
 
 def default(name: str, number: int, schema: Schema, value: object) -> Component:
     return namedtype.DefaultedNamedType(name, _tagged(number, schema).clone(value))
 
 
-def _tagged(number: int, schema: Schema) -> Schema:
-    context = tag.Tag(tag.tagClassContext, tag.tagFormatSimple, number)
+def _tagged(number: int, schema: Schema, tag_class: int = tag.tagClassContext) -> Schema:
+    new = tag.Tag(tag_class, tag.tagFormatSimple, number)
     if schema.tagSet:
-        return schema.subtype(implicitTag=context)
-    return schema.subtype(explicitTag=context)  # A CHOICE has no tag of its own to replace.
+        return schema.subtype(implicitTag=new)
+    return schema.subtype(explicitTag=new)  # A CHOICE has no tag of its own to replace.

@@ -1,10 +1,13 @@
-"""Read and write GeneralizedTime. pyasn1's own conversions garble offsets and fractions."""
+"""Read and write times. pyasn1's own conversions garble offsets and fractions."""
 
 import re
 from datetime import UTC, datetime, timedelta
 
 # A year inside datetime's range at each end, so that no change of zone overflows.
 FIRST_YEAR, LAST_YEAR = 2, 9998
+
+_FIRST_UTC_TIME = datetime(1980, 1, 1, tzinfo=UTC)  # A UTCTime has no century.
+_LAST_UTC_TIME = datetime(2079, 12, 31, 23, 59, 59, tzinfo=UTC)
 
 _TIME = re.compile(
     r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)(?P<hour>\d\d)"
@@ -42,3 +45,15 @@ def write_time(moment: datetime) -> str:
     utc = moment.astimezone(UTC)
     fraction = f".{utc.microsecond:06}".rstrip(".0")
     return f"{utc.year:04}{utc:%m%d%H%M%S}{fraction}Z"
+
+
+def read_utc_time(text: str) -> datetime:
+    """Return a UTCTime's moment, in 1980 to 2079, or raise ValueError."""
+    try:
+        return read_time(("19" if text >= "80" else "20") + text)
+    except ValueError:
+        raise ValueError(f"{text[:20]!r} is not a time of the form YYMMDDHHMMSSZ") from None
+
+
+def write_utc_time(moment: datetime) -> str:
+    return f"{min(max(moment.astimezone(UTC), _FIRST_UTC_TIME), _LAST_UTC_TIME):%y%m%d%H%M%S}Z"

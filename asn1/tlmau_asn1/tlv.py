@@ -24,16 +24,20 @@ class BerError(ValueError):
         self.offset = offset
 
 
+class CutShort(BerError):
+    """More octets at the end might mend it."""
+
+
 class Element(NamedTuple):
     offset: int
     tag: Tag
     content: "bytes | list[Element]"  # A list where it is constructed.
 
 
-def scan(data: bytes) -> Element:
+def scan(data: bytes, longest: int = LONGEST) -> Element:
     """Return the one element that `data` holds, or raise BerError."""
-    if len(data) > LONGEST:
-        raise BerError(LONGEST, f"the value is longer than {LONGEST} octets")
+    if len(data) > longest:
+        raise BerError(longest, f"the value is longer than {longest} octets")
     scanner = _Scanner(data)
     element = scanner.element(len(data), depth=1)
     if scanner.position < len(data):
@@ -103,7 +107,7 @@ class _Scanner:
 
     def _octet(self, end: int) -> int:
         if self.position >= end:
-            raise BerError(self.position, "the value is cut short")
+            raise self._ran_out(end)(self.position, "the value is cut short")
         self.position += 1
         return self._data[self.position - 1]
 
@@ -129,5 +133,9 @@ class _Scanner:
             length = int.from_bytes(bytes(self._octet(end) for _ in range(length & 0x7F)))
         if length > (left := end - self.position):
             claimed = length if length < 2**64 else "over 2^64"
-            raise BerError(offset, f"a length of {claimed} exceeds the {left} octets that are left")
+            why = f"a length of {claimed} exceeds the {left} octets that are left"
+            raise self._ran_out(end)(offset, why)
         return length
+
+    def _ran_out(self, end: int) -> type[BerError]:
+        return CutShort if end == len(self._data) else BerError
