@@ -20,6 +20,7 @@ from tlmau.model.addresses import Channel, Domain
 from tlmau.model.charsets import read_saved_text
 from tlmau.model.incoming import InboundRule, number_pattern
 from tlmau.model.names import TERMINAL_ID_RULE, is_terminal_id
+from tlmau.model.transfers import way_back
 from tlmau.settings import (
     Endpoint,
     Octets,
@@ -33,8 +34,6 @@ from tlmau.transfer.routes import Route
 
 T = TypeVar("T")
 
-# A file that names these loads with a warning, so that the rest of it can be used.
-_KINDS_TO_COME = ("x400",)
 _SECTIONS = [
     *("unit", "listen", "notices", "queue", "limits", "retention", "webhooks"),
     *("backends", "routes", "inbound", "ubimessaging"),
@@ -136,11 +135,16 @@ class Config:
     routes: tuple[Route, ...]
     inbound: tuple[InboundRule, ...]
     ubimessaging: UbimessagingSettings
-    warnings: tuple[str, ...]
 
     @property
     def domain(self) -> Domain:
         return Domain(self.unit.country, self.unit.admd, self.unit.prmd)
+
+    @property
+    def written_routes(self) -> list[Route]:
+        """The file's own, without the ways back to X.400 partners."""
+        ways_back = set(map(way_back, self.backends))
+        return [route for route in self.routes if route.prefix not in ways_back]
 
     def surroundings(self, backend: str, reactor: Any) -> Surroundings:
         return Surroundings(
@@ -150,6 +154,7 @@ class Config:
             reactor,
             inbound=tuple(rule for rule in self.inbound if rule.backend == backend),
             largest_message=self.limits.message_size,
+            domain=self.domain,
         )
 
     def check_options(self, options: Mapping[str, str]) -> None:
@@ -189,19 +194,14 @@ def load_config(path: Path) -> Config:
 def _read(document: dict[str, Any], folder: Path) -> Config:
     refuse_unknown(document, _SECTIONS, "")
     unit = read_table(UnitSettings, document.get("unit", {}), "unit", folder)
-    backends, left_out = _read_backends(document.get("backends", {}), folder)
-    warnings = [
-        f'backends.{name}: this version has no kind "{kind}", so routes pass over it'
-        for name, kind in left_out.items()
-    ]
-    routes = []
+    backends = _read_backends(document.get("backends", {}), folder)
+    routes = _ways_back(backends, unit)
     for where, route in _read_list(Route, document, "routes", folder):
-        _check_route(route, where, backends, left_out)
-        routes.append(evolve(route, via=tuple(name for name in route.via if name in backends)))
+        _check_route(route, where, backends)
+        routes.append(route)
     inbound = [
         _checked_rule(rule, where, backends, unit.country)
         for where, rule in _read_list(InboundRule, document, "inbound", folder)
-        if rule.backend not in left_out
     ]
     return Config(
         unit=unit,
@@ -218,7 +218,6 @@ def _read(document: dict[str, Any], folder: Path) -> Config:
         ubimessaging=read_table(
             UbimessagingSettings, document.get("ubimessaging", {}), "ubimessaging", folder
         ),
-        warnings=tuple(warnings),
     )
 
 
@@ -232,12 +231,10 @@ def _read_list(
         yield f"{key}[{number}]", read_table(kind, table, f"{key}[{number}]", folder)
 
 
-def _read_backends(
-    tables: object, folder: Path
-) -> tuple[dict[str, ConfiguredBackend], dict[str, str]]:
+def _read_backends(tables: object, folder: Path) -> dict[str, ConfiguredBackend]:
     if not isinstance(tables, dict):
         raise SettingError("backends", "must be written [backends.NAME]")
-    backends, left_out = {}, {}
+    backends = {}
     known = kind_names()
     for name, table in tables.items():
         where = f"backends.{name}"
@@ -257,18 +254,24 @@ def _read_backends(
             except SettingError as error:
                 raise SettingError(f"{where}.{error.key}", error.problem) from None
             backends[name] = ConfiguredBackend(kind_name, kind, settings)
-        elif kind_name in _KINDS_TO_COME:
-            left_out[name] = kind_name
         else:
             raise SettingError(
                 f"{where}.kind", f'no kind "{kind_name}"; {suggest(kind_name, known)}'
             )
-    return backends, left_out
+    return backends
 
 
-def _check_route(
-    route: Route, where: str, backends: Mapping[str, ConfiguredBackend], left_out: Mapping[str, str]
-) -> None:
+def _ways_back(backends: Mapping[str, ConfiguredBackend], unit: UnitSettings) -> list[Route]:
+    """Return the routes that take reports and receipts to the X.400 partner that they answer."""
+    partners = [name for name, one in backends.items() if Channel.X400 in one.kind.channels]
+    for key, value in (("admd", unit.admd), ("prmd", unit.prmd)):
+        if partners and not re.fullmatch(r"[A-Za-z0-9 '()+,./:=?-]{0,16}", value):
+            rule = "must be up to 16 plain letters, digits, spaces and ' ( ) + , - . / : = ?"
+            raise SettingError(f"unit.{key}", f"{rule}, for X.400")
+    return [Route(channel=Channel.X400, prefix=way_back(name), via=(name,)) for name in partners]
+
+
+def _check_route(route: Route, where: str, backends: Mapping[str, ConfiguredBackend]) -> None:
     if route.channel not in _ROUTED_CHANNELS:
         problem = f'no channel "{route.channel}"; {suggest(route.channel, _ROUTED_CHANNELS)}'
         raise SettingError(f"{where}.channel", problem)
@@ -277,9 +280,9 @@ def _check_route(
     if not route.via:
         raise SettingError(f"{where}.via", "must name at least one back end")
     for name in route.via:
-        if name not in backends and name not in left_out:
+        if name not in backends:
             raise SettingError(f"{where}.via", f'no back end "{name}"; {suggest(name, backends)}')
-        if name in backends and route.channel not in backends[name].kind.channels:
+        if route.channel not in backends[name].kind.channels:
             raise SettingError(f"{where}.via", f'"{name}" can\'t carry {route.channel}')
 
 

@@ -43,8 +43,17 @@ def find_by_ipm(tx: Transaction, terminal: str, ipm_key: str) -> Message | None:
     return next(iter(rows), None)
 
 
+def envelopes(tx: Transaction, originator: str, key_start: str) -> list[str]:
+    """Return the envelopes of an originator's messages whose `ipm_key` starts so."""
+    sql = "SELECT envelope FROM messages WHERE terminal = ? AND ipm_key BETWEEN ? AND ?"
+    return [row[0] for row in tx.execute(sql, originator, key_start, key_start + "~")]
+
+
 def outstanding(tx: Transaction, terminal: str, after: int = 0, limit: int = -1) -> list[Message]:
-    rest = "messages WHERE terminal = ? AND open_deliveries > 0 AND id > ? ORDER BY id LIMIT ?"
+    rest = (
+        "messages WHERE terminal = ? AND open_deliveries > 0 AND kind != 'receipt' AND id > ?"
+        " ORDER BY id LIMIT ?"
+    )
     return tx.select(Message, rest, terminal, after, limit)
 
 

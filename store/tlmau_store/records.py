@@ -39,6 +39,7 @@ class Message(NamedTuple):
     notice_due_at: float | None = None
     options: str | None = None
     came_through: str | None = None
+    envelope: str | None = None
 
 
 class Outline(NamedTuple):
@@ -58,6 +59,7 @@ class Outline(NamedTuple):
     open_deliveries: int
     notice_due_at: float | None
     options: str | None
+    came_through: str | None
 
 
 class Document(NamedTuple):

@@ -41,7 +41,7 @@ CREATE TABLE session_numbers (
 CREATE TABLE messages (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     submission_id TEXT NOT NULL UNIQUE,
-    kind TEXT NOT NULL,             -- message, probe or receipt
+    kind TEXT NOT NULL,             -- message, probe, receipt, or a report to an X.400 partner
     terminal TEXT NOT NULL,         -- the originator: a terminal's id, or an O/R name in < >
     session TEXT,
     call_id TEXT,
@@ -58,7 +58,8 @@ CREATE TABLE messages (
     open_deliveries INTEGER NOT NULL,
     notice_due_at REAL,
     options TEXT,                   -- JSON: the providers' options
-    came_through TEXT               -- the back end that brought it in
+    came_through TEXT,              -- the back end that brought it in
+    envelope TEXT                   -- JSON, if that was an X.400 partner
 );
 CREATE UNIQUE INDEX messages_by_call ON messages (call_id) WHERE call_id IS NOT NULL;
 CREATE UNIQUE INDEX messages_by_ipm ON messages (ipm_key, terminal) WHERE ipm_key IS NOT NULL;

@@ -24,9 +24,7 @@ def test_the_option_beats_the_variable_which_beats_the_default(shell, monkeypatc
     assert sorted(map(str, Path().rglob("*.db"))) == ["option/tlmau.db", "variable/tlmau.db"]
 
 
-def test_check_names_a_wrong_key_and_warns_of_what_is_ignored(shell, rig):
-    rig.configure(backends={"partner": {"kind": "x400"}})
-    assert shell("check").stderr.startswith("tlmau: warning: backends.partner")
+def test_check_names_a_wrong_key(shell, rig):
     rig.configure(unit={"timezon": "UTC"})
     assert 'unit.timezon: unknown key; did you mean "timezone"?' in shell.error("check")
 

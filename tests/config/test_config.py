@@ -51,7 +51,6 @@ def test_the_file_that_init_writes_loads_with_paths_relative_to_it(load, tmp_pat
         "uf",
         "intime",
     ]
-    assert loaded.warnings == ()
 
 
 @pytest.mark.parametrize(

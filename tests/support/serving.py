@@ -12,6 +12,7 @@ _CONTEXT.set_forkserver_preload(
         *("tlmau.cli.unit", "tlmau.server.unit", "tlmau.server.reactor", "tlmau.server.log"),
         *("tlmau.backends.vola", "tlmau.backends.uf", "tlmau.backends.intime", "tlmau.tapdu.ber"),
         *("tlmau.backends.hermess", "tlmau.intake.broker", "tlmau.cli.backend", "pytest"),
+        "tlmau.backends.x400",
     ]
 )
 

@@ -135,7 +135,7 @@ def _release(work: Work, rows: Sequence[Delivery], _: Order) -> None:
     for row in rows:
         message, start = found[row.message_id], starts[row.message_id]
         row = row._replace(state=State.QUEUED, due_at=start)
-        if row.channel == LOCAL and message.came_through:  # It waits for its terminal for ever.
+        if row.channel == LOCAL and stored.is_from_provider(message):  # It waits for ever.
             released.append(row)
             continue
         limit = start + work.site.config.queue.expire_after

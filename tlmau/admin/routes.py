@@ -45,7 +45,7 @@ def explain(
         name=written,
         channel=channel,
         address=value,
-        route=site.config.routes.index(route) + 1,
+        route=site.config.written_routes.index(route) + 1,
         prefix=route.prefix or None,
         via=route.via,
     )

@@ -13,11 +13,12 @@ from zoneinfo import ZoneInfo
 
 from attrs import frozen
 
-from tlmau.model.addresses import Channel
+from tlmau.model.addresses import Channel, Domain
 from tlmau.model.incoming import InboundRule, Incoming
 from tlmau.model.message import Conversion, Document
 from tlmau.model.reports import Diagnostic, Failure, Undeliverable
 from tlmau.model.states import Ending
+from tlmau.model.transfers import Relayed, Transfer, TransferReport
 from tlmau.settings import Endpoint, Rate, Seconds
 
 T = TypeVar("T")
@@ -56,6 +57,7 @@ class Surroundings:
     largest_message: int = 32_000_000
     http: Endpoint | None = None  # Where the unit listens,
     callback_path: str = ""  # and the secret path there that leads to `Backend.call_back`.
+    domain: Domain = Domain("", "")  # The unit's place in X.400.
 
 
 @frozen(eq=False)
@@ -94,6 +96,7 @@ class Job:
     expires_at: float = math.inf  # It must not be sent from then on.
     redirected: bool = False  # It is the alternate of a recipient that had this position.
     memos: tuple[str, ...] = ()  # One for each time that it was Returned with one.
+    transfer: Transfer | TransferReport | None = None  # What to send, on the x400 channel.
 
 
 @frozen
@@ -193,7 +196,7 @@ class Desk(Protocol):
     async def record(self, reports: Sequence[Report]) -> set[str]:
         """Store reports, and return the references that were awaited. Others are parked."""
 
-    async def deliver(self, messages: Sequence[Incoming]) -> None:
+    async def deliver(self, messages: Sequence[Incoming | Relayed]) -> None:
         """Store incoming messages for their terminals. One that is stored already is skipped."""
 
 

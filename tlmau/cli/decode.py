@@ -1,4 +1,4 @@
-"""`decode`: print a TAPDU or a UF file as JSON, or say where it is wrong."""
+"""`decode`: print a TAPDU, a UF file or a P1 file as JSON, or say where it is wrong."""
 
 import time
 from typing import BinaryIO
@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 import click
 
 from tlmau.backends.uf import description as uf
+from tlmau.cli import p1
 from tlmau.cli.printing import show_json
 from tlmau.model.charsets import Charset, read_saved_text
 from tlmau.settings import read_zone
@@ -33,7 +34,7 @@ def _without_ending(text: bytes) -> bytes:
     help="The zone of the text's times.",
 )
 def decode(file: BinaryIO, t61: bool, timezone: ZoneInfo) -> None:
-    """Print a control document or a UF file as JSON, or say where it is wrong.
+    """Print a control document, a UF file or a P1 file as JSON, or say where it is wrong.
 
     A control document is in the text coding or in BER. The FILE - is standard input.
 
@@ -41,9 +42,9 @@ def decode(file: BinaryIO, t61: bool, timezone: ZoneInfo) -> None:
     Example: tlmau decode --timezone Europe/Rome send.txt
     """
     name, content = getattr(file, "name", "<stdin>"), file.read()
-    if uf.is_uf(content):
+    if p1.is_p1(content) or uf.is_uf(content):
         try:
-            show_json(uf.describe(content), indent=2)
+            show_json((p1.describe if p1.is_p1(content) else uf.describe)(content), indent=2)
         except ValueError as error:
             raise click.ClickException(f"{name}: {error}") from None
         return

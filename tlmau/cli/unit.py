@@ -43,8 +43,6 @@ def check(config_path: Path) -> None:
     Example: tlmau check
     """
     with opened(config_path) as (config, _):
-        for warning in config.warnings:
-            click.echo(f"tlmau: warning: {warning}", err=True)
         show(f"{config_path} is valid. Back ends: {', '.join(config.backends) or 'none'}.")
 
 

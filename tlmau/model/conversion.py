@@ -17,6 +17,7 @@ CHANNEL_BY_TARGET = {
     TerminalType.G4: Channel.FAX,
     TerminalType.TELEX: Channel.TELEX,
 }
+_BY_A_PARTNER = (TerminalType.G3, TerminalType.G4, TerminalType.VIDEOTEX)  # P1 can ask for these.
 
 
 def convert(
@@ -24,6 +25,8 @@ def convert(
 ) -> tuple[Document, ...]:
     """Return the body as the recipient is to get it, or raise Undeliverable."""
     if CHANNEL_BY_TARGET.get(target) is channel:
+        return body
+    if channel is Channel.X400 and target in _BY_A_PARTNER:
         return body
     if target not in REPERTOIRES or not all(document.is_text for document in body):
         raise Undeliverable(

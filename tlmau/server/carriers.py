@@ -12,7 +12,7 @@ from attrs import evolve
 
 from tlmau.backends.base import Backend, ProviderError
 from tlmau.config import Config
-from tlmau.service import flow
+from tlmau.service import flow, outward
 from tlmau.service.work import Site
 from tlmau.settings import Endpoint
 from tlmau.transfer.collector import Collector
@@ -124,5 +124,6 @@ class Carriers:
             settings.report_within,
             grace=2 * settings.poll_every,
         )
-        queue = Queue(name, settings, policy, partial(flow.settle, site), backend.parts)
+        settle, transfers = partial(flow.settle, site), partial(outward.transfers, site)
+        queue = Queue(name, settings, policy, settle, backend.parts, transfers)
         return _Carrier(backend, queue, self._store, site, configured.kind_name)

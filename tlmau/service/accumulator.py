@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from tlmau.model.reports import Undeliverable
 from tlmau.model.states import SUCCESSES, Ending, State
+from tlmau.service import replies
 from tlmau.service.placing import enqueue, resolve
 from tlmau.service.work import Work
 from tlmau.tapdu.names import read_name
@@ -40,7 +41,8 @@ def settle(work: Work, endings: Sequence[tuple[Delivery, Ending]]) -> None:
         outline = outline._replace(
             open_deliveries=outline.open_deliveries - count, notice_due_at=due_at
         )
-        if due_at is not None and outline.open_deliveries == 0:
+        # An X.400 partner is told at once, and accumulates for itself.
+        if due_at is not None and (outline.open_deliveries == 0 or outline.came_through):
             complete.append(outline)
         else:
             changed.append(outline)
@@ -53,6 +55,10 @@ def queue_notices(tx: Transaction, outlines: Sequence[Outline]) -> None:
     if not outlines:
         return
     messages.save_progress(tx, [outline._replace(notice_due_at=None) for outline in outlines])
+    for outline in outlines:
+        if outline.came_through:
+            ended = deliveries.unreported(tx, [outline.id])
+            replies.report(tx, outline.id, list(filter(is_to_be_reported, ended)))
     subscribers = terminals.existing(tx, {outline.terminal for outline in outlines})
     wanted = [outline for outline in outlines if outline.terminal in subscribers]
     entries = {

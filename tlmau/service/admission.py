@@ -59,12 +59,12 @@ def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message
     ):
         try:
             _take_from_drafts(work, submission)
-            if submission.terminal not in subscribers:
+            if submission.terminal not in subscribers and not submission.partner:
                 raise TapduError(Cause.ORIGINATOR_INVALID, "this terminal has been removed")
             check_submission(work, submission)
             targets = _targets(work, submission)
             row = _row(submission, message_id, len(targets), tx.now)
-            if (defaults := subscribers[submission.terminal]) or submission.options:
+            if (defaults := subscribers.get(submission.terminal)) or submission.options:
                 options = json.loads(defaults or "{}") | dict(submission.options)
                 row = row._replace(options=_as_json(options))
             earlier = _earlier(work, row, by_ipm)
@@ -100,12 +100,13 @@ def _take_from_drafts(work: Work, submission: Submission) -> None:
 
 def _targets(work: Work, submission: Submission) -> list[_Target]:
     targets: dict[Address, _Target] = {}
-    for place, entry in enumerate(submission.message.recipients):
-        name, failure = stored.name_of(entry), None
-        try:
-            address = resolve(work, name, entry.terminal_type, entry.delivery_method)
-        except Undeliverable as error:
-            address, failure = Address(Channel.LOCAL, write_name(name)), error.failure
+    entries = submission.message.recipients
+    refusals: dict[int, Failure | None] = dict.fromkeys(range(len(entries)))
+    if submission.partner:  # Its heading also names recipients that others serve.
+        refusals = {one.place: one.refusal for one in submission.partner.envelope.addressees}
+    for place, refusal in refusals.items():
+        entry = entries[place]
+        address, failure = _place(work, entry, refusal)
         if address.channel is Channel.LOCAL and address.value in submission.barred:
             failure = _LOOP
         target = targets.setdefault(address, _Target(address, failure))
@@ -114,8 +115,18 @@ def _targets(work: Work, submission: Submission) -> list[_Target]:
     return list(targets.values())
 
 
+def _place(work: Work, entry: Recipient, refusal: Failure | None) -> tuple[Address, Failure | None]:
+    name = stored.name_of(entry)
+    if refusal is None:
+        try:
+            return resolve(work, name, entry.terminal_type, entry.delivery_method), None
+        except Undeliverable as error:
+            refusal = error.failure
+    return Address(Channel.LOCAL, write_name(name)), refusal
+
+
 def _row(submission: Submission, message_id: int, recipients: int, now: float) -> records.Message:
-    message = submission.message
+    message, partner = submission.message, submission.partner
     heading = plain.dumps(message)
     deadline = message.latest_delivery
     limits = (deadline, message.content_indicator.expiry_time)
@@ -142,6 +153,8 @@ def _row(submission: Submission, message_id: int, recipients: int, now: float) -
         size=sum(len(part.content) for part in submission.body),
         heading=plain.dumps(evolve(message, latest_delivery=None)) if deadline else heading,
         open_deliveries=recipients,
+        came_through=partner.backend if partner else None,
+        envelope=plain.dumps(partner.envelope) if partner else None,
     )
 
 
@@ -184,7 +197,10 @@ def _store(
                 delivery = delivery._replace(options=_as_json(own))
             if submission.kind is Kind.PROBE:  # Without its alternate, so that nothing is sent.
                 delivery = delivery._replace(alternate=None)
-                work.endings.append((delivery, _probe(work, submission.message, target)))
+                if ending := _probe(work, submission.message, target):
+                    work.endings.append((delivery, ending))
+                else:
+                    delivery = enqueue(work, delivery)
             elif target.failure:
                 work.fail(delivery, target.failure)
             else:
@@ -232,7 +248,8 @@ def _delivery(
     )
 
 
-def _probe(work: Work, message: Message, target: _Target) -> Ending:
+def _probe(work: Work, message: Message, target: _Target) -> Ending | None:
+    """Return None where only an X.400 partner can tell."""
     channel = target.address.channel
     if target.failure:
         return Ending(State.FAILED, target.failure)
@@ -245,6 +262,8 @@ def _probe(work: Work, message: Message, target: _Target) -> Ending:
         return _REACHABLE
     if not work.site.router.via(channel, target.address.value):
         return Ending(State.FAILED, no_route(channel))
+    if channel is Channel.X400:
+        return None
     carried = _TEXT_TYPES | ({BodyType.G3_FAX} if channel is Channel.FAX else set())
     if channel is not Channel.MAIL and not carried.issuperset(message.body_types):
         detail = f"the {channel} channel can't carry that BODY-TYPE"

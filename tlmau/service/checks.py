@@ -13,6 +13,8 @@ from tlmau_store import terminals
 def check_submission(work: Work, submission: Submission) -> None:
     if submission.barred:  # The unit forwards it. Nobody would hear a refusal: it would be lost.
         return
+    if submission.partner:  # What is wrong with it is on its envelope, and goes into a report.
+        return
     message = submission.message
     count, most = len(message.recipients), work.site.config.limits.recipients
     if not 0 < count <= most:

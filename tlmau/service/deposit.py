@@ -31,7 +31,7 @@ _NOT_FETCHED = Failure(
 def deposit(work: Work, rows: Sequence[Delivery]) -> None:
     subscribers = terminals.get_many(work.tx, {row.address for row in rows})
     for arrival in receipts.arrivals_of(work.tx, rows):
-        if arrival.row.came_through:
+        if stored.is_from_provider(arrival.row):
             _deposit_incoming(work, arrival)
             continue
         terminal = subscribers.get(arrival.delivery.address)

@@ -5,7 +5,8 @@ from contextlib import contextmanager
 
 from tlmau.model.incoming import Incoming
 from tlmau.model.states import Ending
-from tlmau.service import accumulator, incoming
+from tlmau.model.transfers import Relayed
+from tlmau.service import accumulator, incoming, inward
 from tlmau.service.admission import admit
 from tlmau.service.deposit import deposit
 from tlmau.service.work import Site, Submission, Work
@@ -41,6 +42,11 @@ def settle(site: Site, tx: Transaction, endings: Sequence[tuple[records.Delivery
         work.endings += endings
 
 
-def take_in(site: Site, tx: Transaction, backend: str, arrived: Sequence[Incoming]) -> None:
+def take_in(
+    site: Site, tx: Transaction, backend: str, arrived: Sequence[Incoming | Relayed]
+) -> None:
     with working(tx, site) as work:
-        incoming.take_in(work, backend, arrived)
+        incoming.take_in(work, backend, [one for one in arrived if isinstance(one, Incoming)])
+        for one in arrived:
+            if isinstance(one, Relayed):
+                inward.take_in(work, backend, one)

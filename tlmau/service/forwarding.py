@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from attrs import evolve
 
-from tlmau.model.addresses import Channel
+from tlmau.model.addresses import Channel, is_foreign
 from tlmau.model.message import BodyType, Flags, Forwarding, Message, Recipient
 from tlmau.model.names import Descriptor, ORName, terminal_name
 from tlmau.model.registration import Registration
@@ -25,7 +25,10 @@ def forward(work: Work, arrival: Arrival, registration: Registration) -> bool:
     message, terminal = arrival.message, arrival.delivery.address
     if not registration.auto_forward or message.flags.reassignment_prohibited:
         return False
-    earlier = {hop.recipient.get("TID") or "" for hop in message.forwarded if hop.recipient}
+    names = (hop.recipient for hop in message.forwarded if hop.recipient)
+    earlier = {
+        one.get("TID") or "" for one in names if not is_foreign(one, work.site.config.domain)
+    }
     chain = message.related_ipms if message.content_indicator.auto_forwarded else ()
     chain += (message.this_ipm,) if message.this_ipm else ()
     # Each terminal passes one message on once, so fan-out among many can't multiply it.

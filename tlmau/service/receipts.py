@@ -5,10 +5,11 @@ from typing import Any
 
 from attrs import frozen
 
-from tlmau.model.addresses import Channel
+from tlmau.model.addresses import Address, Channel
 from tlmau.model.message import Conversion, Document, Message, Recipient
 from tlmau.model.names import Descriptor, ORName, terminal_name
 from tlmau.model.reports import (
+    Diagnostic,
     DiscardReason,
     NonReceiptInfo,
     NonReceiptReason,
@@ -16,7 +17,8 @@ from tlmau.model.reports import (
     ReceiptType,
     Undeliverable,
 )
-from tlmau.service import stored
+from tlmau.model.transfers import way_back
+from tlmau.service import replies, stored
 from tlmau.service.checks import check_own_name
 from tlmau.service.placing import resolve
 from tlmau.service.work import PRIORITIES, Kind, Work, moment, new_submission_id
@@ -24,6 +26,7 @@ from tlmau.tapdu import plain
 from tlmau.tapdu.errors import Cause, TapduError, quote
 from tlmau.tapdu.names import write_name
 from tlmau.tapdu.tapdus import ConversionIndication, ExplicitRn, MessageType, ReceiptStatusNotice
+from tlmau.transfer.routes import no_route
 from tlmau_store import Transaction, deliveries, mailbox, messages, records, terminals
 from tlmau_store.records import Delivery, Entry, Event
 
@@ -58,12 +61,10 @@ def explicit_receipt(
     check_own_name(work, terminal, request.ipn_originator, "ipn_originator")
     try:
         address = resolve(work, request.recipient)
-        problem = None if address.channel is Channel.LOCAL else "only a terminal takes receipts"
+        backend = partner_for(work, address)
     except Undeliverable as error:
-        problem = error.failure.detail
-    if problem:
-        detail = f"{quote(write_name(request.recipient))}: {problem}"
-        raise TapduError(Cause.RECIPIENT_IMPROPERLY_SPECIFIED, detail, field="recipient")
+        detail = f"{quote(write_name(request.recipient))}: {error.failure.detail}"
+        raise TapduError(Cause.RECIPIENT_IMPROPERLY_SPECIFIED, detail, field="recipient") from None
     notice = _notice(
         work.tx,
         terminal,
@@ -76,7 +77,21 @@ def explicit_receipt(
         time_of_receipt=request.time_of_receipt or moment(session_start),
         type_of_receipt=ReceiptType.MANUAL,
     )
-    return _submit(work.tx, terminal, address.value, notice, (), call_id)
+    row = row_for(work.tx, terminal, notice, ())._replace(call_id=call_id)
+    _submit(work.tx, row, (), address.value, backend)
+    return row
+
+
+def partner_for(work: Work, address: Address) -> str | None:
+    """Return the back end that takes a receipt, None for a terminal, or raise Undeliverable."""
+    if address.channel is Channel.LOCAL:
+        return None
+    if address.channel is not Channel.X400:
+        detail = "only a terminal or an X.400 user takes receipts"
+        raise Undeliverable(Diagnostic.CONTENT_NOT_SUPPORTED, detail)
+    if via := work.site.router.via(address.channel, address.value):
+        return work.site.router.choose(via, work.tx.now)
+    raise Undeliverable(Diagnostic.NO_BILATERAL_AGREEMENT, no_route(address.channel).detail)
 
 
 def acknowledge(tx: Transaction, arrival: Arrival) -> None:
@@ -122,20 +137,22 @@ def discard(tx: Transaction, entries: Sequence[Entry], reason: DiscardReason) ->
 
 def _notify(tx: Transaction, arrival: Arrival, body: Sequence[Document], **elements: Any) -> None:
     sender, recipient = arrival.row.terminal, arrival.delivery.address
-    if not terminals.existing(tx, [sender]):
+    partner = arrival.row.came_through if arrival.row.envelope else None
+    if not (partner or terminals.existing(tx, [sender])):
         return
     redirected = arrival.delivery.redirected_to is not None
     notice = _notice(
         tx,
         recipient,
-        terminal_name(sender),
+        stored.originator_name(sender),
         priority=arrival.message.priority,
         subject_ipm=arrival.message.this_ipm,
         ipn_originator=Descriptor(terminal_name(recipient)),
         preferred_recipient=arrival.entries[0].descriptor if redirected else None,
         **elements,
     )
-    _submit(tx, recipient, sender, notice, body)
+    address = way_back(partner) + sender if partner else sender
+    _submit(tx, row_for(tx, recipient, notice, body), body, address, partner)
 
 
 def _notice(tx: Transaction, sender: str, to: ORName, **elements: Any) -> ReceiptStatusNotice:
@@ -148,21 +165,16 @@ def _notice(tx: Transaction, sender: str, to: ORName, **elements: Any) -> Receip
     )
 
 
-def _submit(
-    tx: Transaction,
-    sender: str,
-    recipient: str,
-    notice: ReceiptStatusNotice,
-    body: Sequence[Document],
-    call_id: str | None = None,
+def row_for(
+    tx: Transaction, sender: str, notice: ReceiptStatusNotice, body: Sequence[Document]
 ) -> records.Message:
-    row = records.Message(
+    return records.Message(
         id=tx.reserve_ids("messages", 1)[0],
         submission_id=new_submission_id(tx.now),
         kind=Kind.RECEIPT,
         terminal=sender,
         session=None,
-        call_id=call_id,
+        call_id=None,
         ipm_key=None,
         digest=None,
         submitted_at=tx.now,
@@ -175,10 +187,23 @@ def _submit(
         heading=plain.dumps(notice),
         open_deliveries=0,
     )
+
+
+def put_in_mailbox(tx: Transaction, row: records.Message, terminal: str) -> None:
+    entry_id, kind = tx.reserve_ids("mailbox", 1)[0], MessageType.RECEIPT.value
+    entry = Entry(
+        entry_id, terminal, kind, row.id, None, row.terminal, row.priority, row.size, tx.now
+    )
+    mailbox.add(tx, [entry])
+
+
+def _submit(
+    tx: Transaction, row: records.Message, body: Sequence[Document], to: str, partner: str | None
+) -> None:
+    row = row._replace(open_deliveries=1 if partner else 0)
     messages.add(tx, [row], stored.body_rows(row.id, body))
     messages.record(tx, [Event(row.id, None, tx.now, "accepted")])
-    entry_id, kind = tx.reserve_ids("mailbox", 1)[0], MessageType.RECEIPT.value
-    mailbox.add(
-        tx, [Entry(entry_id, recipient, kind, row.id, None, sender, row.priority, row.size, tx.now)]
-    )
-    return row
+    if partner:
+        deliveries.add(tx, [replies.delivery_for(tx, row, to, partner)])
+    else:
+        put_in_mailbox(tx, row, to)

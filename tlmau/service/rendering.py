@@ -91,7 +91,7 @@ def _deliver(
     message, body = stored.message_of(row), _body(tx, row)
     own = set(stored.places_of(delivery))
     written = stored.name_of(message.recipients[min(own)])
-    if row.came_through:
+    if stored.is_from_provider(row):
         written = terminal_name(entry.terminal)
     prohibited = message.conversion is not Conversion.ALLOWED
     original = _information_types(body) if prohibited or delivery.convert_to else ()
@@ -100,13 +100,20 @@ def _deliver(
     disclosed = not message.flags.no_disclosure
     cc_start, bcc_start = len(message.to), len(message.to) + len(message.cc)
     open_list = enumerate(message.to + message.cc) if disclosed else ()
+    submitted = moment(row.submitted_at)
+    if envelope := stored.envelope_of(row):  # Its heading is shown whole, whatever this discloses.
+        numbers = {one.number for one in envelope.addressees if one.place in own}
+        others = tuple(name for number, name in envelope.disclosed if number not in numbers)
+        submitted = envelope.trace[0].arrival
+    else:
+        others = tuple(stored.name_of(one) for place, one in open_list if place not in own)
     tapdu = Deliver(
         originator=stored.originator_name(row.terminal),
         this_recipient=read_name(delivery.redirected_to) if delivery.redirected_to else written,
         intended_recipient=written if delivery.redirected_to else None,
         redirected_from=(written,) if delivery.redirected_to else (),
-        other_recipients=tuple(stored.name_of(one) for place, one in open_list if place not in own),
-        submission_time=moment(row.submitted_at),
+        other_recipients=others,
+        submission_time=submitted,
         delivery_id=row.submission_id,
         conversion_indication=tapdus.ConversionIndication(original, prohibited),
         converted_types=_converted_types(delivery),

@@ -9,7 +9,8 @@ from attrs import evolve
 from tlmau.model.message import Document, Message, Recipient
 from tlmau.model.names import IpmId, ORName, fold, terminal_name
 from tlmau.model.registration import Registration
-from tlmau.model.reports import Diagnostic, NonDeliveryReason, Reason
+from tlmau.model.reports import Diagnostic, Failure, NonDeliveryReason, Reason
+from tlmau.model.transfers import Envelope
 from tlmau.service.work import moment
 from tlmau.tapdu import plain
 from tlmau.tapdu.names import read_name, write_ipm_id
@@ -20,9 +21,11 @@ def message_of(row: records.Message) -> Message:
     """Return the message, with the THIS-IPM that the unit makes where the originator gave none."""
     message = plain.loads(row.heading, Message)
     given = message.this_ipm or IpmId(row.submission_id)
+    # A partner's identifier stays as it is, since a receipt must give it back so.
+    user = given.user or (None if row.envelope else originator_name(row.terminal))
     return evolve(
         message,
-        this_ipm=IpmId(given.local_id, given.user or originator_name(row.terminal)),
+        this_ipm=IpmId(given.local_id, user),
         latest_delivery=None if row.deadline is None else moment(row.deadline),
     )
 
@@ -30,6 +33,15 @@ def message_of(row: records.Message) -> Message:
 def deferred_until(row: records.Message) -> float | None:
     deferred = json.loads(row.heading).get("flags", {}).get("deferred_delivery")
     return datetime.fromisoformat(deferred).timestamp() if deferred else None
+
+
+def envelope_of(row: records.Message) -> Envelope | None:
+    return plain.loads(row.envelope, Envelope) if row.envelope else None
+
+
+def is_from_provider(row: records.Message) -> bool:
+    """Whether it came in by a way on which nobody can be told of a failure."""
+    return bool(row.came_through and not row.envelope)
 
 
 def originator_name(originator: str) -> ORName:
@@ -75,6 +87,11 @@ def reason_of(delivery: records.Delivery) -> NonDeliveryReason | None:
         return None
     diagnostic = Diagnostic(delivery.diagnostic) if delivery.diagnostic else None
     return NonDeliveryReason(Reason(delivery.reason), diagnostic)
+
+
+def failure_of(delivery: records.Delivery) -> Failure | None:
+    codes = reason_of(delivery)
+    return Failure(codes.reason, codes.diagnostic, delivery.detail or "") if codes else None
 
 
 def ipm_key(ipm_id: IpmId | None, terminal: str) -> str | None:

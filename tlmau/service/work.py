@@ -15,6 +15,7 @@ from tlmau.model.message import Document, Message, Priority
 from tlmau.model.names import Pairs
 from tlmau.model.reports import Failure
 from tlmau.model.states import Ending, State
+from tlmau.model.transfers import Envelope
 from tlmau.transfer.routes import Router
 from tlmau_store import Transaction
 from tlmau_store.records import Delivery
@@ -29,6 +30,7 @@ class Kind(StrEnum):
     MESSAGE = "message"
     PROBE = "probe"
     RECEIPT = "receipt"
+    REPORT = "report"  # To an X.400 partner.
 
 
 @define
@@ -56,6 +58,14 @@ class Intake:
     digest: str
 
 
+@frozen
+class Partner:
+    """The back end that brought a submission from X.400, and the envelope that it had."""
+
+    backend: str
+    envelope: Envelope
+
+
 @frozen(kw_only=True)
 class Submission:
     terminal: str
@@ -64,6 +74,7 @@ class Submission:
     options: Pairs = ()
     recipient_options: tuple[Pairs, ...] = ()  # For each of the message's recipients, or none.
     intake: Intake | None = None
+    partner: Partner | None = None
     kind: Kind = Kind.MESSAGE
     session: str | None = None
     call_id: str | None = None

@@ -32,6 +32,10 @@ def describe(tapdu: Tapdu) -> dict[str, Any]:
     return {"tapdu": tapdu.NAME, "number": tapdu.NUMBER, **_converter.unstructure(tapdu)}
 
 
+def as_plain(value: object) -> Any:
+    return _converter.unstructure(value)
+
+
 def dumps(value: object) -> str:
     return _encode(_converter.unstructure(value))
 

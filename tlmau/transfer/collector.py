@@ -9,6 +9,7 @@ import structlog
 
 from tlmau.backends.base import Backend, ProviderError, Report
 from tlmau.model.incoming import Incoming
+from tlmau.model.transfers import Relayed
 from tlmau.transfer.health import Health
 from tlmau.transfer.policy import backoff
 from tlmau.transfer.queue import Queue
@@ -16,7 +17,7 @@ from tlmau.transfer.waiting import insist, wait_for
 from tlmau_store import Store, StoreError, Transaction, reports
 
 #: Stores what a back end has brought in.
-TakeIn = Callable[[Transaction, str, Sequence[Incoming]], None]
+TakeIn = Callable[[Transaction, str, Sequence[Incoming | Relayed]], None]
 
 log = structlog.get_logger()
 
@@ -94,6 +95,6 @@ class Collector:
             lambda: self._store.write(self._queue.reports.record, reports), self._name
         )
 
-    async def deliver(self, messages: Sequence[Incoming]) -> None:
+    async def deliver(self, messages: Sequence[Incoming | Relayed]) -> None:
         if messages:
             await self._store.write(self._take_in, self._name, messages)

@@ -13,11 +13,14 @@ from tlmau.model.addresses import Channel
 from tlmau.model.conversion import convert
 from tlmau.model.message import Conversion, Document, TerminalType
 from tlmau.model.reports import Diagnostic, Undeliverable
+from tlmau.model.transfers import Transfer, TransferReport
 from tlmau.settings import SettingError
 from tlmau_store import records
 
 
-def job_for(row: records.Delivery, content: Content) -> Job:
+def job_for(
+    row: records.Delivery, content: Content, transfer: Transfer | TransferReport | None
+) -> Job:
     return Job(
         row.position,
         Channel(row.channel),
@@ -28,6 +31,7 @@ def job_for(row: records.Delivery, content: Content) -> Job:
         row.expires_at or math.inf,
         row.redirected_to is not None,
         tuple(row.memos.split("\n")) if row.memos else (),
+        transfer,
     )
 
 

@@ -8,14 +8,19 @@ from attrs import define, field, frozen
 
 from tlmau.backends import base
 from tlmau.backends.base import Accepted, Job, Prepared, Returned
+from tlmau.model.addresses import Channel
 from tlmau.model.reports import Undeliverable
 from tlmau.model.states import Ending, State
+from tlmau.model.transfers import Transfer, TransferReport
 from tlmau.transfer.contents import Contents, job_for
 from tlmau.transfer.policy import Answer, Policy
 from tlmau.transfer.reports import Reports, Settle
 from tlmau.transfer.routes import Router, no_route
 from tlmau_store import Transaction, deliveries, messages, records, reports
 from tlmau_store.records import AwaitedReport, Delivery
+
+#: Gives what to send to an X.400 partner for each of these deliveries, by its id.
+Transfers = Callable[[Transaction, Sequence[Delivery]], Mapping[int, Transfer | TransferReport]]
 
 LEASE_SECONDS = 600
 _LARGEST_BATCH = 8 * 2**20  # Octets of documents, though one message always fits.
@@ -41,6 +46,7 @@ class Queue:
     policy: Policy
     settle: Settle
     count_parts: Callable[[Job], int]
+    transfers: Transfers
 
     def claim(self, tx: Transaction) -> Batch:
         batch = Batch(secrets.token_hex(8), tx.now)
@@ -54,6 +60,8 @@ class Queue:
         bodies = messages.documents(tx, _within_size(mine, outlines))
         begun = deliveries.begun(tx, self.backend, bodies, State.QUEUED)
         contents = Contents(self.settings, outlines, bodies, begun)
+        foreign = [row for row in mine if row.channel == Channel.X400 and row.message_id in bodies]
+        transfers = self.transfers(tx, foreign) if foreign else {}
         refused = []
         for row in (row for row in mine if row.message_id in bodies):
             try:
@@ -61,7 +69,7 @@ class Queue:
             except Undeliverable as error:
                 refused.append((row, Ending(State.FAILED, error.failure)))
                 continue
-            job = job_for(row, content)
+            job = job_for(row, content, transfers.get(row.id))
             if self.settings.rate:
                 batch.parts[job] = self.count_parts(job)
                 room -= batch.parts[job]

@@ -1,0 +1,110 @@
+"""Hand messages, probes, receipts and reports to an X.400 partner as P1 files.
+
+All coding is done on threads, since pyasn1 is slow.
+"""
+
+import asyncio
+from collections.abc import Iterator, Mapping, Sequence
+
+from attrs import evolve
+
+from tlmau.backends import base
+from tlmau.backends.base import Job, Staging
+from tlmau.backends.spool import SpoolBackend
+from tlmau.backends.x400 import wire
+from tlmau.backends.x400.envelopes import name_of
+from tlmau.backends.x400.inbox import Inbox, reference
+from tlmau.backends.x400.names import write_name
+from tlmau.backends.x400.settings import X400Settings
+from tlmau.model.addresses import Channel
+from tlmau.model.reports import Undeliverable
+from tlmau.model.states import Ending, State
+from tlmau.model.transfers import Transfer, TransferReport
+
+_OCTETS_AT_ONCE = 8 * 2**20
+_UNANSWERED = Ending(State.HANDED_OVER, note="handed over to the partner: no report answers it")
+
+
+class X400Backend(SpoolBackend):
+    def __init__(self, settings: X400Settings, surroundings: base.Surroundings) -> None:
+        channels = frozenset(map(Channel, settings.allow_channels))
+        super().__init__(settings, surroundings, Inbox(channels, surroundings))
+        self._home = surroundings.domain
+
+    async def prepare(self, jobs: Sequence[Job]) -> Mapping[Job, Staging]:
+        staged: dict[Job, Staging] = {}
+        files = self._files(jobs, staged)
+        # A few at a time: each blind recipient of a large document gets a file of its own.
+        while some := await asyncio.to_thread(_take_some, files):
+            await self._stage(some)
+        return staged
+
+    def _taken(self, job: Job, ticket: str) -> base.Accepted:
+        return base.Accepted(ending=None if _is_answered(job) else _UNANSWERED)
+
+    def _files(
+        self, jobs: Sequence[Job], staged: dict[Job, Staging]
+    ) -> Iterator[tuple[str, bytes]]:
+        """Yield each file's name and octets, and put each job's answer in `staged`."""
+        for group in self._groups(jobs, staged):
+            content = group[0].content
+            try:
+                octets = wire.write_file(self._merged(group), content.body, self._home)
+            except Undeliverable as error:
+                staged |= dict.fromkeys(group, base.Refused(error.failure))
+                continue
+            name = f"{self._new_stem(content.submission_id)}.p1"
+            staged |= {job: base.Prepared(name, _references(job)) for job in group}
+            yield name, octets
+
+    def _groups(self, jobs: Sequence[Job], staged: dict[Job, Staging]) -> list[list[Job]]:
+        """Return the jobs that share each file. A name that can't be written fails by itself."""
+        groups: dict[object, list[Job]] = {}
+        for job in jobs:
+            key: object = job
+            if isinstance(transfer := job.transfer, Transfer):
+                try:
+                    write_name(name_of(transfer.envelope.addressees[0]), self._home)
+                except Undeliverable as error:
+                    staged[job] = base.Refused(error.failure)
+                    continue
+                key = (job.content, transfer.envelope.id, transfer.copy)
+            groups.setdefault(key, []).append(job)
+        return list(groups.values())
+
+    def _merged(self, group: Sequence[Job]) -> Transfer | TransferReport:
+        first = group[0].transfer
+        if first is None:
+            raise ValueError("a job on the x400 channel has no transfer")
+        if isinstance(first, TransferReport):
+            return first
+        # Each recipient needs its final state, whatever its originator wants to hear of it.
+        wanted = self.gives_reports and _is_answered(group[0])
+        addressees = tuple(
+            evolve(addressee, report_to_mta=wanted)
+            for job in group
+            if isinstance(job.transfer, Transfer)
+            for addressee in job.transfer.envelope.addressees
+        )
+        return evolve(first, envelope=evolve(first.envelope, addressees=addressees))
+
+
+def _take_some(files: Iterator[tuple[str, bytes]]) -> dict[str, bytes]:
+    some, size = {}, 0
+    for name, octets in files:
+        some[name] = octets
+        size += len(octets)
+        if size >= _OCTETS_AT_ONCE:
+            break
+    return some
+
+
+def _is_answered(job: Job) -> bool:
+    return isinstance(job.transfer, Transfer) and job.transfer.receipt is None
+
+
+def _references(job: Job) -> tuple[str, ...]:
+    if not (isinstance(job.transfer, Transfer) and _is_answered(job)):
+        return ()
+    envelope = job.transfer.envelope
+    return tuple(reference(envelope.id, one.number) for one in envelope.addressees)

@@ -1,0 +1,265 @@
+"""Write and read the envelope of a message or a probe."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+from attrs import evolve
+
+from tlmau.backends.x400 import names
+from tlmau.backends.x400.headings import read_optional_time
+from tlmau.backends.x400.values import Fields, bit, bits, codec, inverse, present
+from tlmau.model.addresses import Domain
+from tlmau.model.message import (
+    Conversion,
+    DeliveryMethod,
+    Flags,
+    Message,
+    Priority,
+    Recipient,
+    ReportRequest,
+    TerminalType,
+)
+from tlmau.model.names import Descriptor, ORName
+from tlmau.model.reports import Failure, Reason, Undeliverable
+from tlmau.model.transfers import Addressee, Envelope, Hop, TransferId
+from tlmau_asn1 import p1
+from tlmau_asn1.times import read_utc_time, write_utc_time
+
+CORRELATOR = 23
+
+_VALUES = {number: codec(schema) for number, schema in p1.EXTENSION_VALUES.items()}
+_NO_REASSIGNMENT, _ALTERNATE, _NO_LOSS, _LATEST, _METHODS = 1, 2, 4, 5, 6
+# These ask nothing of a unit without lists: a ban on expansion, two histories, the inner trace.
+_HARMLESS = {3, 25, 26, 38}
+_FOR_DELIVERY = bits(False, False, True)
+_PRIORITIES = {1: Priority.NON_URGENT, 2: Priority.URGENT}
+_NUMBER_BY_METHOD = {"MAS": 1, "PD": 2} | names.NUMBER_BY_EQUIPMENT
+# Explicit conversions to each target: from IA5 text, and from another.
+_CONVERSIONS = {
+    TerminalType.TELETEX: (0, 17),
+    TerminalType.IA5: (16, 11),
+    TerminalType.G3: (8, 12),
+    TerminalType.G4: (9, 13),
+    TerminalType.VIDEOTEX: (10, 14),
+}
+_TELETEX_BIT = 5
+
+
+def write_envelope(envelope: Envelope, message: Message, types: Fields, home: Domain) -> Fields:
+    """Raise Undeliverable if the originator's or an addressee's name can't be written."""
+    flags, latest = message.flags, message.latest_delivery
+    wanted = {
+        _NO_REASSIGNMENT: int(flags.reassignment_prohibited),
+        _NO_LOSS: int(message.conversion is Conversion.LOSSLESS_ONLY),
+        _LATEST: latest and write_utc_time(latest),
+    }
+    extensions = [_extension(number, value) for number, value in wanted.items() if value]
+    is_teletex = bool(types) and bit(types["built-in"], _TELETEX_BIT)
+    recipients = {
+        one.number: _write_addressee(one, is_teletex, home) for one in envelope.addressees
+    }
+    for number, name in envelope.disclosed:
+        if number not in recipients:
+            with suppress(Undeliverable):  # It is only there to be seen.
+                recipients[number] = {
+                    "recipient-name": names.write_name(name, home),
+                    "recipient-number": number,
+                    "per-recipient-indicators": bits(False, False, True),
+                }
+    return present(
+        {
+            "identifier": write_id(envelope.id),
+            "originator-name": names.write_name(envelope.originator, home),
+            "original-encoded-information-types": types,
+            "content-type": {"built-in": envelope.content_type},
+            "content-identifier": envelope.content_id,
+            "priority": inverse(_PRIORITIES).get(message.priority),
+            "per-message-indicators": bits(
+                bool(envelope.disclosed),
+                message.conversion is Conversion.PROHIBITED,
+                flags.alternate_recipient_allowed,
+                message.content_return,
+            ),
+            "trace-information": write_trace(envelope.trace),
+            "per-recipient-fields": [recipients[number] for number in sorted(recipients)],
+            "extensions": [*extensions, *write_correlator(envelope)],
+        }
+    )
+
+
+def read_envelope(fields: Fields, home: Domain | None) -> Envelope:
+    """Raise ValueError if no report could answer it."""
+    trace, everyone = read_trace(fields["trace-information"]), fields["per-recipient-fields"]
+    if not (trace and everyone):
+        raise ValueError("the envelope has no " + ("recipient" if trace else "trace information"))
+    refusal = _refusal(fields, {_NO_REASSIGNMENT, _NO_LOSS, _LATEST, CORRELATOR})
+    ours = (one for one in everyone if bit(one["per-recipient-indicators"], 0))
+    shown = everyone if bit(fields.get("per-message-indicators"), 0) else ()
+    return Envelope(
+        id=read_id(fields["identifier"]),
+        originator=read_address(fields["originator-name"], home, trace[0].domain),
+        trace=trace,
+        addressees=tuple(_read_addressee(one, refusal, home) for one in ours),
+        disclosed=tuple(
+            (one["recipient-number"], name)
+            for one in shown
+            if (name := names.read_name(one["recipient-name"], home))
+        ),
+        content_type=fields["content-type"].get("built-in"),
+        content_id=fields.get("content-identifier"),
+        correlator=_extensions(fields).get(CORRELATOR, b"").hex() or None,
+    )
+
+
+def with_requests(message: Message, fields: Fields) -> Message:
+    """Add what an envelope asks for all of its recipients."""
+    indicators, conversion = fields.get("per-message-indicators"), Conversion.ALLOWED
+    if bit(indicators, 1):
+        conversion = Conversion.PROHIBITED
+    elif _value(fields, _NO_LOSS):
+        conversion = Conversion.LOSSLESS_ONLY
+    return evolve(
+        message,
+        priority=_PRIORITIES.get(fields.get("priority", 0), Priority.NORMAL),
+        flags=Flags(
+            deferred_delivery=read_optional_time(fields.get("deferred-delivery-time")),
+            alternate_recipient_allowed=bit(indicators, 2),
+            reassignment_prohibited=bool(_value(fields, _NO_REASSIGNMENT)),
+        ),
+        conversion=conversion,
+        content_return=bit(indicators, 3),
+        latest_delivery=read_optional_time(_value(fields, _LATEST)),
+    )
+
+
+def write_id(identifier: TransferId) -> Fields:
+    domain = names.write_domain(identifier.domain)
+    return {"global-domain-identifier": domain, "local-identifier": identifier.local}
+
+
+def read_id(fields: Fields) -> TransferId:
+    domain = names.read_domain(fields["global-domain-identifier"])
+    return TransferId(domain, fields["local-identifier"])
+
+
+def write_trace(trace: Iterable[Hop]) -> list[Fields]:
+    return [
+        {
+            "global-domain-identifier": names.write_domain(hop.domain),
+            "domain-supplied-information": {
+                "arrival-time": write_utc_time(hop.arrival),
+                "routing-action": int(hop.rerouted),
+            }
+            | present({"other-actions": bits(hop.redirected, hop.expanded).rstrip(b"\0")}),
+        }
+        for hop in trace
+    ]
+
+
+def read_trace(listed: Iterable[Fields]) -> tuple[Hop, ...]:
+    return tuple(
+        Hop(
+            names.read_domain(one["global-domain-identifier"]),
+            read_utc_time((supplied := one["domain-supplied-information"])["arrival-time"]),
+            rerouted=bool(supplied["routing-action"]),
+            redirected=bit(supplied.get("other-actions"), 0),
+            expanded=bit(supplied.get("other-actions"), 1),
+        )
+        for one in listed
+    )
+
+
+def read_address(fields: Fields, home: Domain | None, abroad: Domain | None = None) -> ORName:
+    name = names.read_name(fields, home, abroad)
+    if name is None:
+        raise ValueError("a name on the envelope has no O/R address")
+    return name
+
+
+def write_correlator(envelope: Envelope) -> list[Fields]:
+    if envelope.correlator is None:
+        return []
+    return [{"type": {"standard": CORRELATOR}, "value": bytes.fromhex(envelope.correlator)}]
+
+
+def write_indicators(addressee: Addressee) -> bytes:
+    """The MTA must ask for at least what the originator does, and for non-deliveries."""
+    report = addressee.recipient.report
+    always = addressee.report_to_mta or report is ReportRequest.REPORT
+    wishes = (report is ReportRequest.REPORT, report is ReportRequest.NON_DELIVERY_REPORT)
+    return bits(True, always, not always, *wishes)
+
+
+def read_indicators(number: int, name: ORName, indicators: bytes) -> Addressee:
+    report = ReportRequest.NON_DELIVERY_REPORT if bit(indicators, 4) else ReportRequest.NO_REPORT
+    recipient = Recipient(
+        Descriptor(name), report=ReportRequest.REPORT if bit(indicators, 3) else report
+    )
+    return Addressee(
+        number, recipient, bit(indicators, 1), bit(indicators, 1) or bit(indicators, 2)
+    )
+
+
+def name_of(addressee: Addressee) -> ORName:
+    return addressee.recipient.descriptor.name or ORName()
+
+
+def _write_addressee(addressee: Addressee, is_teletex: bool, home: Domain) -> Fields:
+    recipient = addressee.recipient
+    fields: Fields = {
+        "recipient-name": names.write_name(name_of(addressee), home, recipient.terminal_type),
+        "recipient-number": addressee.number,
+        "per-recipient-indicators": write_indicators(addressee),
+    }
+    target = recipient.explicit_conversion
+    if target in (TerminalType.G3, TerminalType.G4, TerminalType.VIDEOTEX):  # We did the others.
+        fields["explicit-conversion"] = _CONVERSIONS[target][is_teletex]
+    if method := _NUMBER_BY_METHOD.get(recipient.delivery_method.value):
+        fields["extensions"] = [_extension(_METHODS, [method], is_critical=False)]
+    return fields
+
+
+def _read_addressee(fields: Fields, refusal: Failure | None, home: Domain | None) -> Addressee:
+    name = read_address(fields["recipient-name"], home)
+    addressee = read_indicators(
+        fields["recipient-number"], name, fields["per-recipient-indicators"]
+    )
+    methods, alternate = _value(fields, _METHODS) or [0], _value(fields, _ALTERNATE)
+    conversion = fields.get("explicit-conversion")
+    recipient = evolve(
+        addressee.recipient,
+        terminal_type=names.read_equipment(fields["recipient-name"]),
+        delivery_method=DeliveryMethod(inverse(_NUMBER_BY_METHOD).get(methods[0], "ANY")),
+        explicit_conversion=next((t for t, c in _CONVERSIONS.items() if conversion in c), None),
+        alternate=names.read_name(alternate, home) if alternate else None,
+    )
+    refusal = refusal or _refusal(fields, {_ALTERNATE, _METHODS})
+    return evolve(addressee, recipient=recipient, refusal=refusal)
+
+
+def _extension(number: int, value: object, is_critical: bool = True) -> Fields:
+    fields = {"type": {"standard": number}, "value": _VALUES[number].encode(value)}
+    return fields | present({"criticality": is_critical and _FOR_DELIVERY})
+
+
+def _extensions(fields: Fields) -> dict[int | None, bytes]:
+    return {
+        one["type"].get("standard"): one.get("value", b"") for one in fields.get("extensions", ())
+    }
+
+
+def _value(fields: Fields, number: int) -> Any:
+    coded = _extensions(fields).get(number)
+    return _VALUES[number].read(coded) if coded else None
+
+
+def _refusal(fields: Fields, known: set[int]) -> Failure | None:
+    """Refuse an extension that we don't know, if it is critical for transfer or for delivery."""
+    for extension in fields.get("extensions", ()):
+        (kind,) = extension["type"].values()
+        criticality = extension.get("criticality")
+        if kind not in known | _HARMLESS and (bit(criticality, 1) or bit(criticality, 2)):
+            detail = f"unsupported-critical-function: extension {kind}"
+            return Failure(Reason.UNABLE_TO_TRANSFER, None, detail)
+    return None

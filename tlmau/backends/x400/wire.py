@@ -1,0 +1,117 @@
+"""A P1 file: one MTS-APDU in BER, which is a message, a probe or a report. No I/O."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from attrs import evolve
+
+from tlmau.backends.x400 import contents, envelopes, reports
+from tlmau.backends.x400.names import same_domain
+from tlmau.backends.x400.values import (
+    Fields,
+    codec,
+    read_information_types,
+    write_information_types,
+)
+from tlmau.model.addresses import DOMAIN_KEYWORDS, Domain
+from tlmau.model.message import BodyType, Document, InformationType, Message
+from tlmau.model.reports import Diagnostic, Undeliverable
+from tlmau.model.transfers import Envelope, Transfer, TransferReport
+from tlmau_asn1 import p1
+
+_APDU = codec(p1.MTS_APDU)
+_MOST_HOPS = 512  # X.411's bound.
+_TYPE_BY_BODY_TYPE = {
+    body: kind for body in BodyType for kind in InformationType if body.value == kind.value
+}
+
+
+class File(NamedTuple):
+    apdu: Transfer | TransferReport
+    body: tuple[Document, ...] = ()
+    fault: str | None = None  # Why the content can't be read, where the envelope can.
+
+
+def write_file(apdu: Transfer | TransferReport, body: Sequence[Document], home: Domain) -> bytes:
+    """Raise Undeliverable if X.400 can't carry it."""
+    if isinstance(apdu, TransferReport):
+        return _APDU.encode({"report": reports.write_report(apdu, body, home)})
+    message = apdu.message
+    if apdu.is_probe:
+        kinds = [
+            _TYPE_BY_BODY_TYPE.get(one, InformationType.UNDEFINED) for one in message.body_types
+        ]
+        types = write_information_types(kinds) if kinds else {}
+        return _APDU.encode(
+            {"probe": envelopes.write_envelope(apdu.envelope, message, types, home)}
+        )
+    if apdu.receipt:  # §10.2.3 leaves its information types unspecified.
+        submitted = apdu.envelope.trace[0].arrival
+        content, types = contents.write_ipn(apdu.receipt, body, home, submitted), {}
+    else:
+        content, types = contents.write_ipm(message, body, home)
+    envelope = envelopes.write_envelope(apdu.envelope, message, types, home)
+    return _APDU.encode({"message": {"envelope": envelope, "content": content}})
+
+
+def read_file(data: bytes, home: Domain | None = None, largest: int | None = None) -> File:
+    """Raise ValueError unless the envelope reads. What can't be served has a `refusal`.
+
+    `largest` limits the documents' size.
+    """
+    ((kind, apdu),) = _APDU.read(data).items()
+    if kind == "report":
+        return File(reports.read_report(apdu, home))
+    fields = apdu if kind == "probe" else apdu["envelope"]
+    envelope = envelopes.read_envelope(fields, home)
+    read, fault = contents.Read(Message()), None
+    try:
+        _check_envelope(envelope, home)
+        if kind == "probe":
+            read = contents.Read(Message(body_types=_body_types(fields)))
+        else:
+            read = contents.read_content(apdu["content"], home, envelope.trace[0].arrival)
+        size = fields.get("content-length") or sum(len(part.content) for part in read.body)
+        if largest is not None and size > largest:
+            read = contents.Read(Message())
+            raise Undeliverable(Diagnostic.CONTENT_TOO_LONG, f"the limit is {largest} octets")
+    except Undeliverable as error:
+        envelope = _refused(envelope, error)
+    except ValueError as error:
+        fault = f"the content: {error}"
+        envelope = _refused(envelope, Undeliverable(Diagnostic.CONTENT_SYNTAX_ERROR, fault))
+    message = envelopes.with_requests(read.message, fields)
+    if kind == "message" and read == contents.Read(Message()):  # There is nothing to give back.
+        message = evolve(message, content_return=False)
+    transfer = Transfer(
+        envelope=envelope, message=message, is_probe=kind == "probe", receipt=read.receipt
+    )
+    return File(transfer, read.body, fault)
+
+
+def _check_envelope(envelope: Envelope, home: Domain | None) -> None:
+    trace = envelope.trace
+    visits = [index for index, hop in enumerate(trace) if home and same_domain(hop.domain, home)]
+    # What has been redirected or expanded since it was here has new recipients, and may come again.
+    renewed = visits and any(hop.redirected or hop.expanded for hop in trace[visits[-1] + 1 :])
+    if (visits and not renewed) or len(trace) >= _MOST_HOPS:
+        detail = (
+            "the trace shows that it has been in this domain" if visits else "the trace is full"
+        )
+        raise Undeliverable(Diagnostic.LOOP_DETECTED, detail)
+    if home and not visits and not any(map(envelope.originator.get, DOMAIN_KEYWORDS)):
+        detail = "the originator's name is in this unit's domain, and the message is from another"
+        raise Undeliverable(Diagnostic.INVALID_ARGUMENTS, detail)
+    if envelope.content_type not in (contents.IPM_1984, contents.IPM_1988):
+        detail = "this unit takes interpersonal messaging only: content type 2 or 22"
+        raise Undeliverable(Diagnostic.CONTENT_NOT_SUPPORTED, detail)
+
+
+def _refused(envelope: Envelope, error: Undeliverable) -> Envelope:
+    refused = (evolve(one, refusal=one.refusal or error.failure) for one in envelope.addressees)
+    return evolve(envelope, addressees=tuple(refused))
+
+
+def _body_types(probe: Fields) -> tuple[BodyType, ...]:
+    types = read_information_types(probe.get("original-encoded-information-types"))
+    return tuple(body for body, kind in _TYPE_BY_BODY_TYPE.items() if kind in types)

@@ -1,0 +1,135 @@
+"""Build X.400's envelope and heading for what is in the store, as T.330 §10.2 says."""
+
+from collections.abc import Sequence
+
+import attrs
+from attrs import evolve
+
+from tlmau.model.addresses import Domain
+from tlmau.model.message import Conversion, Message, Recipient, ReportRequest
+from tlmau.model.names import Descriptor, ORName
+from tlmau.model.transfers import (
+    Addressee,
+    Envelope,
+    Hop,
+    Receipt,
+    Transfer,
+    TransferId,
+    TransferReport,
+)
+from tlmau.service import stored
+from tlmau.service.replies import Verdict
+from tlmau.service.work import Kind, Site, moment
+from tlmau.tapdu import plain
+from tlmau.tapdu.names import read_name
+from tlmau.tapdu.tapdus import ReceiptStatusNotice
+from tlmau_store import Transaction, messages, records
+from tlmau_store.records import Delivery
+
+
+def transfers(
+    site: Site, tx: Transaction, rows: Sequence[Delivery]
+) -> dict[int, Transfer | TransferReport]:
+    """Return what goes to the partner for each delivery, by its id."""
+    home = site.config.domain
+    found = messages.get_many(tx, {delivery.message_id for delivery in rows})
+    submitted: dict[int, Submitted] = {}
+    built: dict[int, Transfer | TransferReport] = {}
+    for delivery in rows:
+        row = found[delivery.message_id]
+        if row.kind == Kind.REPORT:
+            verdict = plain.loads(row.heading, Verdict)
+            built[delivery.id] = report_of(verdict, row.submission_id, row.submitted_at, home)
+        elif row.kind == Kind.RECEIPT:
+            built[delivery.id] = receipt_of(row, home)
+        else:
+            submitted[row.id] = submitted.get(row.id) or Submitted(row, home)
+            built[delivery.id] = submitted[row.id].transfer_for(delivery)
+    return built
+
+
+def report_of(verdict: Verdict, local_id: str, made_at: float, home: Domain) -> TransferReport:
+    return TransferReport(
+        id=TransferId(home, local_id),
+        trace=(Hop(home, moment(made_at)),),
+        subject=verdict.subject,
+        fates=verdict.fates,
+        returned=verdict.returned,
+    )
+
+
+def receipt_of(row: records.Message, home: Domain) -> Transfer:
+    """§10.2.3: it asks for no report, and forbids conversion."""
+    notice = plain.loads(row.heading, ReceiptStatusNotice)
+    recipient = Recipient(Descriptor(notice.this_recipient), report=ReportRequest.NO_REPORT)
+    own = evolve(_own_envelope(row, home), addressees=(Addressee(1, recipient),))
+    return Transfer(
+        envelope=stored.envelope_of(row) or own,
+        message=Message(priority=notice.priority, conversion=Conversion.PROHIBITED),
+        receipt=Receipt(**{name: getattr(notice, name) for name in attrs.fields_dict(Receipt)}),
+    )
+
+
+class Submitted:
+    """A message or a probe. One that came from a partner keeps its envelope."""
+
+    def __init__(self, row: records.Message, home: Domain) -> None:
+        self._is_probe = row.kind == Kind.PROBE
+        self._message = message = stored.message_of(row)
+        self._entries = message.recipients
+        self._open_ones = () if message.flags.no_disclosure else message.to + message.cc
+        self.envelope = stored.envelope_of(row) or evolve(
+            _own_envelope(row, home),
+            addressees=tuple(
+                Addressee(place + 1, entry, failure_to_mta=False, place=place)
+                for place, entry in enumerate(self._entries)
+            ),
+            disclosed=tuple(enumerate(map(stored.name_of, self._open_ones), start=1)),
+        )
+        self._by_place = {one.place: one for one in self.envelope.addressees}
+        if not (row.envelope or message.originating_user):
+            self._message = evolve(message, originating_user=Descriptor(self.envelope.originator))
+
+    def transfer_for(self, delivery: Delivery, instead: ORName | None = None) -> Transfer:
+        """`instead` names the recipient, where the heading doesn't."""
+        places, envelope = stored.places_of(delivery), self.envelope
+        addressee = self._by_place[places[0]]
+        if delivery.redirected_to:
+            instead = read_name(delivery.redirected_to)
+            # A repeat of the report that failed the first recipient must not end its alternate.
+            envelope = evolve(
+                envelope, id=evolve(envelope.id, local=f"{envelope.id.local[:28]}.ALT")
+            )
+        if instead:
+            recipient = Recipient(Descriptor(instead), report=addressee.recipient.report)
+            addressee = evolve(addressee, recipient=recipient)
+        is_blind = max(places) >= len(self._open_ones) and not self._is_probe
+        return Transfer(
+            envelope=evolve(envelope, addressees=(addressee,)),
+            message=self._seen_from(places if is_blind else ()),
+            is_probe=self._is_probe,
+            copy=places[0] + 1 if is_blind else 0,
+        )
+
+    def _seen_from(self, places: Sequence[int]) -> Message:
+        """Return the heading with only those hidden entries that are at these places."""
+        message = self._message
+        cc, bcc = len(message.to), len(message.to) + len(message.cc)
+
+        def between(start: int, end: int) -> tuple[Recipient, ...]:
+            return tuple(self._entries[place] for place in places if start <= place < end)
+
+        message = evolve(message, bcc=between(bcc, len(self._entries)))
+        if message.flags.no_disclosure:
+            return evolve(message, to=between(0, cc), cc=between(cc, bcc))
+        return message
+
+
+def _own_envelope(row: records.Message, home: Domain) -> Envelope:
+    return Envelope(
+        id=TransferId(home, row.submission_id),
+        originator=stored.originator_name(row.terminal),
+        trace=(Hop(home, moment(row.submitted_at)),),
+        addressees=(),
+        content_id=row.submission_id,
+    )
