@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import re
 import subprocess
 import sys
@@ -34,6 +35,10 @@ class Unit:
     http_port: int
     store: Path
 
+    def processor_seconds(self) -> float:
+        user, system = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+        return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
     def peak_memory_mb(self) -> float:
         status = Path(f"/proc/{self.pid}/status").read_text()
         return round(int(re.findall(r"VmHWM:\s+(\d+)", status)[0]) * 1024 / 1e6, 1)
@@ -41,11 +46,11 @@ class Unit:
 
 @contextmanager
 def running_unit(
-    terminals: list[str], more_config: str = "", stores: bool = False
+    terminals: list[str], more_config: str = "", stores: bool = False, unit_keys: str = ""
 ) -> Iterator[Unit]:
     with tempfile.TemporaryDirectory(prefix="tlmau-bench-") as folder:
         path, log = Path(folder, "tlmau.toml"), Path(folder, "unit.log")
-        path.write_text(BASE + more_config)
+        path.write_text(BASE.replace("[listen]", f"{unit_keys}[listen]") + more_config)
         config = load_config(path)
         with closing(Database(config.store_path)) as database:
             for terminal in terminals:
@@ -95,6 +100,10 @@ class LeanTerminal:
 
     def send(self, name: str, body: str) -> None:
         self.write(f"3.1: SEND:\r\n62: QUANTITY-OF-DOCS: 1\r\n22: TO: {name}", body)
+
+    async def until_closed(self) -> None:
+        await self._reader.read()
+        self.writer.close()
 
     async def document(self, expected: bytes) -> bytes:
         """Return all up to the end of the next document, which must hold `expected`."""

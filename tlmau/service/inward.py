@@ -28,6 +28,7 @@ from tlmau.tapdu.tapdus import ConversionIndication, ReceiptStatusNotice
 from tlmau_store import deliveries, messages
 from tlmau_store.records import Event
 
+_MOST_FOR_A_RECEIPT = 8  # It normally has one, and is stored once for each.
 _TOO_MANY = Failure(
     Reason.UNABLE_TO_TRANSFER, Diagnostic.TOO_MANY_RECIPIENTS, "it has too many recipients"
 )
@@ -42,8 +43,9 @@ def take_in(work: Work, backend: str, relayed: Relayed) -> None:
     if fault := _fault_in(receipt or message):
         message, receipt = Message(priority=message.priority), None
         refusal = Failure(Reason.UNABLE_TO_TRANSFER, Diagnostic.CONTENT_SYNTAX_ERROR, fault)
-    if len(transfer.envelope.addressees) > work.site.config.limits.recipients:
-        refusal = _TOO_MANY
+    most = _MOST_FOR_A_RECEIPT if receipt else work.site.config.limits.recipients
+    if len(transfer.envelope.addressees) > most:
+        receipt, refusal = None, _TOO_MANY
     addressees = tuple(
         _screened(work, evolve(one, refusal=one.refusal or refusal), relayed.channels)
         for one in _unseen(work, transfer.envelope)
@@ -52,7 +54,7 @@ def take_in(work: Work, backend: str, relayed: Relayed) -> None:
     envelope = evolve(transfer.envelope, trace=trace, addressees=addressees)
     if receipt:
         for addressee in addressees:
-            partner = Partner(backend, evolve(envelope, addressees=(addressee,)))
+            partner = Partner(backend, evolve(envelope, addressees=(addressee,), disclosed=()))
             _take_receipt(work, partner, relayed, receipt)
     elif addressees:
         message, envelope = _placed(message, envelope)

@@ -8,7 +8,7 @@ from attrs import evolve
 
 from tlmau.backends.x400 import headings
 from tlmau.backends.x400.bodies import read_part, write_part
-from tlmau.backends.x400.names import read_name, write_name
+from tlmau.backends.x400.names import name_if_writable, read_name
 from tlmau.backends.x400.values import (
     Fields,
     codec,
@@ -122,11 +122,15 @@ def _write_ipm(message: Message, parts: list[Fields], home: Domain) -> Fields:
 
 def _write_hop(hop: Forwarding, home: Domain) -> Fields:
     parameters: Fields = {"delivery-time": write_utc_time(hop.time)}
-    if hop.originator and hop.recipient:
+    sender, recipient = (
+        name_if_writable(hop.originator, home),
+        name_if_writable(hop.recipient, home),
+    )
+    if sender and recipient:
         parameters["delivery-envelope"] = {
             "content-type": {"built-in": IPM_1988},
-            "originator-name": write_name(hop.originator, home),
-            "this-recipient-name": write_name(hop.recipient, home),
+            "originator-name": sender,
+            "this-recipient-name": recipient,
             "message-submission-time": parameters["delivery-time"],
         }
     return parameters

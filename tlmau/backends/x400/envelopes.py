@@ -1,7 +1,6 @@
 """Write and read the envelope of a message or a probe."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 from typing import Any
 
 from attrs import evolve
@@ -21,7 +20,7 @@ from tlmau.model.message import (
     TerminalType,
 )
 from tlmau.model.names import Descriptor, ORName
-from tlmau.model.reports import Failure, Reason, Undeliverable
+from tlmau.model.reports import Failure, Reason
 from tlmau.model.transfers import Addressee, Envelope, Hop, TransferId
 from tlmau_asn1 import p1
 from tlmau_asn1.times import read_utc_time, write_utc_time
@@ -60,13 +59,12 @@ def write_envelope(envelope: Envelope, message: Message, types: Fields, home: Do
         one.number: _write_addressee(one, is_teletex, home) for one in envelope.addressees
     }
     for number, name in envelope.disclosed:
-        if number not in recipients:
-            with suppress(Undeliverable):  # It is only there to be seen.
-                recipients[number] = {
-                    "recipient-name": names.write_name(name, home),
-                    "recipient-number": number,
-                    "per-recipient-indicators": bits(False, False, True),
-                }
+        if number not in recipients and (written := names.name_if_writable(name, home)):
+            recipients[number] = {
+                "recipient-name": written,
+                "recipient-number": number,
+                "per-recipient-indicators": bits(False, False, True),  # Another's responsibility.
+            }
     return present(
         {
             "identifier": write_id(envelope.id),

@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 from datetime import datetime
+from typing import AnyStr
 
-from tlmau.backends.x400.names import read_name, write_name
+from tlmau.backends.x400.names import name_if_writable, read_name, spelt
 from tlmau.backends.x400.values import (
     Fields,
     bit,
@@ -21,8 +21,8 @@ from tlmau.backends.x400.values import (
 )
 from tlmau.model.addresses import DOMAIN_KEYWORDS, Domain
 from tlmau.model.message import ContentIndicator, Importance, Message, Recipient, Reply, Sensitivity
-from tlmau.model.names import Descriptor, IpmId, ORName
-from tlmau.model.reports import Undeliverable
+from tlmau.model.names import Descriptor, IpmId
+from tlmau.model.reports import Diagnostic, Undeliverable
 from tlmau_asn1 import p22
 from tlmau_asn1.times import read_utc_time, write_utc_time
 
@@ -30,6 +30,7 @@ _LANGUAGES = codec(p22.LANGUAGES)
 _IMPORTANCES = {0: Importance.LOW, 2: Importance.HIGH}
 _SENSITIVITIES = dict(enumerate(Sensitivity, start=1))
 _LONGEST_SUBJECT, _LONGEST_FREE_FORM, _LONGEST_TELEPHONE, _LONGEST_ID = 128, 64, 32, 64
+_LONGEST_READ = 1024  # Well above X.420's bounds, which not every partner keeps.
 
 
 def write_heading(message: Message, home: Domain) -> Fields:
@@ -73,7 +74,7 @@ def read_heading(fields: Fields, home: Domain | None) -> Message:
         replied_to_ipm=read_ipm_id(fields.get("replied-to-IPM"), home),
         obsoleted_ipms=_read_ipm_ids(fields.get("obsoleted-IPMs", ()), home),
         related_ipms=_read_ipm_ids(fields.get("related-IPMs", ()), home),
-        subject=read_teletex(fields.get("subject", b"")) or None,
+        subject=read_teletex(_short(fields.get("subject", b""))) or None,
         content_indicator=ContentIndicator(
             read_optional_time(fields.get("expiry-time")),
             _IMPORTANCES.get(fields.get("importance", 1), Importance.NORMAL),
@@ -84,7 +85,9 @@ def read_heading(fields: Fields, home: Domain | None) -> Message:
             read_optional_time(fields.get("reply-time")),
             _read_descriptors(fields.get("reply-recipients", ()), home),
         ),
-        language=" ".join(_LANGUAGES.read(languages)).strip() or None if languages else None,
+        language=" ".join(_LANGUAGES.read(_short(languages))).strip() or None
+        if languages
+        else None,
         incomplete=p22.ID_INCOMPLETE_COPY in extensions,
     )
 
@@ -96,9 +99,9 @@ def read_optional_time(text: str | None) -> datetime | None:
 def write_descriptor(descriptor: Descriptor, home: Domain) -> Fields:
     """A name that X.400 can't carry stands there in free form, and holds up no other recipient."""
     name, free_form = descriptor.name, descriptor.free_form_name
-    formal = _name_if_writable(name, home)
+    formal = name_if_writable(name, home)
     if name and not (formal or free_form):
-        free_form = " ".join(value for _, value in name.attributes + name.domain_defined)
+        free_form = spelt(name)
     return present(
         {
             "formal-name": formal,
@@ -112,8 +115,8 @@ def read_descriptor(fields: Fields | None, home: Domain | None) -> Descriptor | 
     fields = fields or {}
     descriptor = Descriptor(
         read_name(fields["formal-name"], home) if "formal-name" in fields else None,
-        read_teletex(fields.get("free-form-name", b"")).strip() or None,
-        fields.get("telephone-number", "").strip() or None,
+        read_teletex(_short(fields.get("free-form-name", b""))).strip() or None,
+        _short(fields.get("telephone-number", "")).strip() or None,
     )
     return None if descriptor == Descriptor() else descriptor
 
@@ -121,7 +124,7 @@ def read_descriptor(fields: Fields | None, home: Domain | None) -> Descriptor | 
 def write_ipm_id(ipm_id: IpmId | None, home: Domain) -> Fields:
     ipm_id = ipm_id or IpmId("")
     local = {"user-relative-identifier": escape(ipm_id.local_id)[:_LONGEST_ID]}
-    return local | present({"user": _name_if_writable(ipm_id.user, home)})
+    return local | present({"user": name_if_writable(ipm_id.user, home)})
 
 
 def read_ipm_id(fields: Fields | None, home: Domain | None) -> IpmId | None:
@@ -133,10 +136,11 @@ def read_ipm_id(fields: Fields | None, home: Domain | None) -> IpmId | None:
     return IpmId(unescape(local) if is_ours else local, user)
 
 
-def _name_if_writable(name: ORName | None, home: Domain) -> Fields | None:
-    with suppress(Undeliverable):
-        return write_name(name, home) if name else None
-    return None
+def _short(text: AnyStr) -> AnyStr:
+    if len(text) > _LONGEST_READ:
+        detail = f"a field of the heading has more than {_LONGEST_READ} octets"
+        raise Undeliverable(Diagnostic.PRAGMATIC_CONSTRAINT_VIOLATION, detail)
+    return text
 
 
 def _write_recipient(one: Recipient, home: Domain) -> Fields:

@@ -9,6 +9,7 @@ from tlmau.backends.base import Desk, Report, Surroundings
 from tlmau.backends.folders import Faults
 from tlmau.backends.inbox import Watch, WatchedInbox
 from tlmau.backends.x400 import wire
+from tlmau.backends.x400.names import spelt
 from tlmau.model.addresses import Channel
 from tlmau.model.states import Ending, State
 from tlmau.model.transfers import Fate, Relayed, Transfer, TransferId, Unusable
@@ -57,6 +58,9 @@ class Inbox(WatchedInbox):
             except ValueError as error:
                 if _has_had_its_time(self._watched[name], error):
                     faults[name] = str(error)
+            except Exception as error:  # One file must never stop the inbox.
+                log.exception("backend_crashed", backend=around.name)
+                faults[name] = f"the reader failed with {type(error).__name__}"
         return read, faults
 
     async def _store(self, file: wire.File, desk: Desk) -> None:
@@ -83,6 +87,5 @@ def _ending(fate: Fate) -> Ending:
         return Ending(State.FAILED, fate.failure)
     notes = [fate.note] if fate.note else []
     if name := fate.redirected_to:
-        pairs = name.attributes + name.domain_defined
-        notes.append("redirected to " + ";".join(f"{key}={value}" for key, value in pairs))
+        notes.append(f"redirected to {spelt(name)}")
     return Ending(State.DELIVERED, note=", ".join(notes) or None, at=fate.time.timestamp())

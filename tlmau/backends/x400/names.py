@@ -6,6 +6,7 @@ out and taken off on the way in.
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from tlmau.backends.x400.values import (
@@ -101,6 +102,16 @@ def write_name(name: ORName, home: Domain, equipment: TerminalType | None = None
     return {"standard-attributes": standard} | present(
         {"domain-defined-attributes": plain.get(_DEFINED), "extension-attributes": written}
     )
+
+
+def name_if_writable(name: ORName | None, home: Domain) -> Fields | None:
+    with suppress(Undeliverable):
+        return write_name(name, home) if name else None
+    return None
+
+
+def spelt(name: ORName) -> str:
+    return ";".join(f"{key}={value}" for key, value in name.attributes + name.domain_defined)
 
 
 def read_name(fields: Fields, home: Domain | None, abroad: Domain | None = None) -> ORName | None:

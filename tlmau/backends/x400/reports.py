@@ -5,17 +5,20 @@ how a terminal sees it, and how it is found again when the failure is reported o
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 from tlmau.backends.x400 import envelopes
-from tlmau.backends.x400.contents import IPM_1984, IPM_1988, LONGEST_NOTE, write_ipm
-from tlmau.backends.x400.names import read_name, write_name
+from tlmau.backends.x400.contents import LONGEST_NOTE, write_ipm
+from tlmau.backends.x400.names import read_name, spelt, write_name
 from tlmau.backends.x400.values import Fields, inverse, present, printable
 from tlmau.model.addresses import Domain
 from tlmau.model.message import Document
-from tlmau.model.reports import Diagnostic, Failure, Reason
+from tlmau.model.names import ORName
+from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.transfers import Envelope, Fate, TransferReport
 from tlmau_asn1.times import read_utc_time, write_utc_time
 
+_LONGEST_SPELT = 128
 _REASONS = dict(enumerate(Reason))
 _FURTHER_REASONS = {
     3: "physical-rendition-not-performed",
@@ -63,7 +66,6 @@ _FURTHER_DIAGNOSTICS = {
 def write_report(report: TransferReport, body: Sequence[Document], home: Domain) -> Fields:
     subject = report.subject
     content_type = subject.content_type
-    returned = report.returned and content_type in (IPM_1984, IPM_1988)
     arrival = write_utc_time(subject.trace[-1].arrival)
     content = {
         "subject-identifier": envelopes.write_id(subject.id),
@@ -71,9 +73,7 @@ def write_report(report: TransferReport, body: Sequence[Document], home: Domain)
         "content-type": content_type is not None and {"built-in": content_type},
         "content-identifier": subject.content_id,
         "per-recipient-fields": [_write_fate(fate, arrival, home) for fate in report.fates],
-        "returned-content": returned
-        and report.returned
-        and write_ipm(report.returned, body, home)[0],
+        "returned-content": _write_returned(report, body, home),
         "extensions": envelopes.write_correlator(subject),
     }
     envelope = {
@@ -102,15 +102,21 @@ def read_report(report: Fields, home: Domain | None) -> TransferReport:
     )
 
 
+def _write_returned(report: TransferReport, body: Sequence[Document], home: Domain) -> bytes | None:
+    with suppress(Undeliverable):  # The report must go, even without it.
+        return write_ipm(report.returned, body, home)[0] if report.returned else None
+    return None
+
+
 def _write_fate(fate: Fate, arrival: str, home: Domain) -> Fields:
     addressee, note = fate.addressee, fate.note
-    written = write_name(envelopes.name_of(addressee), home, addressee.recipient.terminal_type)
+    written = _write_recipient(envelopes.name_of(addressee), home)
     outcome: Fields = {"delivery": {"message-delivery-time": write_utc_time(fate.time)}}
     if failure := fate.failure:
         outcome, note = {"non-delivery": _write_codes(failure)}, failure.detail
     elsewhere = fate.redirected_to
     return {
-        "actual-recipient-name": write_name(elsewhere, home) if elsewhere else written,
+        "actual-recipient-name": _write_recipient(elsewhere, home) if elsewhere else written,
         "recipient-number": addressee.number,
         "per-recipient-indicators": envelopes.write_indicators(addressee),
         "last-trace-information": {"arrival-time": arrival, "report-type": outcome},
@@ -120,6 +126,14 @@ def _write_fate(fate: Fate, arrival: str, home: Domain) -> Fields:
             "supplementary-information": printable(note, LONGEST_NOTE),
         }
     )
+
+
+def _write_recipient(name: ORName, home: Domain) -> Fields:
+    """A name may have failed because it is no O/R name. Its number still tells who is meant."""
+    try:
+        return write_name(name, home)
+    except Undeliverable:
+        return write_name(ORName((), (("name", spelt(name)[:_LONGEST_SPELT]),)), home)
 
 
 def _write_codes(failure: Failure) -> Fields:

@@ -6,15 +6,16 @@ from typing import NamedTuple
 from attrs import evolve
 
 from tlmau.backends.x400 import contents, envelopes, reports
-from tlmau.backends.x400.names import same_domain
+from tlmau.backends.x400.names import same_domain, write_name
 from tlmau.backends.x400.values import (
     Fields,
     codec,
     read_information_types,
     write_information_types,
 )
-from tlmau.model.addresses import DOMAIN_KEYWORDS, Domain
+from tlmau.model.addresses import Domain, is_foreign
 from tlmau.model.message import BodyType, Document, InformationType, Message
+from tlmau.model.names import ORName
 from tlmau.model.reports import Diagnostic, Undeliverable
 from tlmau.model.transfers import Envelope, Transfer, TransferReport
 from tlmau_asn1 import p1
@@ -64,6 +65,8 @@ def read_file(data: bytes, home: Domain | None = None, largest: int | None = Non
         return File(reports.read_report(apdu, home))
     fields = apdu if kind == "probe" else apdu["envelope"]
     envelope = envelopes.read_envelope(fields, home)
+    if home:
+        _check_answerable(envelope, home)
     read, fault = contents.Read(Message()), None
     try:
         _check_envelope(envelope, home)
@@ -89,6 +92,20 @@ def read_file(data: bytes, home: Domain | None = None, largest: int | None = Non
     return File(transfer, read.body, fault)
 
 
+def _check_answerable(envelope: Envelope, home: Domain) -> None:
+    if not envelope.addressees:
+        raise ValueError("the envelope makes this unit responsible for none of its recipients")
+    try:
+        write_name(envelope.originator, home)
+    except Undeliverable as error:
+        raise ValueError(f"the originator can't be answered: {error}") from None
+
+
+def _is_ours(name: ORName, home: Domain) -> bool:
+    """Our own domain is off a name by now. One with an ADMD and no PRMD is then the ADMD's own."""
+    return not is_foreign(name, home) and not name.get("ADMD")
+
+
 def _check_envelope(envelope: Envelope, home: Domain | None) -> None:
     trace = envelope.trace
     visits = [index for index, hop in enumerate(trace) if home and same_domain(hop.domain, home)]
@@ -99,7 +116,7 @@ def _check_envelope(envelope: Envelope, home: Domain | None) -> None:
             "the trace shows that it has been in this domain" if visits else "the trace is full"
         )
         raise Undeliverable(Diagnostic.LOOP_DETECTED, detail)
-    if home and not visits and not any(map(envelope.originator.get, DOMAIN_KEYWORDS)):
+    if home and not visits and _is_ours(envelope.originator, home):
         detail = "the originator's name is in this unit's domain, and the message is from another"
         raise Undeliverable(Diagnostic.INVALID_ARGUMENTS, detail)
     if envelope.content_type not in (contents.IPM_1984, contents.IPM_1988):

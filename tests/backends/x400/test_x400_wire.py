@@ -1,0 +1,244 @@
+"""P1 files, without a unit: a partner's in any legal BER, and our own there and back."""
+
+import json
+import random
+import tracemalloc
+from datetime import UTC, datetime
+
+import pytest
+from attrs import evolve
+from click.testing import CliRunner
+
+from tests.backends.x400 import partner as p
+from tests.backends.x400.partner import Ber
+from tests.support.rig import BETA
+from tlmau.backends.x400 import wire
+from tlmau.cli import tlmau
+from tlmau.model import message as m
+from tlmau.model.addresses import Domain
+from tlmau.model.message import Document, Message, Recipient
+from tlmau.model.names import Descriptor, IpmId
+from tlmau.model.reports import Diagnostic, Reason, Undeliverable
+from tlmau.model.transfers import Addressee, Envelope, Hop, Transfer, TransferId
+from tlmau.tapdu.names import read_name, write_name
+
+HOME, AWAY = Domain("IT", "TLMAU"), Domain("DE", "DBP", "WERK")
+THEN = datetime(2026, 1, 2, 3, 4, 5, tzinfo=UTC)
+MEIER = read_name("<CN=DE;ADMD=DBP;PRMD=WERK;SN=Meier>")
+
+
+def read(element):
+    return wire.read_file(bytes(element), HOME, largest=1000)
+
+
+def written(message=Message(), body=(), to=MEIER):  # noqa: B008
+    addressees = (Addressee(1, Recipient(Descriptor(to))),)
+    envelope = Envelope(
+        id=TransferId(HOME, "1"), originator=MEIER, trace=(Hop(HOME, THEN),), addressees=addressees
+    )
+    return wire.write_file(Transfer(envelope=envelope, message=message), body, HOME)
+
+
+def external(oid, value, tag=0x28):
+    return Ber(tag, Ber(6, bytes.fromhex(oid)), Ber(0xA0, value))
+
+
+def rich_message():
+    teletex_name = Ber(0x30, Ber(0x80, b"\4"), Ber(0xA1, Ber(0x31, Ber(0x80, b"M\xc8uller"))))
+    sender = p.name("DE", "DBP", surname="Mueller", extra=Ber(0x31, teletex_name))
+    pieces = (
+        Ber(0x28, Ber(6, bytes.fromhex("28c27b0503")), encoding)
+        for encoding in (Ber(0x81, "%PDF"), Ber(0xA0, Ber(4, "-1.4")))
+    )
+    path = Ber(0x30, Ber(0xA4, Ber(0xA0, Ber(0x19, "..\\up/an\r\nbot.pdf"))))
+    delivered = Ber(0x31, Ber(0x80, "2601020504+0200"))
+    parts = (
+        p.text_part("one\r\ntwo"),
+        Ber(0xA5, Ber(0x31), Ber(0x30, Ber(0x14, b"citt\xc1a\t\xa4"), Ber(0x14, "page 2"))),
+        Ber(
+            0xA3,
+            Ber(0x31),
+            Ber(0x30, Ber(3, b"\0\0\1"), Ber(0x23, Ber(3, b"\0\2"), Ber(3, b"\4\xf0"))),
+        ),
+        Ber(0x8E, b"\0\xff"),
+        Ber(0xAF, external("56010b0c", path, 0xA0), external("5601040c", Ber(0x30, *pieces))),
+        Ber(
+            0xAF,
+            external("56010b0b", Ber(0x31, Ber(2, b"\x65")), 0xA0),
+            external("5601040b", Ber(0x1B, b"\x1b-B\xb3")),
+        ),
+        Ber(0xA9, delivered, p.ipm(p.text_part("inner"), tag=0x30)),
+    )
+    heading = (Ber(0xA8, Ber(0x14, b"Gr\xc8u\xfbe")), Ber(0x8C, b"\0"), Ber(0x8E, b"\1"))
+    latest = Ber(0xA3, p.extension(5, 0x20, Ber(0x17, p.TIME)), p.extension(99, 0x80))
+    return p.message(content=p.ipm(*parts, heading=heading), sender=sender, more=[latest])
+
+
+def test_a_partners_message_reads():
+    transfer, body, fault = read(rich_message())
+    (addressee,) = transfer.envelope.addressees
+    assert write_name(transfer.envelope.originator) == "<CN=DE;ADMD=DBP;SN=Müller>"
+    assert write_name(addressee.recipient.descriptor.name) == f"<TID={BETA}>"
+    assert (addressee.refusal, fault) == (None, None)
+    message = transfer.message
+    assert (message.subject, message.latest_delivery) == ("Grüße", THEN)
+    assert message.content_indicator == m.ContentIndicator(None, m.Importance.LOW, None, True)
+    assert message.forwarded == (m.Forwarding(THEN.replace(second=0)),)
+    assert body == (
+        Document(b"one\ntwo"),
+        Document.of_text("città\t$\fpage 2"),
+        Document(b"\0\1\2\xf0", "image/g3fax"),
+        Document(b"\0\xff", "application/octet-stream"),
+        Document(b"%PDF-1.4", "application/pdf", "anbot.pdf"),
+        Document.of_text("ł"),
+        Document(b"inner"),
+    )
+
+
+@pytest.mark.parametrize(
+    "file", [rich_message(), p.probe(), p.report("1", (1, None), (2, (5, 18)))]
+)
+def test_any_legal_ber_reads_the_same(file):
+    forms = {p.scrambled(file, seed) for seed in range(12)}
+    assert len(forms) == 12
+    assert {read(form) for form in forms} == {read(file)}
+
+
+def test_damage_raises_nothing_but_value_error():
+    whole, chance, outcomes = bytes(rich_message()), random.Random(1), set()
+    for _ in range(250):
+        damaged = bytearray(whole)
+        damaged[chance.randrange(len(whole))] = chance.choice([0, 1, 0x30, 0x80, 0xFF, 0xA0])
+        try:
+            outcomes.add("faulty" if read(damaged).fault else "read")
+        except ValueError:
+            outcomes.add("unreadable")
+    assert outcomes == {"faulty", "read", "unreadable"}
+
+
+@pytest.mark.parametrize(
+    ("file", "reason"),
+    [
+        (bytes.fromhex("a0847fffffff41"), "octet 1: a length of 2147483647 exceeds"),
+        (b"\xa0\x80" + b"\x30\x80" * 600, "nested more than 32 deep"),
+        (bytes(p.message()) + b"\0", "octets follow the end"),
+        (p.message(more=[p.identifier("again")]), "identifier stands twice"),
+        (p.message(p.recipient(p.TO_BETA, asks=p.NOT_OURS)), "responsible for none"),
+        (p.message(sender=p.name("D", surname="Kurz")), "originator can't be answered"),
+        (p.message(trace=[]), "no trace information"),
+        (p.message(sender=Ber(0x60, Ber(0x30))), "no O/R address"),
+    ],
+)
+def test_an_unreadable_file_is_refused_in_little_memory(file, reason):
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=reason):
+            read(file)
+        assert tracemalloc.get_traced_memory()[1] < 500_000
+    finally:
+        tracemalloc.stop()
+
+
+US = p.hop("it", "tlmau")
+
+
+@pytest.mark.parametrize(
+    ("file", "diagnostic"),
+    [
+        (p.message(trace=[p.hop(), US, p.hop()]), Diagnostic.LOOP_DETECTED),
+        (p.message(trace=[US, p.hop(redirected=True)]), None),
+        (p.message(trace=[p.hop(redirected=True), US]), Diagnostic.LOOP_DETECTED),
+        (p.probe(trace=[p.hop()] * 512), Diagnostic.LOOP_DETECTED),
+        (p.message(sender=p.TO_BETA), Diagnostic.INVALID_ARGUMENTS),
+        (p.message(sender=p.name(admd=" ", tid=BETA)), Diagnostic.INVALID_ARGUMENTS),
+        (
+            p.message(content=p.ipm(heading=[Ber(0xA8, Ber(0x14, "x" * 1025))])),
+            Diagnostic.PRAGMATIC_CONSTRAINT_VIOLATION,
+        ),
+        (p.message(kind=35), Diagnostic.CONTENT_NOT_SUPPORTED),
+        (p.message(kind=2), None),
+        (p.message(content=b"\x30\x80" * 600), Diagnostic.CONTENT_SYNTAX_ERROR),
+        (p.message(content=p.ipm(Ber(0xA2, Ber(0x31)))), Diagnostic.INFORMATION_TYPE_UNSUPPORTED),
+        (p.message(content=p.ipm(p.text_part("x" * 1000))), None),
+        (p.message(content=p.ipm(p.text_part("x" * 1001))), Diagnostic.CONTENT_TOO_LONG),
+        (p.probe(more=[Ber(0x80, b"\4\0")]), Diagnostic.CONTENT_TOO_LONG),
+    ],
+)
+def test_what_cannot_be_served_is_refused_by_a_report(file, diagnostic):
+    refusal = read(file).apdu.envelope.addressees[0].refusal
+    assert (refusal and refusal.diagnostic) is diagnostic
+
+
+def test_a_code_that_t330_lacks_is_named_in_the_detail():
+    _, fate = read(p.report("1", (1, None), (2, (5, 18)))).apdu.fates
+    assert (fate.failure.reason, fate.failure.diagnostic) == (Reason.UNABLE_TO_TRANSFER, None)
+    assert fate.failure.detail.startswith("restricted-delivery: unsupported-critical-function: ")
+
+
+def test_a_heading_and_its_documents_come_back_whole():
+    meier, ipm_id = Descriptor(MEIER, "Jörg Meier", "+49 89 1"), IpmId("order-1", MEIER)
+    message = Message(
+        priority=m.Priority.NON_URGENT,
+        flags=m.Flags(alternate_recipient_allowed=True, reassignment_prohibited=True),
+        conversion=m.Conversion.LOSSLESS_ONLY,
+        content_return=True,
+        latest_delivery=THEN,
+        to=(Recipient(meier, rn_request=True, nrn_request=True, return_request=True),),
+        cc=(Recipient(Descriptor(free_form_name="Desk"), reply_request=True),),
+        bcc=(Recipient(meier),),
+        this_ipm=ipm_id,
+        originating_user=meier,
+        authorizing=(meier,),
+        replied_to_ipm=IpmId("bare"),
+        obsoleted_ipms=(ipm_id,),
+        related_ipms=(ipm_id,),
+        subject="Perché $5 #1",
+        content_indicator=m.ContentIndicator(THEN, m.Importance.HIGH, m.Sensitivity.PRIVATE),
+        reply=m.Reply(THEN, (meier,)),
+        language="it de",
+        incomplete=True,
+        body_types=(m.BodyType.MESSAGE,),
+        forwarded=(m.Forwarding(THEN, MEIER, MEIER),) * 6,
+    )
+    body = (
+        *map(Document.of_text, ("", "a\n.\n", "è\fà\n", "tab\tè", "€ 😀\r")),
+        Document(b"named", name="città.txt"),
+        Document(b"\0\0\1", "image/g3fax"),
+        Document(b"", "application/octet-stream"),
+        Document(b"a;b", "text/csv;header=present", "a.bin"),
+    )
+    file = wire.read_file(written(message, body), Domain("FR", "ATLAS"))
+    assert (file.apdu.message, file.body) == (message, body)
+    with pytest.raises(Undeliverable, match="forwarded more than 6 times"):
+        written(evolve(message, forwarded=message.forwarded * 2))
+
+
+@pytest.mark.parametrize(
+    ("name", "abroad"),
+    [
+        ("<TID=222-5551=ACME>", "<CN=IT;ADMD=TLMAU;TID=222-5551=ACME>"),
+        ("<TID=desk_1@acme>", "<CN=IT;ADMD=TLMAU;TID=desk_1@acme>"),
+        ("<PRMD=BANK;GN=Anna>", "<CN=IT;ADMD=TLMAU;PRMD=BANK;GN=Anna>"),
+        ("<CN=de;ADMD=DBP;PRMD=WERK;SN=Müller;GN=J>", "<SN=Müller;GN=J>"),
+        ("<CN=DE;PRMD=WERK;X121=+49 89 1>", "<X121=49891>"),
+        ("<CN=GR;ON=Ζήσης;OU=a;OU=è;UAID=7;PC=1;UPA=Via 1;STA=è><DDA=è,a@b;COMMON,Desk>", None),
+        ("<CN=FR><DDA=RFC-822,a_b(a)x.fr>", "<CN=FR><DDA=RFC-822,a_b@x.fr>"),
+    ],
+)
+def test_a_name_reads_so_in_another_domain(name, abroad):
+    (addressee,) = wire.read_file(written(to=read_name(name)), AWAY).apdu.envelope.addressees
+    assert write_name(addressee.recipient.descriptor.name) == (abroad or name)
+
+
+def test_decode_reads_each_kind_or_says_where_it_is_wrong():
+    def decode(file):
+        return CliRunner().invoke(tlmau, ["decode", "-"], bytes(file), catch_exceptions=False)
+
+    files = {"message": p.message(), "probe": p.probe(), "report": p.report("1", (1, (1, 0)))}
+    for kind, file in files.items():
+        assert {json.loads(decode(p.scrambled(file, n)).stdout)["p1"] for n in range(4)} == {kind}
+        assert "octet 1: a length of" in decode(bytes(file)[:-1]).stderr
+    described = json.loads(decode(files["message"]).stdout)
+    assert described["envelope"]["originator"] == "<CN=DE;ADMD=DBP;SN=Meier>"
+    assert described["body"][0]["text"] == "Hallo"
+    assert "the content: octet 0" in decode(p.message(content=b"\5\0")).stderr
