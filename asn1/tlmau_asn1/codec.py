@@ -5,15 +5,15 @@ from typing import Any
 from pyasn1.codec.ber import decoder, encoder
 from pyasn1.codec.cer.encoder import BooleanEncoder
 from pyasn1.error import PyAsn1Error
-from pyasn1.type import char, univ
+from pyasn1.type import univ
 
 from tlmau_asn1.normal import NormalForm
 from tlmau_asn1.notation import Schema
-from tlmau_asn1.tlv import LONGEST, BerError
+from tlmau_asn1.tlv import BerError
 
 
 class Codec:
-    def __init__(self, schema: Schema, longest: int = LONGEST) -> None:
+    def __init__(self, schema: Schema, longest: int | None = None) -> None:
         self._longest = longest
         self._schema = schema
         self._normal_form = NormalForm(schema)
@@ -28,8 +28,11 @@ class Codec:
             raise BerError(0, "the value holds something that its type doesn't allow") from error
 
     def read(self, data: bytes) -> Any:
-        """Return plain values, as `encode` takes them. Teletex and graphic strings stay octets."""
-        return _plain(self.decode(data))
+        """Return plain values, as `encode` takes them. Teletex and graphic strings stay octets.
+
+        pyasn1's objects are passed by, since they take a kilobyte for each element.
+        """
+        return self._normal_form.plain(data, self._longest)
 
     def encode(self, value: Any) -> bytes:
         """Write plain values: a dict for a SEQUENCE, SET or CHOICE, and a list for a list.
@@ -38,27 +41,6 @@ class Codec:
         """
         octets: bytes = _ENCODE(value, asn1Spec=self._schema)
         return octets
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, univ.Choice):
-        return {value.getName(): _plain(value.getComponent())}
-    if isinstance(value, univ.Sequence | univ.Set):
-        parts = (
-            (named.name, value.getComponentByPosition(position, default=None, instantiate=False))
-            for position, named in enumerate(value.componentType.namedTypes)
-        )
-        return {name: _plain(part) for name, part in parts if part is not None}
-    if isinstance(value, univ.SequenceOf | univ.SetOf):
-        return [_plain(item) for item in value]
-    if isinstance(value, univ.BitString):  # `asOctets` would put the padding first.
-        return (value.asInteger() << -len(value) % 8).to_bytes((len(value) + 7) // 8)
-    if isinstance(value, univ.Integer):
-        return int(value)
-    is_text = isinstance(value, char.AbstractCharacterString | univ.ObjectIdentifier)
-    if is_text and not isinstance(value, char.TeletexString | char.GraphicString):
-        return str(value)
-    return value.asOctets()
 
 
 class _BitsEncoder(encoder.AbstractItemEncoder):  # type: ignore[misc]

@@ -7,15 +7,18 @@ The schema is needed because only it can tell an implicitly tagged string in fra
 
 from functools import cached_property
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from pyasn1.codec.ber import decoder
+from pyasn1.error import PyAsn1Error
 from pyasn1.type import char, univ
 
 from tlmau_asn1.notation import Schema
-from tlmau_asn1.tlv import LONGEST, BerError, Element, Tag, join, scan, spell
+from tlmau_asn1.tlv import BerError, Element, Tag, join, scan, spell
 
 _BIT_STRING: Tag = (0, 3)
 _OCTET_STRING: Tag = (0, 4)
+_OBJECT_IDENTIFIER: Tag = (0, 6)
 _LONGEST_INTEGER = 64  # Octets. Python refuses to print a number of thousands of digits.
 _LONGEST_IDENTIFIER = 256  # Octets. pyasn1 takes quadratic time over one.
 
@@ -37,9 +40,13 @@ class NormalForm:
         self._wrappers = tags if isinstance(schema, univ.Choice | univ.Any) else tags[:-1]
         self._innermost = tags[-1] if len(self._wrappers) < len(tags) else None
 
-    def of(self, data: bytes, longest: int = LONGEST) -> bytes:
+    def of(self, data: bytes, longest: int | None = None) -> bytes:
         """Return `data` in this form, or raise a BerError that names the octet at fault."""
         return self._rewrite(scan(data, longest), "")
+
+    def plain(self, data: bytes, longest: int | None = None) -> Any:
+        """Check `data` in the same way, and return it as dicts, lists and Python's own values."""
+        return self._read(scan(data, longest), "")
 
     @cached_property
     def _members(self) -> list[_Member]:
@@ -63,7 +70,7 @@ class NormalForm:
             return True
         return any(member.form._takes(tag) for member in self._members)
 
-    def _rewrite(self, element: Element, path: str) -> bytes:
+    def _unwrapped(self, element: Element, path: str) -> Element:
         for tag in self._wrappers:
             _expect(tag, element, path)
             if len(inside := _children(element, path)) != 1:
@@ -71,7 +78,25 @@ class NormalForm:
             element = inside[0]
         if self._innermost:
             _expect(self._innermost, element, path)
-        octets = self._value(element, path)
+        return element
+
+    def _read(self, element: Element, path: str) -> Any:
+        element, schema = self._unwrapped(element, path), self._schema
+        if isinstance(schema, univ.Any):
+            return _definite(element)
+        if isinstance(schema, univ.SequenceOf | univ.SetOf):
+            items = enumerate(_children(element, path))
+            return [self._item._read(item, f"{path}[{index}]") for index, item in items]
+        if isinstance(schema, univ.Choice):
+            found = [(self._members[self._position(element, path)], element)]
+        elif isinstance(schema, univ.Sequence | univ.Set):
+            found = self._components(element, path)
+        else:
+            return _leaf(element, schema, path)
+        return {name: form._read(child, _within(path, name)) for (name, _, form), child in found}
+
+    def _rewrite(self, element: Element, path: str) -> bytes:
+        octets = self._value(self._unwrapped(element, path), path)
         for tag in reversed(self._wrappers):
             octets = join(tag, octets, constructed=True)
         return octets
@@ -84,7 +109,8 @@ class NormalForm:
             member = self._members[self._position(element, path)]
             return member.form._rewrite(element, _within(path, member.name))
         if isinstance(schema, univ.Sequence | univ.Set):
-            parts = self._components(element, path)
+            found = self._components(element, path)
+            parts = [form._rewrite(child, _within(path, name)) for (name, _, form), child in found]
         elif isinstance(schema, univ.SequenceOf | univ.SetOf):
             items = enumerate(_children(element, path))
             parts = [self._item._rewrite(item, f"{path}[{index}]") for index, item in items]
@@ -92,23 +118,23 @@ class NormalForm:
             return join(element.tag, _primitive(element, schema, path), constructed=False)
         return join(element.tag, b"".join(parts), constructed=True)
 
-    def _components(self, element: Element, path: str) -> list[bytes]:
+    def _components(self, element: Element, path: str) -> list[tuple[_Member, Element]]:
         ordered = isinstance(self._schema, univ.Sequence)
-        found: dict[int, bytes] = {}
+        found: dict[int, Element] = {}
         start = 0
         for child in _children(element, path):
             position = self._position(child, path, start)
-            name, _, form = self._members[position]
+            name = self._members[position].name
             if position in found:
                 raise BerError(child.offset, f"{name} stands twice", path)
             if position < start:
                 raise BerError(child.offset, f"{name} is out of order", path)
-            found[position] = form._rewrite(child, _within(path, name))
+            found[position] = child
             start = position + 1 if ordered else 0
         for position, member in enumerate(self._members):
             if member.mandatory and position not in found:
                 raise BerError(element.offset, f"{member.name} is missing", path)
-        return [found[position] for position in sorted(found)]
+        return [(self._members[position], found[position]) for position in sorted(found)]
 
     def _position(self, element: Element, path: str, start: int = 0) -> int:
         """Find an element's member, from `start` on first, since a SEQUENCE may reuse a tag."""
@@ -138,6 +164,23 @@ def _definite(element: Element) -> bytes:
     if isinstance(element.content, bytes):
         return join(element.tag, element.content, constructed=False)
     return join(element.tag, b"".join(map(_definite, element.content)), constructed=True)
+
+
+def _leaf(element: Element, schema: Schema, path: str) -> bytes | int | str:
+    octets = _primitive(element, schema, path)
+    if isinstance(schema, univ.BitString):  # Its unused bits may hold anything.
+        return octets[1:-1] + bytes([octets[-1] & -1 << octets[0]]) if octets[1:] else b""
+    if isinstance(schema, univ.Integer):
+        return int.from_bytes(octets, signed=True)
+    if isinstance(schema, univ.ObjectIdentifier):
+        try:
+            return str(decoder.decode(join(_OBJECT_IDENTIFIER, octets, constructed=False))[0])
+        except (PyAsn1Error, IndexError):
+            raise BerError(element.offset, "this is no OID", path) from None
+    is_text = isinstance(schema, char.AbstractCharacterString)
+    if is_text and not isinstance(schema, char.TeletexString | char.GraphicString):
+        return octets.decode(schema.encoding)
+    return octets
 
 
 def _primitive(element: Element, schema: Schema, path: str) -> bytes:

@@ -34,8 +34,9 @@ class Element(NamedTuple):
     content: "bytes | list[Element]"  # A list where it is constructed.
 
 
-def scan(data: bytes, longest: int = LONGEST) -> Element:
+def scan(data: bytes, longest: int | None = None) -> Element:
     """Return the one element that `data` holds, or raise BerError."""
+    longest = longest or LONGEST
     if len(data) > longest:
         raise BerError(longest, f"the value is longer than {longest} octets")
     scanner = _Scanner(data)

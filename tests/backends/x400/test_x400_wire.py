@@ -21,6 +21,8 @@ from tlmau.model.names import Descriptor, IpmId
 from tlmau.model.reports import Diagnostic, Reason, Undeliverable
 from tlmau.model.transfers import Addressee, Envelope, Hop, Transfer, TransferId
 from tlmau.tapdu.names import read_name, write_name
+from tlmau_asn1 import p1, p22
+from tlmau_asn1.codec import Codec
 
 HOME, AWAY = Domain("IT", "TLMAU"), Domain("DE", "DBP", "WERK")
 THEN = datetime(2026, 1, 2, 3, 4, 5, tzinfo=UTC)
@@ -102,6 +104,16 @@ def test_any_legal_ber_reads_the_same(file):
     forms = {p.scrambled(file, seed) for seed in range(12)}
     assert len(forms) == 12
     assert {read(form) for form in forms} == {read(file)}
+
+
+def test_pyasn1_reads_the_schemas_as_we_do():
+    file = p.scrambled(p.report("7", (1, None), (2, (5, 18))), 1)
+    content = Codec(p1.MTS_APDU).decode(file)["report"]["content"]
+    assert str(content["subject-identifier"]["local-identifier"]) == "7"
+    outcome = content["per-recipient-fields"][1]["last-trace-information"]["report-type"]
+    assert outcome["non-delivery"]["diagnostic-code"] == 18
+    ipm = Codec(p22.INFORMATION_OBJECT).decode(bytes(rich_message().content[1].content[0]))["ipm"]
+    assert str(ipm["body"][0]["ia5-text"]["data"]) == "one\r\ntwo"
 
 
 def test_damage_raises_nothing_but_value_error():
