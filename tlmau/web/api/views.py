@@ -148,7 +148,11 @@ def _document(part: Document) -> shapes.Document:
 
 
 def _names(recipients: Sequence[Recipient]) -> list[str]:
-    return [short_name(stored.name_of(one)) for one in recipients]
+    """A heading from X.400 may show someone without an O/R name."""
+    return [
+        _written(one.name) or one.free_form_name or one.telephone or ""
+        for one in (recipient.descriptor for recipient in recipients)
+    ]
 
 
 def _written(name: ORName | None) -> str | None:
