@@ -92,6 +92,14 @@ def test_a_message_s_history_says_why_and_its_text_stays_text(shell, rig, acks):
     assert len(rig.terminal(BETA).output()) == 1
 
 
+def test_a_store_is_exported_as_p1_files_that_decode_reads(shell, rig, acks):
+    assert shell(f"ds export {BETA} --output out").stdout == "Files written to out: 1.\n"
+    (file,) = (rig.folder / "out").iterdir()
+    assert acks[1] in shell(f"decode {file}").stdout
+    assert "has no entry 99" in shell.error(f"ds export {BETA} 99")
+    assert len(shell.json_document(f"ds list {BETA}")) == 1
+
+
 def test_usage_is_split_as_asked_and_a_formula_stays_text(shell, rig, acks):
     rows = shell.json_document("usage --by terminal,channel")
     counts = ("recipients", "delivered", "failed", "open")

@@ -1,17 +1,20 @@
 """`ds list`, `show` and `export`: a terminal's document store. Looking changes nothing in it."""
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
 import click
 
 from tlmau.admin import mailboxes
+from tlmau.admin.export import export_entry
 from tlmau.admin.mailboxes import Stored
 from tlmau.cli.administering import (
     administering,
     clock,
     limit_option,
     most_rows,
+    progress_bar,
     say_there_is_more,
     short,
     show_json_list,
@@ -108,3 +111,40 @@ def show_entry(terminal_id: str, retrieval_id: int, as_json: bool, config_path: 
     for one in parcel.body:
         described = f"[{one.name or 'a document'}: {one.media_type}, {len(one.content)} octets]"
         show("\n" + (one.text if one.is_text else one_line(described)))
+
+
+@ds.command()
+@_terminal_argument
+@click.argument("retrieval_ids", metavar="[ID]...", nargs=-1, type=_RETRIEVAL_ID)
+@click.option(
+    "--output",
+    type=click.Path(path_type=Path, file_okay=False),
+    default=".",
+    metavar="FOLDER",
+    help="Where the files go. Default: here.",
+)
+@config_option
+def export(
+    terminal_id: str, retrieval_ids: tuple[int, ...], output: Path, config_path: Path
+) -> None:
+    """Write these entries, or all, as X.400 P1 files named ID.p1.
+
+    \b
+    Example: tlmau ds export 222-5552=BETA --output beta-store
+    """
+    with administering(config_path) as (config, database), progress_bar("Exporting") as progress:
+        everything = _entries(config, database, terminal_id, most_rows(0, as_json=False))
+        ids = retrieval_ids or [entry.retrieval_id for entry in everything]
+        with database.writing() as tx:
+            audit.record(tx, who(), "ds export", f"{len(ids)} of {terminal_id}'s entries")
+        output.mkdir(parents=True, exist_ok=True)
+        for done, retrieval_id in enumerate(ids, start=1):
+            with database.reading() as tx:
+                content = export_entry(
+                    tx, config, mailboxes.find_entry(tx, terminal_id, retrieval_id)
+                )
+            flags = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
+            with os.fdopen(os.open(output / f"{retrieval_id}.p1", flags, 0o600), "wb") as file:
+                file.write(content)
+            progress(done, len(ids))
+    show(f"Files written to {output}: {len(ids)}.")

@@ -11,9 +11,9 @@ import msgspec
 import structlog
 from attrs import frozen
 
-from tlmau.service.operations import Caller, Operations
+from tlmau.service.operations import Operations
 from tlmau.service.output import Loan
-from tlmau.service.work import Submission, moment
+from tlmau.service.work import Caller, Submission, moment
 from tlmau.tapdu import tapdus
 from tlmau.web.api import shapes, views
 from tlmau.web.api.reading import read_submission
