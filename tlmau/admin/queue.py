@@ -95,6 +95,12 @@ def apply(tx: Transaction, site: Site, order: Order, ids: Sequence[int]) -> Resu
     return result
 
 
+def foresee(tx: Transaction, config: Config, order: Order, ids: Sequence[int]) -> Result:
+    """Return what `apply` would, and change nothing."""
+    obstacles = [_obstacle(config, order, row) for row in deliveries.get_many(tx, ids)]
+    return Result(obstacles.count(None), Counter(filter(None, obstacles)))
+
+
 def applies_to(verb: Verb, state: str) -> bool:
     return state in _STATES[verb]
 

@@ -50,6 +50,7 @@ class RecipientHistory:
     state: str
     backend: str | None
     attempts: int
+    doubtful: bool  # An earlier attempt may have gone.
     next_attempt_at: datetime | None
     expires_at: datetime | None
     finished_at: datetime | None
@@ -76,6 +77,7 @@ class History:
     call_id: str | None
     own_id: str | None
     submitted_at: datetime
+    deferred_until: datetime | None
     priority: str
     subject: str | None
     options: dict[str, str]
@@ -129,8 +131,9 @@ def history(tx: Transaction, config: Config, any_id: str) -> History:
         terminal=row.terminal,
         came_through=row.came_through,
         call_id=row.call_id,
-        own_id=None if row.came_through else row.ipm_key,
+        own_id=_own_id(row),
         submitted_at=local(row.submitted_at, zone),
+        deferred_until=_if_any(stored.deferred_until(row), zone),
         priority=PRIORITIES[row.priority].value,
         subject=row.subject,
         options=json.loads(row.options or "{}"),
@@ -163,6 +166,14 @@ def local(seconds: float, zone: tzinfo) -> datetime:
     return datetime.fromtimestamp(seconds, zone)
 
 
+def _own_id(row: records.Message) -> str | None:
+    """Return it as its originator wrote it, which is what a search takes."""
+    if row.came_through or not row.ipm_key:
+        return None
+    given = stored.message_of(row).this_ipm
+    return given.local_id if given else None
+
+
 def _if_any(seconds: float | None, zone: tzinfo) -> datetime | None:
     return None if seconds is None else local(seconds, zone)
 
@@ -178,6 +189,7 @@ def _recipient(
         state=row.state,
         backend=row.backend,
         attempts=row.attempts,
+        doubtful=bool(row.doubtful),
         next_attempt_at=local(max(row.due_at or 0, now), zone) if waits else None,
         expires_at=_if_any(row.expires_at, zone),
         finished_at=_if_any(row.finished_at, zone),

@@ -64,6 +64,7 @@ def show_message(any_id: str, as_json: bool, config_path: Path) -> None:
         "Through": history.came_through,
         "Own id": history.own_id,
         "Submitted": clock(history.submitted_at),
+        "Deferred": clock(history.deferred_until),
         "Priority": history.priority,
         "Subject": history.subject,
         "Options": ", ".join(map("=".join, history.options.items())),
