@@ -153,6 +153,17 @@ CREATE TABLE audit (
     action TEXT NOT NULL,
     detail TEXT
 );
+CREATE TABLE admins (
+    name TEXT PRIMARY KEY,
+    password_hash TEXT NOT NULL,
+    added_at REAL NOT NULL,
+    last_login_at REAL
+);
+CREATE TABLE admin_sessions (
+    token_hash TEXT PRIMARY KEY,    -- SHA-256 of the cookie
+    admin TEXT NOT NULL,
+    expires_at REAL NOT NULL
+);
 
 CREATE TABLE events (
     id INTEGER PRIMARY KEY,

@@ -19,6 +19,7 @@ _MODULES = {
     "check": "unit",
     "serve": "unit",
     "terminal": "terminal",
+    "admin": "admin",
     "messages": "messages",
     "queue": "queue",
     "ds": "ds",
