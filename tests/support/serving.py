@@ -13,6 +13,7 @@ _CONTEXT.set_forkserver_preload(
         *("tlmau.backends.vola", "tlmau.backends.uf", "tlmau.backends.intime", "tlmau.tapdu.ber"),
         *("tlmau.backends.hermess", "tlmau.intake.broker", "tlmau.cli.backend", "pytest"),
         "tlmau.backends.x400",
+        "tlmau.web.console.application",
     ]
 )
 

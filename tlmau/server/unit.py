@@ -31,6 +31,7 @@ from tlmau.transfer.routes import Router
 from tlmau.transfer.waiting import insist, wait_for
 from tlmau.web.api.resource import Api
 from tlmau.web.api.webhooks import Webhooks
+from tlmau.web.console.resource import add_console
 from tlmau.web.credentials import TerminalLogins
 from tlmau.web.metrics import Metrics
 from tlmau.web.site import web_site
@@ -131,6 +132,7 @@ class Unit:
         bank, api = ubimessaging(intake, callback, logins), Api(self._operations, logins)
         site = web_site(self._store, self._carriers.callbacks, bank, api)
         site.resource.putChild(b"metrics", Metrics(self._store, self._vitals))
+        add_console(site.resource, self._site, self._store, self._vitals, self._passwords)
         return site
 
     def _open(self, key: str, where: Endpoint, factory: Any) -> Endpoint:

@@ -1,0 +1,69 @@
+"""The search, and one message's page."""
+
+from collections import Counter
+from contextlib import suppress
+from typing import Any
+
+from tlmau.admin.errors import AdminError
+from tlmau.admin.filters import Filter
+from tlmau.admin.queue import Verb, applies_to
+from tlmau.admin.search import find_message, history, search
+from tlmau.config import Config
+from tlmau.model.states import State
+from tlmau.web.console.exchange import Page, Problem, Request, Response, Unit, link, redirect
+from tlmau.web.console.finding import filter_of, listing
+from tlmau.web.console.paging import leaf
+from tlmau_store import Transaction
+
+
+async def search_page(unit: Unit, request: Request) -> Page | Response:
+    """`q` is the one box, which takes an id or a recipient."""
+    text, given, also_an_id = request.text("q"), filter_of(request), False
+    if text:
+        only_message, is_id, is_recipient = await unit.store.survey(_meaning, unit.config, text)
+        if only_message and not is_recipient:
+            return redirect(link(f"messages/{only_message}"))
+        given = Filter(id=text) if is_id and not is_recipient else Filter(recipient=text)
+        also_an_id = is_id and is_recipient
+    values = await listing(unit, request, given) | {"asked": text, "also_an_id": also_an_id}
+    return Page("search", values, 400 if values["problem"] else 200)
+
+
+def _meaning(tx: Transaction, config: Config, text: str) -> tuple[str | None, bool, bool]:
+    """Return the one message with that id, whether any has it, and whether it is a recipient."""
+    only_message, is_recipient = None, False
+    with suppress(AdminError):
+        only_message = find_message(tx, text).submission_id
+    with suppress(AdminError):  # It only looks like an O/R name.
+        is_recipient = bool(search(tx, config, Filter(recipient=text), 1))
+    return only_message, bool(search(tx, config, Filter(id=text), 1)), is_recipient
+
+
+async def message_page(unit: Unit, request: Request, any_id: str) -> Page:
+    chosen = (request.text("to"), request.text("state"), request.number("page"))
+    try:
+        values = await unit.store.survey(_story, unit.config, any_id, *chosen)
+    except AdminError as error:
+        raise Problem(404, str(error)) from None
+    backends = await unit.vitals.backends() if values["verbs"] else []
+    troubles = {one.name: one.sending_problem for one in backends}
+    return Page("message", values | {"troubles": troubles})
+
+
+def _story(
+    tx: Transaction, config: Config, any_id: str, to: str, state: str, page: int | None
+) -> dict[str, Any]:
+    """The recipient `to`, which the admin came for, is put first."""
+    message = history(tx, config, any_id)
+    counts = Counter(one.state for one in message.recipients)
+    state = state if state in counts else ""
+    wanted = [one for one in message.recipients if state in ("", one.state)]
+    wanted.sort(key=lambda one: one.recipient != to)
+    return {
+        "message": message,
+        "counts": {one: counts[one] for one in State if one in counts},
+        "recipients": leaf(wanted, page),
+        "verbs": [verb for verb in Verb if any(applies_to(verb, one) for one in counts)],
+        "to": to,
+        "state": state,
+    }

@@ -1,0 +1,24 @@
+"""Cut a list into pages."""
+
+from collections.abc import Sequence
+from typing import Generic, TypeVar
+
+from attrs import frozen
+
+T = TypeVar("T")
+
+PAGE_SIZE = 50
+
+
+@frozen
+class Leaf(Generic[T]):
+    rows: Sequence[T]
+    number: int
+    last: int
+
+
+def leaf(rows: Sequence[T], number: int | None, size: int = PAGE_SIZE) -> Leaf[T]:
+    """A number past the end gives the last page, since lists shrink."""
+    last = max(-(-len(rows) // size), 1)
+    number = min(number or 1, last)
+    return Leaf(rows[(number - 1) * size : number * size], number, last)

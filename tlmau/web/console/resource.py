@@ -1,0 +1,82 @@
+"""The console's edge towards Twisted. The pages and jinja2 are loaded by the first request."""
+
+import asyncio
+from importlib import import_module
+from typing import Any
+
+from twisted.web.resource import Resource
+from twisted.web.server import NOT_DONE_YET
+from twisted.web.util import Redirect
+
+from tlmau.passwords import PasswordChecker
+from tlmau.service.work import Site
+from tlmau.web.console.exchange import ROOT, Request, Response, Unit
+from tlmau.web.vitals import Vitals
+from tlmau_store import Store
+
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src 'self';"
+    " form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+
+def add_console(
+    root: Any, site: Site, store: Store, vitals: Vitals, passwords: PasswordChecker
+) -> None:
+    root.putChild(b"console", _Console(Unit(site, store, vitals, passwords)))
+    root.putChild(b"", Redirect(ROOT.encode()))
+
+
+class _Console(Resource):
+    isLeaf = True
+
+    def __init__(self, unit: Unit) -> None:
+        super().__init__()  # type: ignore[no-untyped-call]
+        self._unit = unit
+        self._application: Any = None
+        self._running: set[asyncio.Task[None]] = set()  # The loop holds a task only weakly.
+
+    def render(self, request: Any) -> Any:
+        closed = request.notifyFinish().addErrback(lambda _: None)
+        task = asyncio.get_event_loop().create_task(self._answer(request, _read(request), closed))
+        self._running.add(task)
+        task.add_done_callback(self._running.discard)
+        return NOT_DONE_YET
+
+    async def _answer(self, request: Any, asked: Request, closed: Any) -> None:
+        if self._application is None:
+            module = await asyncio.to_thread(import_module, "tlmau.web.console.application")
+            self._application = self._application or module.Application(self._unit)
+        response = await self._application.answer(asked)
+        if not closed.called:
+            _write(request, response)
+
+
+def _read(request: Any) -> Request:
+    def text(octets: bytes) -> str:
+        return octets.decode(errors="replace")
+
+    return Request(
+        method="GET" if request.method == b"HEAD" else text(request.method),
+        path=text(b"/".join(request.postpath)),
+        target=text(request.uri),
+        fields={text(key): list(map(text, values)) for key, values in request.args.items()},
+        cookies={text(key): text(value) for key, value in request.received_cookies.items()},
+        peer=request.getClientAddress().host,
+        # Believing a false header only makes the cookie stricter.
+        over_tls=request.isSecure() or request.getHeader(b"X-Forwarded-Proto") == b"https",
+        from_another_site=request.getHeader(b"Sec-Fetch-Site") in (b"cross-site", b"same-site"),
+    )
+
+
+def _write(request: Any, response: Response) -> None:
+    request.setResponseCode(response.status)
+    headers = {**_HEADERS, **response.headers, "Content-Length": str(len(response.body))}
+    for name, value in headers.items():
+        request.setHeader(name, value)
+    request.write(response.body)
+    request.finish()
