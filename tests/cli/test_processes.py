@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.clients import connect, running, texts, to
+from tests.support.console import Browser
 from tests.support.rig import ACME, BETA
 
 
@@ -46,6 +47,13 @@ def test_the_demo_shows_three_deliveries_and_stays_up_for_its_own_hints(
         received, _, notice = shown.partition("The one notice")
         assert re.findall(r"(?m)^  (\w+) to ", received) == ["fax", "mms", "sms"]
         assert notice.count("NOTIFICATION-TYPE: Delivery") == 3
+        address, name, password = re.search(
+            r"//(\S+)/console/ +name: (\w+) +password: (\w+)", shown
+        ).groups()
+        console = Browser(address).log_in(name, password)
+        assert console.get("queue").text.count("Reminder") == 6
+        assert "LOGISTICS" in console.get("usage", by="cost_centre").text
+        assert "is late" in console.get("store", terminal="222-5564=DESK").text
         for name, value in re.findall(r"(TLMAU_\w+)=(\S+)", shown):
             monkeypatch.setenv(name, value)
         shell(re.search(r"tlmau (send .*)", shown)[1], input="Hello")

@@ -17,8 +17,10 @@ from urllib.parse import urlsplit
 
 import click
 
+from tlmau.admin import admins
 from tlmau.admin.subscribers import Subscribers
 from tlmau.backends.simulation import Sent, Simulator
+from tlmau.cli import demo_traffic
 from tlmau.cli.configured import configuration, opened
 from tlmau.cli.printing import reporting, show
 from tlmau.cli.session import as_text
@@ -27,11 +29,12 @@ from tlmau.client import Message, Refused, SessionError, Terminal, recipient
 from tlmau.config import Config
 
 SENDER, READER = "222-5551=ACME", "222-5552=BETA"
+ADMIN = "demo"
 _PATIENCE = 30
 
 
 @click.command()
-@click.option("--keep", is_flag=True, help="Stay up afterwards, for nc and the other commands.")
+@click.option("--keep", is_flag=True, help="Stay up, with traffic for the console to show.")
 def demo(keep: bool) -> None:
     """Send one message by SMS, fax and MMS, all simulated.
 
@@ -48,11 +51,11 @@ def demo(keep: bool) -> None:
         path = (
             Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="tlmau-"))) / "tlmau.toml"
         )
-        simulators = _start_providers(stack, path, sent)
+        simulators = _start_providers(stack, path, sent, keep)
         with opened(path) as (config, database):
             Subscribers(config, database).add(SENDER, password)
             Subscribers(config, database).add(READER, password, document_store=True)
-        server = stack.enter_context(_running_unit(path))
+        server, http = stack.enter_context(_running_unit(path))
         _heading(f"The unit listens on {server}. A terminal talks to it (> sent, < received):")
         notice = _converse(config, server, password)
         _heading("What the simulated providers received:")
@@ -63,7 +66,19 @@ def demo(keep: bool) -> None:
         if keep:
             for simulator in simulators:
                 simulator.on_sent = _show_sent
-            _stay_up(server, password, path)
+                simulator.switches.undeliverable.add(demo_traffic.FAILING_ENDING)
+            _add_accounts(path, password)
+            with reporting(SessionError, Refused):
+                stack.enter_context(demo_traffic.traffic(server, password))
+            _stay_up(server, http, password, path)
+
+
+def _add_accounts(path: Path, password: str) -> None:
+    password_hash = admins.hashed(password)
+    with opened(path) as (config, database):
+        demo_traffic.add_terminals(Subscribers(config, database), password)
+        with database.writing() as tx:
+            admins.add(tx, ADMIN, password_hash, "tlmau demo")
 
 
 def _as_ctrl_c(number: int, frame: FrameType | None) -> None:
@@ -73,6 +88,8 @@ def _as_ctrl_c(number: int, frame: FrameType | None) -> None:
 
 
 def _show_sent(sent: Sent) -> None:
+    if demo_traffic.is_invented(sent.address):  # These would scroll the hints away.
+        return
     with suppress(OSError):  # On a simulator's thread, a closed pipe would fail the message.
         show(describe(sent))
 
@@ -81,16 +98,18 @@ def _heading(text: str) -> None:
     click.secho(f"\n{text}", bold=True)
 
 
-def _start_providers(stack: ExitStack, path: Path, sent: list[Sent]) -> list[Simulator]:
+def _start_providers(stack: ExitStack, path: Path, sent: list[Sent], keep: bool) -> list[Simulator]:
     """Write the configuration that `init` writes, with free ports, and start its simulators."""
     text = (files("tlmau.cli") / "initial.toml").read_text().replace('"2s"', '"200ms"')
     for port in (10330, 10380, 8081, 2121):
         text = text.replace(f"127.0.0.1:{port}", "127.0.0.1:0")
+    if keep:
+        text = text.replace("[[routes]]", demo_traffic.MORE_CONFIGURATION + "[[routes]]", 1)
     path.write_text(text)
     config = configuration(path)
     simulators = [simulator_for(config, name, sent.append) for name in config.backends]
     for simulator in simulators:
-        if url := simulator.start().get("url"):
+        for url in (where for key, where in simulator.start().items() if key.endswith("url")):
             text = text.replace(urlsplit(url)._replace(netloc="127.0.0.1:0").geturl(), url)
         stack.callback(simulator.stop)
     path.write_text(text)
@@ -98,7 +117,8 @@ def _start_providers(stack: ExitStack, path: Path, sent: list[Sent]) -> list[Sim
 
 
 @contextmanager
-def _running_unit(path: Path) -> Iterator[str]:
+def _running_unit(path: Path) -> Iterator[tuple[str, str]]:
+    """Yield where it listens for terminals, and for HTTP."""
     log = path.with_name("unit.log")
     with log.open("w") as output:
         command = [sys.executable, "-m", "tlmau", "serve", "--config", str(path)]
@@ -111,7 +131,8 @@ def _running_unit(path: Path) -> Iterator[str]:
             if unit.poll() is not None or time.monotonic() > give_up_at:
                 raise click.ClickException(f"the unit didn't start: {log.read_text()}")
             time.sleep(0.02)
-        yield json.loads(lines[0])["terminals"]
+        listening = json.loads(lines[0])
+        yield listening["terminals"], listening["http"]
     finally:
         unit.terminate()
         unit.wait()
@@ -140,8 +161,11 @@ def _show_octets(direction: str, octets: bytes) -> None:
         show(f"{direction} {line}")
 
 
-def _stay_up(server: str, password: str, path: Path) -> None:
-    _heading("Still up; Ctrl-C stops it. In another shell, try:")
+def _stay_up(server: str, http: str, password: str, path: Path) -> None:
+    _heading("Still up; Ctrl-C stops it. Four more terminals keep it busy, as the console shows:")
+    show(f"  http://{http}/console/      name: {ADMIN}   password: {password}")
+    show(f"  The providers fail each number that ends in {demo_traffic.FAILING_ENDING}.")
+    _heading("In another shell, try:")
     show(f"  nc {server.replace(':', ' ')}      and type: CSS {SENDER} PASSWORD={password}")
     show(f"  export TLMAU_SERVER={server} TLMAU_PASSWORD={password} TLMAU_CONFIG={path}")
     tlmau = shlex.quote(sys.argv[0]) if sys.argv[0].endswith("tlmau") else "tlmau"
