@@ -54,3 +54,7 @@ def live_session(tx: Transaction, token_hash: str) -> Session | None:
 
 def end_session(tx: Transaction, token_hash: str) -> None:
     tx.execute("DELETE FROM admin_sessions WHERE token_hash = ?", token_hash)
+
+
+def end_all_sessions(tx: Transaction) -> None:
+    tx.execute("DELETE FROM admin_sessions")

@@ -14,6 +14,7 @@ def test_a_live_backup_restores_whole_and_holds_what_may_have_gone_since(shell, 
     acme.send(f"<TID={BETA}>", (bytes(range(256)) * 400, "TYPE=application/pdf"))
     vola.switches.fault = "error"
     acme.send(sms(1), "queued at the backup")
+    rig.change("INSERT INTO admin_sessions VALUES ('token', 'anna', 9e9)")
     assert "checked" in shell("backup copy.db").stdout
     assert [path.name for path in Path().glob("*copy*")] == ["copy.db"]
     assert stat.S_IMODE(Path("copy.db").stat().st_mode) == 0o600
@@ -30,6 +31,7 @@ def test_a_live_backup_restores_whole_and_holds_what_may_have_gone_since(shell, 
     rig.start()
 
     assert rig.states() == ["delivered", "held"]
+    assert rig.rows("SELECT * FROM admin_sessions") == []
     assert rig.terminal(BETA).take().body[0].content == bytes(range(256)) * 400
     assert len(rig.sent["vola"]) == 1
     shell("queue release --all")

@@ -13,7 +13,7 @@ from tlmau.config import Config
 from tlmau.model.states import State
 from tlmau.service.work import Site
 from tlmau.transfer.routes import Router
-from tlmau_store import Database, audit
+from tlmau_store import Database, admins, audit
 from tlmau_store.copying import Progress, copy_store, sync
 from tlmau_store.sqlite import translating_errors
 from tlmau_store.store import locked
@@ -61,6 +61,7 @@ def _mark_restored(config: Config, database: Database, backup: Path, who: str, h
     order = queue.Order(queue.Verb.HOLD, Filter(state=State.QUEUED), who)
     with database.writing() as tx:
         audit.record(tx, who, "restore", str(backup))
+        admins.end_all_sessions(tx)  # Some may have been ended since.
         ids = queue.choose(tx, config, order) if hold else []
         steps = (ids[start : start + queue.STEP] for start in range(0, len(ids), queue.STEP))
         return sum(queue.apply(tx, site, order, step).changed for step in steps)
