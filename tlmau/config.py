@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 import phonenumbers
 from attrs import evolve, frozen
 
+from tlmau.access.settings import SecuritySettings
 from tlmau.backends.base import BackendKind, BackendSettings, Surroundings
 from tlmau.backends.options import with_options
 from tlmau.backends.registry import kind_names, load_kind
@@ -36,7 +37,7 @@ T = TypeVar("T")
 
 _SECTIONS = [
     *("unit", "listen", "notices", "queue", "limits", "retention", "webhooks"),
-    *("backends", "routes", "inbound", "ubimessaging"),
+    *("backends", "routes", "inbound", "ubimessaging", "security"),
 ]
 _FOR_USAGE = {"cost_centre", "message_type"}  # Options that the unit itself takes, for its reports.
 _LONGEST_LABEL = 30
@@ -72,6 +73,12 @@ class UnitSettings:
 class ListenSettings:
     terminals: Endpoint = Endpoint("127.0.0.1", 10330)
     http: Endpoint | None = None
+    terminals_tls: Endpoint | None = None
+    http_tls: Endpoint | None = None
+
+    @property
+    def has_tls(self) -> bool:
+        return bool(self.terminals_tls or self.http_tls)
 
 
 @frozen(kw_only=True)
@@ -135,6 +142,14 @@ class Config:
     routes: tuple[Route, ...]
     inbound: tuple[InboundRule, ...]
     ubimessaging: UbimessagingSettings
+    security: SecuritySettings
+
+    def __attrs_post_init__(self) -> None:
+        if self.listen.has_tls and not self.security.certificate:
+            raise SettingError("security.certificate", "is missing: a listener with TLS needs it")
+        if self.security.certificate and not self.listen.has_tls:
+            problem = "needs listen.terminals_tls or listen.http_tls, which a restart opens"
+            raise SettingError("security.certificate", problem)
 
     @property
     def domain(self) -> Domain:
@@ -218,6 +233,7 @@ def _read(document: dict[str, Any], folder: Path) -> Config:
         ubimessaging=read_table(
             UbimessagingSettings, document.get("ubimessaging", {}), "ubimessaging", folder
         ),
+        security=read_table(SecuritySettings, document.get("security", {}), "security", folder),
     )
 
 

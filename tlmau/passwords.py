@@ -4,7 +4,6 @@ import asyncio
 import hmac
 import secrets
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 
 from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
@@ -18,9 +17,10 @@ def hash_password(password: str) -> str:
     return _HASHER.hash(password)
 
 
-@cache
 def _nobodys_hash() -> str:
-    return hash_password(secrets.token_hex())
+    """Return a hash of zeros, which no password has. It costs as much to check as any other."""
+    cost = f"m={_HASHER.memory_cost},t={_HASHER.time_cost},p={_HASHER.parallelism}"
+    return f"$argon2id$v=19${cost}${'A' * 22}${'A' * 43}"
 
 
 class PasswordChecker:
@@ -29,9 +29,12 @@ class PasswordChecker:
         self._key = secrets.token_bytes()
         self._successes: dict[bytes, None] = {}
 
-    async def check(self, password_hash: str | None, password: str) -> bool:
+    def remembers(self, password_hash: str | None, password: str, origin: str) -> bool:
+        return self._mark(password_hash, password, origin) in self._successes
+
+    async def check(self, password_hash: str | None, password: str, origin: str = "") -> bool:
         """Without a hash the answer is no, and takes as long as any other no."""
-        mark = hmac.digest(self._key, f"{password_hash}\0{password}".encode(), "sha256")
+        mark = self._mark(password_hash, password, origin)
         if mark in self._successes:
             return True
         loop = asyncio.get_running_loop()
@@ -40,9 +43,10 @@ class PasswordChecker:
     def close(self) -> None:
         self._worker.shutdown(wait=False, cancel_futures=True)
 
+    def _mark(self, password_hash: str | None, password: str, origin: str) -> bytes:
+        return hmac.digest(self._key, f"{origin}\0{password_hash}\0{password}".encode(), "sha256")
+
     def _verify(self, password_hash: str | None, password: str, mark: bytes) -> bool:
-        if mark in self._successes:  # Another session of this terminal stood before us.
-            return True
         try:
             _HASHER.verify(password_hash or _nobodys_hash(), password)
         except (VerificationError, InvalidHashError):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 class Terminal(NamedTuple):
     id: str
     folded_id: str
-    password_hash: str
+    password_hash: str | None
     document_store: bool = False
     name: str | None = None
     quota_messages: int | None = None
@@ -15,7 +15,13 @@ class Terminal(NamedTuple):
     options: str | None = None
     webhook_url: str | None = None
     webhook_secret: str | None = None
+    certificates: str | None = None
+    trusted_addresses: str | None = None
     address: str | None = None
+
+    @property
+    def credentials(self) -> tuple[str | None, ...]:
+        return self.password_hash, self.certificates, self.trusted_addresses
 
 
 class Message(NamedTuple):

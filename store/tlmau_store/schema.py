@@ -13,7 +13,7 @@ _FIRST_SCHEMA = """
 CREATE TABLE terminals (
     id TEXT PRIMARY KEY,
     folded_id TEXT NOT NULL UNIQUE,
-    password_hash TEXT NOT NULL,
+    password_hash TEXT,
     document_store INTEGER NOT NULL,
     name TEXT,                      -- further O/R attributes
     quota_messages INTEGER,
@@ -22,6 +22,8 @@ CREATE TABLE terminals (
     options TEXT,                   -- JSON: its defaults for the providers' options
     webhook_url TEXT,
     webhook_secret TEXT,
+    certificates TEXT,              -- SHA-256 fingerprints, with spaces between
+    trusted_addresses TEXT,         -- networks, likewise
     address TEXT                    -- HOST:PORT, where the unit calls it
 );
 CREATE INDEX terminals_called ON terminals (id) WHERE address IS NOT NULL;

@@ -75,10 +75,13 @@ def test_terminals_are_added_changed_listed_and_removed_beside_a_running_unit(
         "provider_options": {},
         "webhook": None,
         "address": None,
+        "has_password": True,
+        "certificates": [],
+        "trusted_addresses": [],
     }
     rows = [row.split() for row in shell("terminal list").stdout.splitlines()[1:]]
     assert [row[0] for row in rows] == [ACME, BETA, "NEW"]
-    assert rows[-1] == ["NEW", "yes", "<SN=Rossi>", "7", "-", "1", "-", "-", "-"]
+    assert rows[-1] == ["NEW", "yes", "<SN=Rossi>", "7", "-", "1", "-", "-", "-", "password"]
 
     monkeypatch.setenv("TLMAU_PASSWORD", "pàss word")
     shell("status --terminal NEW")

@@ -8,6 +8,7 @@ from tests.support.clients import admit, connect, nobody_listening, ready, scrip
 from tests.support.rig import ACME, BETA
 from tests.support.terminal import PATIENCE
 from tlmau.client import IpmId, SessionError, Terminal, link
+from tlmau.client.connecting import Streams
 from tlmau.session.text_framing import TextFraming
 
 
@@ -72,7 +73,12 @@ def test_patience_lasts_as_long_as_a_large_document_is_still_leaving():
     async def wait(server):
         reader, writer = await asyncio.open_connection(*server.split(":"))
         writer.transport.get_write_buffer_size = lambda: unsent.pop(0)
-        connection = link.Link(reader, writer, coding=None, trace=None, framing=TextFraming(1000))
+        connection = link.Link(
+            Streams(reader, writer, writer.transport, peer=None),
+            coding=None,
+            trace=None,
+            framing=TextFraming(1000),
+        )
         try:
             await connection.until(lambda: False, patience=0)
         finally:

@@ -5,6 +5,7 @@ import http.client
 import re
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from http.cookies import SimpleCookie
 from urllib.parse import urlencode
 
@@ -43,8 +44,9 @@ class Answer:
 
 
 class Browser:
-    def __init__(self, address):
+    def __init__(self, address, tls=None):
         self.address = address
+        self.tls = tls
         self.cookies = {}
 
     def get(self, path="", **query):
@@ -57,7 +59,9 @@ class Browser:
     def request(self, method, path, body=None, headers=None):
         cookies = {"Cookie": "; ".join(map("=".join, self.cookies.items()))}
         target = path if path.startswith("/") else f"/console/{path}"
-        with closing(http.client.HTTPConnection(self.address, timeout=PATIENCE)) as connection:
+        secure = partial(http.client.HTTPSConnection, context=self.tls)
+        connect = secure if self.tls else http.client.HTTPConnection
+        with closing(connect(self.address, timeout=PATIENCE)) as connection:
             connection.request(method, target, body, cookies | (headers or {}))
             response = connection.getresponse()
             answer = Answer(response.status, response.headers, response.read())

@@ -134,8 +134,12 @@ class Rig:
         """Return a terminal that is connected, and has said nothing."""
         if self.process is None:
             self.start()
-        self._terminals.append(self.terminal_class(self.port))
-        return self._terminals[-1]
+        return self.keep(self.terminal_class(self.port))
+
+    def keep(self, terminal):
+        """Return it, and close it with the rig."""
+        self._terminals.append(terminal)
+        return terminal
 
     def terminal(self, terminal_id=ACME, options="", **settings):
         """Return a new session. The terminal is added, and the unit started, if need be."""

@@ -25,7 +25,7 @@ def admin(rig, *words, password=None, exit_code=0):
 
 
 def test_nobody_gets_in_until_an_admin_is_added(rig):
-    rig.subscribe(ACME)
+    rig.configure(security={"longest_delay": "1ms"}).subscribe(ACME)
     browser = Browser(listening(rig).http)
     assert browser.get("/").headers["Location"] == "/console/"
     assert browser.get("/console").headers["Location"] == "/console/"

@@ -42,6 +42,14 @@ class Subscriber:
     provider_options: dict[str, str]
     webhook: str | None
     address: str | None
+    has_password: bool
+    certificates: list[str]
+    trusted_addresses: list[str]
+
+    @property
+    def known_by(self) -> str:
+        ways = ["password"] * self.has_password + ["certificate"] * bool(self.certificates)
+        return ", ".join(ways + self.trusted_addresses)
 
 
 class Subscribers:
@@ -54,7 +62,7 @@ class Subscribers:
         self._site = Site(config, Router(config.routes))
         self._database = database
 
-    def add(self, terminal_id: str, password: str, **settings: Any) -> str | None:
+    def add(self, terminal_id: str, password: str | None = None, **settings: Any) -> str | None:
         """Return the webhook's secret, if one had to be made. So does `set`."""
         if not is_terminal_id(terminal_id):
             raise AdminError(f"a terminal id {TERMINAL_ID_RULE}")
@@ -140,6 +148,9 @@ def list_subscribers(tx: Transaction) -> list[Subscriber]:
             json.loads(row.options or "{}"),
             row.webhook_url,
             row.address,
+            row.password_hash is not None,
+            (row.certificates or "").split(),
+            (row.trusted_addresses or "").split(),
         )
         for row in terminals.everyone(tx)
     ]
@@ -156,7 +167,9 @@ def _with_webhook(terminal: Terminal) -> tuple[Terminal, str | None]:
         raise AdminError(f"a webhook's {error.key} {error.problem}") from None
 
 
-def _hashed(password: str) -> str:
+def _hashed(password: str | None) -> str | None:
+    if password is None:
+        return None
     if not 0 < len(password) <= _LONGEST_PASSWORD or not password.isprintable():
         raise AdminError(f"a password must be one line of 1 to {_LONGEST_PASSWORD} characters")
     return hash_password(password)
@@ -178,6 +191,8 @@ def _check_address(address: str) -> None:
 
 
 def _save(tx: Transaction, terminal: Terminal) -> None:
+    if not any(terminal.credentials):
+        raise AdminError("a terminal needs a password, a certificate or a trusted address")
     if not all(
         0 <= (n or 0) <= _LARGEST_QUOTA for n in (terminal.quota_messages, terminal.quota_size)
     ):

@@ -43,6 +43,10 @@ class BackendSettings:
     def check_files(self) -> None:
         """Raise SettingError for a file that a key names. It runs once, and not for each option."""
 
+    def password_urls(self) -> dict[str, str]:
+        """Return the URLs that a password is sent to, by key. The unit warns of those in clear."""
+        return {}
+
 
 @frozen
 class Surroundings:
@@ -58,6 +62,7 @@ class Surroundings:
     http: Endpoint | None = None  # Where the unit listens,
     callback_path: str = ""  # and the secret path there that leads to `Backend.call_back`.
     domain: Domain = Domain("", "")  # The unit's place in X.400.
+    https: bool = False  # Whether `callback_path` is served with TLS, with or without `http`.
 
 
 @frozen(eq=False)

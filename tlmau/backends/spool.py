@@ -38,12 +38,15 @@ class SpoolSettings(base.BackendSettings):
     def ftp_account(self) -> tuple[str, str]:
         return self.ftp_user or "", self.ftp_password or ""
 
+    def password_urls(self) -> dict[str, str]:
+        places = {"outbox": self.outbox, "inbox": self.inbox}
+        return {key: place for key, place in places.items() if isinstance(place, str)}
+
     def __attrs_post_init__(self) -> None:
         for key, pattern in (("ftp_user", r"[^\x00-\x1f]+"), ("ftp_password", r"[^\x00-\x1f]*")):
             if (value := getattr(self, key)) is not None and not re.fullmatch(pattern, value):
                 raise SettingError(key, "must be one line of text")
-        places = {"outbox": self.outbox, "inbox": self.inbox}
-        urls = {key: place for key, place in places.items() if isinstance(place, str)}
+        urls = self.password_urls()
         for key, url in urls.items():
             try:
                 check_account(url, *self.ftp_account, self.ca_file if uses_tls(url) else None)

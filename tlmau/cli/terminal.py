@@ -11,7 +11,7 @@ import click
 
 from tlmau.admin.errors import AdminError
 from tlmau.admin.subscribers import Subscribers
-from tlmau.cli import webhook
+from tlmau.cli import identities, webhook
 from tlmau.cli.configured import config_option, opened
 from tlmau.cli.printing import json_option, reporting, show, show_json, show_table
 from tlmau.cli.values import Text, provider_option
@@ -32,6 +32,7 @@ def _setting_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option(
             "--password-stdin", is_flag=True, help="Read the password from standard input."
         ),
+        *identities.OPTIONS,
         click.option(
             "--document-store/--no-document-store",
             default=None,
@@ -71,6 +72,7 @@ def _read_count(text: str) -> int:
 
 def _settings(password_stdin: bool, **given: Any) -> dict[str, Any]:
     settings = webhook.take_settings(given, stdin_taken=password_stdin)
+    settings |= identities.take_settings(given, new_password=password_stdin)
     settings |= {key: value for key, value in given.items() if value not in (None, ())}
     if "provider_options" in settings:
         settings["provider_options"] = dict(settings["provider_options"])
@@ -108,8 +110,8 @@ def add(terminal_id: str, config_path: Path, **options: Any) -> None:
     \b
     Example: echo s3cret | tlmau terminal add 222-5551=ACME --password-stdin
     """
-    if not options["password_stdin"]:
-        raise click.UsageError("give the password with --password-stdin")
+    if not (options["password_stdin"] or options["certificates"] or options["trusted_addresses"]):
+        raise click.UsageError("give --password-stdin, --certificate or --trusted-address")
     settings = _settings(**options)
     with _subscribers(config_path) as subscribers:
         secret = subscribers.add(terminal_id, **settings)
@@ -122,7 +124,7 @@ def add(terminal_id: str, config_path: Path, **options: Any) -> None:
 @_setting_options
 @config_option
 def change(terminal_id: str, config_path: Path, **options: Any) -> None:
-    """Change a terminal. A new password ends its sessions.
+    """Change a terminal. New credentials end its sessions.
 
     \b
     Example: tlmau terminal set 222-5552=BETA --document-store --quota-size 50MB
@@ -153,7 +155,7 @@ def list_terminals(as_json: bool, config_path: Path) -> None:
     show_table(
         (
             *("ID", "STORE", "NAME", "QUOTA MESSAGES", "QUOTA OCTETS", "WAITING"),
-            *("OPTIONS", "WEBHOOK", "ADDRESS"),
+            *("OPTIONS", "WEBHOOK", "ADDRESS", "KNOWN BY"),
         ),
         (
             (
@@ -163,6 +165,7 @@ def list_terminals(as_json: bool, config_path: Path) -> None:
                 ", ".join(map("=".join, one.provider_options.items())) or None,
                 one.webhook,
                 one.address,
+                one.known_by,
             )
             for one in listed
         ),

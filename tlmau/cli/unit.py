@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from tlmau.admin.exposure import warnings_for
 from tlmau.cli.configured import config_option, configuration, opened
 from tlmau.cli.printing import reporting, show
 from tlmau.config import ConfigError
@@ -44,6 +45,8 @@ def check(config_path: Path) -> None:
     """
     with opened(config_path) as (config, _):
         show(f"{config_path} is valid. Back ends: {', '.join(config.backends) or 'none'}.")
+        for warning in warnings_for(config):
+            click.echo(f"tlmau: warning: {warning}", err=True)
 
 
 @click.command()

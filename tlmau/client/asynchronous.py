@@ -3,9 +3,6 @@
 import asyncio
 import itertools
 import math
-import os
-import socket
-import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, tzinfo
@@ -13,6 +10,7 @@ from functools import partial
 from typing import Any, Self, TypeVar, cast
 
 from tlmau.client.addressing import or_name
+from tlmau.client.connecting import File, open_streams, tls_context, why_not
 from tlmau.client.link import Link, Received, Refused, SessionError, Trace
 from tlmau.client.outcome import Outcome, is_notice_of, outcome_of
 from tlmau.client.turns import Turns
@@ -30,7 +28,6 @@ from tlmau.tapdu.errors import Cause
 T = TypeVar("T")
 
 _STATUS_EVERY_SECONDS = 5
-_RECONNECT_SECONDS = 0.1
 _FAREWELL_SECONDS = 2  # After an error or Ctrl-C, nobody wants to wait for a unit that hangs.
 
 
@@ -49,8 +46,13 @@ class AsyncTerminal:
         cls,
         server: str,
         terminal_id: str,
-        password: str,
+        password: str = "",
         *,
+        tls: bool = False,
+        ca_file: File | None = None,
+        client_certificate: File | None = None,
+        client_key: File | None = None,
+        password_in_clear: bool = False,
         unit_zone: tzinfo | None = None,
         charset: Charset = Charset.UTF8,
         ber: bool = False,
@@ -65,14 +67,24 @@ class AsyncTerminal:
         text coding, and seconds with `ber`. The session ends with a SessionError if an answer is
         owed and the unit is silent for `patience` seconds. A refused connection is tried again for
         `retry_for` seconds. With `t62` the framing is the binary one.
+
+        With `tls`, `ca_file` or `client_certificate`, the connection has verified TLS. Without, a
+        password goes to another machine only with `password_in_clear`.
         """
         try:
+            context = tls_context(tls, ca_file, client_certificate, client_key)
             async with asyncio.timeout(patience):
-                streams = await _open(*read_endpoint(server), retry_for)
+                streams = await open_streams(*read_endpoint(server), context, retry_for)
         except (OSError, ValueError) as error:
-            raise SessionError(f"can't connect to {server}: {_why(error)}") from None
+            raise SessionError(f"can't connect to {server}: {why_not(error)}") from None
+        if password and streams.peer.exposed and not password_in_clear:
+            streams.tcp.abort()
+            raise SessionError(
+                f"the password would travel in clear to {server}: use TLS, or allow that with"
+                " the option password-in-clear"
+            )
         framing = Turns(terminal_id) if t62 else TextFraming(math.inf)
-        link = Link(*streams, Coding(charset, unit_zone or UTC, ber), trace, framing)
+        link = Link(streams, Coding(charset, unit_zone or UTC, ber), trace, framing)
         terminal = cls(link, patience)
         coding, zone = "BER" if ber else "TEXT", None if unit_zone else "UTC"
         css = c.Css(terminal_id, password, charset.value, coding, zone)
@@ -277,29 +289,6 @@ class AsyncTerminal:
             raise SessionError(silence) from None
 
 
-async def _open(
-    host: str, port: int, retry_for: float
-) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
-    give_up_at = time.monotonic() + retry_for
-    while True:
-        try:
-            return await asyncio.open_connection(host, port)
-        except OSError as error:  # A name with several addresses is refused as a plain OSError.
-            if isinstance(error, socket.gaierror) or time.monotonic() >= give_up_at:
-                raise
-        await asyncio.sleep(_RECONNECT_SECONDS)
-
-
 def _selecting(retrieval_ids: Iterable[str]) -> dict[str, Any]:
     ids = tuple(retrieval_ids)
     return {"retrieval_ids": ids} if ids else {"message_selector": (tapdus.ALL,)}
-
-
-def _why(error: OSError | ValueError) -> str:
-    if isinstance(error, ValueError):
-        return str(error)
-    # asyncio words every errno as "Connect call failed". A resolver's numbers are negative.
-    cause = (
-        os.strerror(error.errno) if error.errno and error.errno > 0 else str(error) or "no answer"
-    )
-    return f"{cause}; check the address, and that the unit is running"

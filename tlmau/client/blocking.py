@@ -35,7 +35,7 @@ class Terminal:
         self.session_id = terminal.session_id
 
     @classmethod
-    def connect(cls, server: str, terminal_id: str, password: str, **options: Any) -> Self:
+    def connect(cls, server: str, terminal_id: str, password: str = "", **options: Any) -> Self:
         """Log on at `HOST:PORT`. The options are those of `AsyncTerminal.connect`."""
         runner = asyncio.Runner(loop_factory=asyncio.new_event_loop)
         try:

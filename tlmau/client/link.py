@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from attrs import field, frozen
 
+from tlmau.client.connecting import Streams
 from tlmau.client.turns import Turns
 from tlmau.model.message import Document
 from tlmau.session import commands as c
@@ -60,15 +61,14 @@ class Received:
 class Link:
     def __init__(
         self,
-        reader: asyncio.StreamReader,
-        writer: asyncio.StreamWriter,
+        streams: Streams,
         coding: Coding,
         trace: Trace | None,
         framing: TextFraming | Turns,
     ) -> None:
         self._framing = framing
-        self._reader = reader
-        self._writer = writer
+        self._streams = streams
+        self._reader, self._writer = streams.reader, streams.writer
         self._coding = coding
         self._trace = trace
         self._last_reference = 0
@@ -123,13 +123,13 @@ class Link:
             if self._failure:
                 raise self._failure
             self._news.clear()
-            unsent = self._writer.transport.get_write_buffer_size()
+            unsent = self._streams.unsent
             try:
                 async with asyncio.timeout(patience):
                     await self._news.wait()
             except TimeoutError:
                 # The unit has nothing to say while a large document is still on its way.
-                if self._writer.transport.get_write_buffer_size() >= unsent:
+                if self._streams.unsent >= unsent:
                     raise
 
     async def close(self, failure: str = "the session has ended") -> None:

@@ -215,8 +215,8 @@ class Attendant:
     async def _refresh(self) -> None:
         async with self._refreshing:  # Or an older snapshot could come back last.
             terminal = await self._store.read(terminals.get, self._caller.terminal)
-        if terminal is None or terminal.password_hash != self._terminal.password_hash:
-            self._session.abort("this terminal has been removed, or its password has changed")
+        if terminal is None or terminal.credentials != self._terminal.credentials:
+            self._session.abort("this terminal has been removed, or its credentials have changed")
             return
         if terminal != self._terminal:
             held = self._holds_for_retrieval()

@@ -10,7 +10,9 @@ from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
-from tlmau.passwords import PasswordChecker
+from tlmau.access.guard import Guard
+from tlmau.access.peers import Peer
+from tlmau.access.tls import peer_of
 from tlmau.server.conversation import Conversation
 from tlmau.service.operations import Operations
 from tlmau.session.calling import CallingSession
@@ -33,7 +35,7 @@ class Connection(Protocol):
         self,
         terms: Terms,
         operations: Operations,
-        passwords: PasswordChecker,
+        guard: Guard,
         connections: set["Connection"],
         calling: str | None = None,
     ) -> None:
@@ -49,7 +51,7 @@ class Connection(Protocol):
             self._framing = TextFraming(terms.message_size)  # Until the first octet decides.
             self._session = Session(terms, self._framing, time.time())
         self._framing_chosen = calling is not None
-        self._conversation = Conversation(self._session, self, operations, passwords)
+        self._conversation = Conversation(self._session, self, operations, guard)
         self._connections = connections
         self._writable = asyncio.Event()
         self._writable.set()
@@ -63,6 +65,9 @@ class Connection(Protocol):
     @property
     def peer(self) -> str:
         return str(self.transport.getPeer().host)
+
+    def identify(self) -> Peer:
+        return peer_of(self.transport)
 
     def connectionMade(self) -> None:
         self._connections.add(self)

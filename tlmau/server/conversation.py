@@ -7,8 +7,8 @@ from typing import Any
 
 import structlog
 
+from tlmau.access.guard import Denial, Denied, Guard
 from tlmau.model.names import fold
-from tlmau.passwords import PasswordChecker
 from tlmau.server.attendant import Attendant
 from tlmau.server.pusher import Line
 from tlmau.service.operations import Operations
@@ -16,18 +16,17 @@ from tlmau.session import events
 from tlmau.session.machine import Session
 from tlmau.transfer.waiting import insist
 from tlmau_store import StoreError, terminals
+from tlmau_store.records import Terminal
 
 log = structlog.get_logger()
 
 
 class Conversation:
-    def __init__(
-        self, session: Session, line: Line, operations: Operations, passwords: PasswordChecker
-    ) -> None:
+    def __init__(self, session: Session, line: Line, operations: Operations, guard: Guard) -> None:
         self._session = session
         self._line = line
         self._operations = operations
-        self._passwords = passwords
+        self._guard = guard
         self._attendant: Attendant | None = None
         self._tasks: set[asyncio.Task[None]] = set()
         self._finishing: asyncio.Task[None] | None = None
@@ -101,18 +100,11 @@ class Conversation:
         self, event: events.LogOn | events.Calling
     ) -> events.Admitted | events.Refusal:
         try:
-            terminal = await self._operations.store.read(terminals.find, fold(event.terminal_id))
-            known, reference = True, None  # One that we call is known by its address.
-            if isinstance(event, events.LogOn):
-                hashed, reference = terminal and terminal.password_hash, event.reference
-                known = await self._passwords.check(hashed, event.password)
-            if terminal is None or not known:
-                # An id that isn't ours may be a password typed in the wrong place.
-                log.warning(
-                    "log_on_refused", peer=self._line.peer, terminal=terminal and terminal.id
-                )
-                return events.Refusal("wrong terminal id or password")
+            terminal = await self._terminal_for(event)
+            reference = event.reference if isinstance(event, events.LogOn) else None
             caller = await self._operations.open_session(terminal.id, reference)
+        except Denied as denied:
+            return events.Refusal(str(denied), temporary=denied.denial is Denial.BUSY)
         except StoreError as error:
             log.error("store_failed", peer=self._line.peer, reason=str(error))
             return events.Refusal("the unit's store failed; try again later", temporary=True)
@@ -122,6 +114,16 @@ class Conversation:
             self._session, self._line, self._operations, caller, terminal, self._spawn
         )
         return events.Admitted(terminal.id, caller.session, self._attendant.registration.recovery)
+
+    async def _terminal_for(self, event: events.LogOn | events.Calling) -> Terminal:
+        if isinstance(event, events.LogOn):
+            peer = self._line.identify()
+            return await self._guard.terminal(peer, event.terminal_id, event.password)
+        # One that we call is known by its address.
+        terminal = await self._operations.store.read(terminals.find, fold(event.terminal_id))
+        if terminal is None:
+            raise Denied(Denial.WRONG)
+        return terminal
 
     async def _finish(self) -> None:
         while self._tasks:

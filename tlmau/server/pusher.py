@@ -7,6 +7,7 @@ from typing import Protocol
 
 from attrs import define, field
 
+from tlmau.access.peers import Peer
 from tlmau.service import output
 from tlmau.service.output import Loan
 from tlmau.service.rendering import render
@@ -22,6 +23,8 @@ class Line(Protocol):
 
     @property
     def peer(self) -> str: ...
+
+    def identify(self) -> Peer: ...
 
     def advance(self) -> None: ...
 

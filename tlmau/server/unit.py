@@ -11,16 +11,17 @@ from typing import Any, Protocol
 
 import structlog
 from attrs import evolve
-from twisted.internet.error import CannotListenError
 from twisted.internet.protocol import Factory
 
+from tlmau.access.guard import Guard
+from tlmau.admin.exposure import warnings_for
 from tlmau.config import Config, ConfigError, load_config
 from tlmau.intake.bank import BankIntake
 from tlmau.intake.mandatory import MandatoryCallback
-from tlmau.passwords import PasswordChecker
 from tlmau.server.carriers import Carriers
 from tlmau.server.connection import Connection
 from tlmau.server.dialer import Dialer
+from tlmau.server.listeners import Listeners, context_for
 from tlmau.service import housekeeping
 from tlmau.service.operations import Operations
 from tlmau.service.retention import Purger
@@ -43,7 +44,6 @@ log = structlog.get_logger()
 
 DRAIN_SECONDS = 5
 _SWEEP_SECONDS = 0.2
-_BACKLOG = 1024
 _NEED_A_RESTART = ("unit", "listen", "limits", "ubimessaging")
 
 
@@ -60,9 +60,9 @@ class Unit:
         self._store = Store(config.store_path)
         self._site = Site(config, Router(config.routes))
         self._operations = Operations(self._site, self._store)
-        self._passwords = PasswordChecker()
+        self._guard = Guard(self._store, lambda: self._site.config.security)
         self._connections: set[Connection] = set()
-        self._ports: list[Any] = []
+        self._listeners = Listeners(reactor)
         self._http: Endpoint | None = None
         self._carriers = Carriers(self._site, self._store, reactor, self._spawn)
         self._purger = Purger(self._site, self._store)
@@ -108,13 +108,13 @@ class Unit:
         secrets = await self._carriers.secrets_for(config)
         terms = Terms(unit.id, unit.timezone, limits.message_size, limits.log_on, limits.idle)
         connection: Callable[..., Connection] = partial(
-            Connection, terms, self._operations, self._passwords, self._connections
+            Connection, terms, self._operations, self._guard, self._connections
         )
-        terminals = self._open("terminals", listen.terminals, Factory.forProtocol(connection))
         self._workers.append(Dialer(self._site, self._store, self._reactor, connection))
         intake = BankIntake(self._operations)
-        if listen.http:
-            self._http = self._open("http", listen.http, self._web_site(intake))
+        web = self._web_site(intake) if listen.http or listen.http_tls else None
+        opened = self._listeners.open(config, Factory.forProtocol(connection), web)
+        self._http = opened["http"]
         if broker := config.ubimessaging.broker:
             from tlmau.intake.broker import Consumer  # Its client is an extra.
 
@@ -122,27 +122,17 @@ class Unit:
         self._carriers.adopt(config, secrets, self._http)
         for work in (self._keep_house(), *(worker.run() for worker in self._workers)):
             self._spawn(work)
-        log.info(
-            "listening", unit=unit.id, terminals=str(terminals), http=self._http and str(self._http)
-        )
+        _warn(config)
+        log.info("listening", unit=unit.id, **{key: at and str(at) for key, at in opened.items()})
 
     def _web_site(self, intake: BankIntake) -> Any:
-        logins = TerminalLogins(self._store, self._passwords)
+        logins = TerminalLogins(self._guard)
         callback = MandatoryCallback(self._site, self._store, self._carriers.desks)
         bank, api = ubimessaging(intake, callback, logins), Api(self._operations, logins)
         site = web_site(self._store, self._carriers.callbacks, bank, api)
         site.resource.putChild(b"metrics", Metrics(self._store, self._vitals))
-        add_console(site.resource, self._site, self._store, self._vitals, self._passwords)
+        add_console(site.resource, self._site, self._store, self._vitals, self._guard)
         return site
-
-    def _open(self, key: str, where: Endpoint, factory: Any) -> Endpoint:
-        try:
-            port = self._reactor.listenTCP(where.port, factory, _BACKLOG, where.host)
-        except CannotListenError as error:
-            problem = getattr(error.socketError, "strerror", error.socketError)
-            raise ConfigError(f"listen.{key}: can't listen on {where}: {problem}") from None
-        self._ports.append(port)
-        return Endpoint(where.host, port.getHost().port)
 
     async def _keep_house(self) -> None:
         async def step(chore: Callable[[Site, Any], bool]) -> bool:
@@ -164,6 +154,7 @@ class Unit:
             kept = {name: getattr(old, name) for name in _NEED_A_RESTART}
             ignored = [name for name, section in kept.items() if getattr(new, name) != section]
             new = evolve(new, store_path=old.store_path, **kept)
+            context = await asyncio.to_thread(context_for, new)
             secrets = await self._carriers.secrets_for(new)
             if self._stopping.is_set():
                 return
@@ -172,6 +163,8 @@ class Unit:
             self._vitals.reload_problem = str(error)
             log.error("reload_refused", reason=str(error))
             return
+        self._listeners.context = context
+        _warn(new)
         self._vitals.reload_problem = None
         self._purger.look_again()
         await insist(lambda: self._store.write(housekeeping.after_reload), "housekeeping")
@@ -183,8 +176,8 @@ class Unit:
         if started:
             log.info("draining", sessions=len(self._connections))
         self._stopping.set()
-        for port in self._ports:
-            port.stopListening()
+        self._listeners.close()
+        self._guard.stop()
         for worker in self._workers:
             worker.stop()
         self._carriers.stop()
@@ -198,7 +191,12 @@ class Unit:
             task.cancel()
         if self._tasks:
             await asyncio.wait(self._tasks, timeout=1)
-        self._passwords.close()
+        self._guard.close()
         await self._store.close()
         if started:
             log.info("stopped")
+
+
+def _warn(config: Config) -> None:
+    for warning in warnings_for(config):
+        log.warning("configuration", problem=warning)

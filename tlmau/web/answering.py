@@ -7,6 +7,7 @@ from typing import Any
 import structlog
 from twisted.web.server import NOT_DONE_YET, Request
 
+from tlmau.access.guard import Denial, Denied
 from tlmau_store import StoreError
 
 log = structlog.get_logger()
@@ -35,6 +36,10 @@ class BoundedRequest(Request):
             super().requestReceived(command, path, version)  # type: ignore[no-untyped-call]
 
 
+def status_of(denied: Denied) -> int:
+    return 503 if denied.denial is Denial.BUSY else 403
+
+
 def answer_later(
     request: Any,
     work: Awaitable[tuple[int, str | bytes]],
@@ -45,6 +50,8 @@ def answer_later(
     async def answer() -> None:
         try:
             status, text = await work
+        except Denied as denied:
+            status, text = status_of(denied), f"{denied}\n"
         except StoreError:
             status, text = 503, "the store fails\n"
         except Exception:

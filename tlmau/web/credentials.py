@@ -2,13 +2,10 @@
 
 from typing import Any
 
-import structlog
+from attrs import evolve
 
-from tlmau.model.names import fold
-from tlmau.passwords import PasswordChecker
-from tlmau_store import Store, terminals
-
-log = structlog.get_logger()
+from tlmau.access.guard import Denial, Denied, Guard
+from tlmau.access.tls import peer_of
 
 
 def basic_credentials(request: Any) -> tuple[str, str]:
@@ -23,18 +20,28 @@ def challenge(request: Any) -> tuple[int, str]:
 
 
 class TerminalLogins:
-    def __init__(self, store: Store, passwords: PasswordChecker) -> None:
-        self._store = store
-        self._passwords = passwords
+    """Each method raises Denied where a password may not be given, or can't be checked now."""
+
+    def __init__(self, guard: Guard) -> None:
+        self._guard = guard
 
     async def terminal_of(self, request: Any) -> str | None:
         """Return the id of the terminal that the request's credentials are right for."""
         user, password = basic_credentials(request)
-        if not user:
-            return None
-        peer = request.getClientAddress().host
-        terminal = await self._store.read(terminals.find, fold(user))
-        if await self._passwords.check(terminal and terminal.password_hash, password) and terminal:
-            return terminal.id
-        log.warning("log_on_refused", peer=peer, terminal=terminal and terminal.id)
+        peer = peer_of(request.transport)
+        # Any site's page could make a browser use its address or its certificate.
+        from_a_page = request.getHeader(b"Origin") is not None
+        try:
+            if user:
+                claimed = evolve(peer, vouches=not from_a_page)
+                return (await self._guard.terminal(claimed, user, password)).id
+        except Denied as denied:
+            if denied.denial is not Denial.WRONG:
+                raise
+        if not self._guard.takes_passwords_from(peer):  # A challenge would ask for one.
+            raise Denied(Denial.IN_CLEAR)
         return None
+
+    async def let_in(self, request: Any) -> None:
+        """For credentials that the configuration holds, and that were found right."""
+        await self._guard.let_in(peer_of(request.transport), basic_credentials(request)[0])

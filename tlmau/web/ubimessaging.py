@@ -40,6 +40,8 @@ def ubimessaging(intake: BankIntake, callback: MandatoryCallback, logins: Termin
 
     async def take_back(request: Any, xml: bytes) -> tuple[int, str]:
         backends = callback.backends_of(*basic_credentials(request))
+        if backends:
+            await logins.let_in(request)
         terminal = None if backends else await logins.terminal_of(request)
         if not (backends or terminal):
             return challenge(request)

@@ -36,6 +36,9 @@ class InTimeSettings(BackendSettings):
     # InTime may keep a file's statuses back for 72 hours, and we need a poll after that.
     report_within: Seconds = Seconds(73 * 3600)
 
+    def password_urls(self) -> dict[str, str]:
+        return {"url": self.url}
+
     def __attrs_post_init__(self) -> None:
         check_account(self.url, self.user, self.password, self.ca_file)
         for key in ("customer_id", "customer_password"):
@@ -64,12 +67,16 @@ class InTimeSettings(BackendSettings):
 def callback_address(settings: InTimeSettings, surroundings: Surroundings) -> str | None:
     """Return where InTime is to post statuses. A distant provider is never given a guess."""
     listener = surroundings.http
-    if not (settings.reports and settings.callback and listener):
+    if not (settings.reports and settings.callback and (listener or surroundings.https)):
         return None
     path = quote(surroundings.callback_path)
     if settings.callback_url:
         return settings.callback_url.rstrip("/") + path
-    if _is_loopback(listener.host) and _is_loopback(urlsplit(settings.url).hostname or ""):
+    if (
+        listener
+        and _is_loopback(listener.host)
+        and _is_loopback(urlsplit(settings.url).hostname or "")
+    ):
         return f"http://{listener}{path}"
     return None
 

@@ -40,5 +40,8 @@ class VolaSettings(BackendSettings):
             if code is not None and not re.fullmatch(r"[!-~]+", code):
                 raise SettingError(key, "must be ASCII, without spaces")
 
+    def password_urls(self) -> dict[str, str]:
+        return {"url": self.url}
+
     def check_files(self) -> None:
         check_authorities(self.ca_file)

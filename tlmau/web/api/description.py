@@ -16,7 +16,10 @@ DESCRIPTION_PATH = "/openapi.json"
 
 Json = dict[str, Any]
 
-_ON_ANY_ROUTE = (Code.INVALID, Code.UNAUTHORIZED, Code.FOREIGN_PAGE, Code.STORE_FAILED)
+_ON_ANY_ROUTE = (
+    *(Code.INVALID, Code.UNAUTHORIZED, Code.FOREIGN_PAGE, Code.TLS_REQUIRED),
+    *(Code.BUSY, Code.STORE_FAILED),
+)
 _HEADER_BY_STATUS = {401: "WWW-Authenticate", 503: "Retry-After"}
 _EXAMPLE = {"to": ["sms:+393471234567"], "text": "Your order ships today."}
 _ITEMS = {"minItems": 1}

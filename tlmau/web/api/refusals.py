@@ -14,6 +14,7 @@ class Code(Enum):
     INVALID = 400, "The request is wrong."
     UNAUTHORIZED = 401, "The credentials are wrong or missing."
     FOREIGN_PAGE = 403, "A browser sent it for another site's page."
+    TLS_REQUIRED = 403, "No password is taken in clear from another machine. Use HTTPS."
     NOT_FOUND = 404, "This terminal has nothing by that id."
     METHOD_NOT_ALLOWED = 405, "The path doesn't take that method."
     KEY_REUSED = 409, "The Idempotency-Key belongs to a message with other content."
@@ -23,6 +24,7 @@ class Code(Enum):
     NOT_JSON = 415, "The Content-Type isn't application/json."
     INTERNAL = 500, "The unit has a fault, which its log shows."
     QUEUE_FULL = 503, "The queue is full. Try again later."
+    BUSY = 503, "Too many passwords wait to be checked. Try again later."
     STORE_FAILED = 503, "The store fails. Try again later."
 
     def __init__(self, status: int, meaning: str) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import structlog
 from twisted.web.resource import Resource
 
+from tlmau.access.guard import Denial, Denied
 from tlmau.service.operations import Operations
 from tlmau.settings import suggest
 from tlmau.tapdu.errors import TapduError
@@ -47,6 +48,9 @@ class Api(Resource):
             return await self._serve(request)
         except Refusal as refusal:  # Kept in a variable, it would keep the body in a cycle.
             return _refuse(request, refusal)
+        except Denied as denied:
+            busy = denied.denial is Denial.BUSY
+            return _refuse(request, Refusal(Code.BUSY if busy else Code.TLS_REQUIRED))
         except TapduError as error:
             return _refuse(request, refusal_for(error))
         except StoreError as error:

@@ -8,7 +8,9 @@ from functools import partial
 import structlog
 from attrs import evolve
 
+from tlmau.access.guard import Denied
 from tlmau.admin.errors import AdminError
+from tlmau.web.answering import status_of
 from tlmau.web.console import documents, messages, overview, queue, reports, terminals
 from tlmau.web.console.exchange import ROOT, Page, Problem, Request, Response, Unit, link, redirect
 from tlmau.web.console.login import Door, check_form, form_token, session_of
@@ -59,6 +61,8 @@ class Application:
             return await self._finish(request, await self._admit(request))
         except Problem as problem:
             status, text = problem.status, str(problem)
+        except Denied as denied:
+            status, text = status_of(denied), str(denied)
         except AdminError as error:
             status, text = 400, str(error)
         except StoreError as error:  # It names the store's path, which is for admins only.

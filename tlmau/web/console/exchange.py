@@ -7,8 +7,9 @@ from urllib.parse import urlencode
 
 from attrs import field, frozen
 
+from tlmau.access.guard import Guard
+from tlmau.access.peers import Peer
 from tlmau.config import Config
-from tlmau.passwords import PasswordChecker
 from tlmau.service.work import Site
 from tlmau.web.vitals import Vitals
 from tlmau_store import Store
@@ -26,7 +27,7 @@ class Unit:
     site: Site
     store: Store
     vitals: Vitals
-    passwords: PasswordChecker
+    guard: Guard
 
     @property
     def config(self) -> Config:
@@ -48,7 +49,7 @@ class Request:
     target: str  # As the browser wrote it, with the query.
     fields: Mapping[str, list[str]]
     cookies: Mapping[str, str]
-    peer: str
+    peer: Peer
     over_tls: bool
     from_another_site: bool
     admin: str = ""  # Once the session is known.

@@ -12,6 +12,7 @@ import time
 
 import structlog
 
+from tlmau.access.guard import Denial, Denied
 from tlmau.admin import admins
 from tlmau.web.console.exchange import ROOT, Page, Problem, Request, Response, Unit, redirect
 from tlmau_store import admins as accounts
@@ -71,7 +72,7 @@ class Attempts:
 class Door:
     def __init__(self, unit: Unit) -> None:
         self._store = unit.store
-        self._passwords = unit.passwords
+        self._guard = unit.guard
         self._attempts = Attempts()
 
     async def admin_of(self, request: Request) -> str | None:
@@ -88,19 +89,20 @@ class Door:
             check_form(request, _secret(request, _LOGIN_COOKIE))
         except Problem:
             return await self._form(request, 403, "That form was out of date. Please try again.")
-        name, peer = admins.folded(request.text("name"))[:100], request.peer
-        if wait := self._attempts.wait((peer, name), time.monotonic()):
+        name, peer = admins.folded(request.text("name"))[:100], request.peer.address
+        origin, password = request.peer.origin, request.raw("password")
+        if wait := self._attempts.wait((origin, name), time.monotonic()):
             problem = f"Too many attempts. Try again in {math.ceil(wait / 60)} min."
             return await self._form(request, 429, problem)
         admin, token = await self._store.read(admins.find, name), secrets.token_hex(32)
-        right = await self._passwords.check(admin and admin.password_hash, request.raw("password"))
+        right = await self._guard.check(request.peer, name, admin and admin.password_hash, password)
         if right and admin and await self._store.write(admins.log_in, admin, token, peer):
-            self._attempts.forget((peer, name))
+            self._attempts.forget((origin, name))
             return redirect(own_page(request.raw("next")), _cookie(request, _SESSION_COOKIE, token))
         # An unknown name is written nowhere: it may be a password in the wrong box.
         log.warning("log_in_refused", peer=peer, admin=admin and admin.name)
-        # Unknown names share one allowance, or anyone could fill the disk with the audit.
-        if admin or not self._attempts.wait((peer, ""), time.monotonic()):
+        # One allowance, lest the audit fill the disk. It is for all names: a write takes time.
+        if not self._attempts.wait((origin, ""), time.monotonic()):
             who = admin.name if admin else "(unknown)"
             await self._store.write(audit.record, who, "log in refused", f"from {peer}")
         return await self._form(request, 403, "Wrong name or password.")
@@ -110,6 +112,8 @@ class Door:
         return redirect(f"{ROOT}login", _cookie(request, _SESSION_COOKIE, ""))
 
     async def _form(self, request: Request, status: int = 200, problem: str = "") -> Page:
+        if not self._guard.takes_passwords_from(request.peer):  # Nobody is asked for one.
+            raise Denied(Denial.IN_CLEAR)
         secret = _secret(request, _LOGIN_COOKIE) or secrets.token_hex(32)
         values = {
             "token": form_token(secret),

@@ -8,7 +8,8 @@ from twisted.web.resource import Resource
 from twisted.web.server import NOT_DONE_YET
 from twisted.web.util import Redirect
 
-from tlmau.passwords import PasswordChecker
+from tlmau.access.guard import Guard
+from tlmau.access.tls import peer_of
 from tlmau.service.work import Site
 from tlmau.web.console.exchange import ROOT, Request, Response, Unit
 from tlmau.web.vitals import Vitals
@@ -24,10 +25,8 @@ _HEADERS = {
 }
 
 
-def add_console(
-    root: Any, site: Site, store: Store, vitals: Vitals, passwords: PasswordChecker
-) -> None:
-    root.putChild(b"console", _Console(Unit(site, store, vitals, passwords)))
+def add_console(root: Any, site: Site, store: Store, vitals: Vitals, guard: Guard) -> None:
+    root.putChild(b"console", _Console(Unit(site, store, vitals, guard)))
     root.putChild(b"", Redirect(ROOT.encode()))
 
 
@@ -66,7 +65,7 @@ def _read(request: Any) -> Request:
         target=text(request.uri),
         fields={text(key): list(map(text, values)) for key, values in request.args.items()},
         cookies={text(key): text(value) for key, value in request.received_cookies.items()},
-        peer=request.getClientAddress().host,
+        peer=peer_of(request.transport),
         # Believing a false header only makes the cookie stricter.
         over_tls=request.isSecure() or request.getHeader(b"X-Forwarded-Proto") == b"https",
         from_another_site=request.getHeader(b"Sec-Fetch-Site") in (b"cross-site", b"same-site"),

@@ -1,0 +1,1 @@
+"""Who may log on, over what, and how fast: TLS, certificates, trusted addresses and passwords."""
