@@ -36,7 +36,7 @@ def test_sighup_swaps_back_ends_under_an_open_session_and_a_wrong_file_changes_n
     rig.provider("vola", "old", retry_after="1h").switches.fault = "error"
     acme = rig.configure(listen={"http": "127.0.0.1:0"}).terminal()
     acme.send(sms(1), "waiting")
-    eventually(lambda: rig.logged("backend_paused"))
+    eventually(lambda: rig.rows("SELECT 1 FROM events WHERE detail LIKE 'old: %'"))
     rig.change("UPDATE deliveries SET due_at = 0")
 
     rig.sections |= {"backends": {}, "routes": []}
