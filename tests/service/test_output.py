@@ -4,11 +4,9 @@ import itertools
 from contextlib import closing
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
+from tests.support.random_values import examples
 from tests.support.rig import ACME, BETA
-from tests.support.strategies import values_of
 from tlmau.config import load_config
 from tlmau.model.charsets import Charset
 from tlmau.model.message import Document, Flags, Message, Recipient
@@ -34,22 +32,19 @@ def site(rig):
 
 @pytest.fixture
 def database(site):
-    seconds = itertools.count(1e9)  # Before any time that the strategies make.
+    seconds = itertools.count(1e9)  # Before any time that `examples` makes.
     with closing(Database(site.config.store_path, clock=lambda: next(seconds))) as database:
         yield database
 
 
-@given(
-    values_of(
-        Message,
-        to=st.just(to(BETA)),
-        cc=st.just(()),
-        bcc=st.just(to("NOBODY")),
-        flags=st.just(Flags()),
-        **dict.fromkeys(("originating_user", "return_address"), st.none()),
-    )
-)
-def test_any_heading_that_is_accepted_can_be_output_in_each_coding(site, database, message):
+def test_any_heading_that_is_accepted_can_be_output_in_each_coding(site, database):
+    recipients = {"to": to(BETA), "cc": (), "bcc": to("NOBODY")}
+    senders = {"originating_user": None, "return_address": None}
+    for message in examples(Message, 25, flags=Flags(), **recipients, **senders):
+        check_output(site, database, message)
+
+
+def check_output(site, database, message):
     body = (Document.of_text("città €"),) * 2
     with database.writing() as tx:
         tx.execute("UPDATE messages SET ipm_key = NULL")  # An example may repeat a THIS-IPM.

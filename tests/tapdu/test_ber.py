@@ -5,10 +5,8 @@ from datetime import UTC, datetime, timedelta, timezone
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from tests.support.strategies import values_of
+from tests.support.random_values import Dice, examples
 from tlmau.model.message import Message, Recipient, ReportRequest
 from tlmau.model.names import Descriptor, IpmId, ORName, terminal_name
 from tlmau.tapdu import tapdus as t
@@ -53,12 +51,11 @@ def refusal(data):
 
 
 @pytest.mark.parametrize("kind", t.TAPDUS, ids=lambda kind: kind.NAME)
-@given(data=st.data())
-def test_every_tapdu_survives_under_the_tag_of_its_number(kind, data):
-    tapdu = data.draw(values_of(kind))
-    octets = write_tapdu(tapdu)
-    assert f"3.{octets[0] - 0xA0}" == kind.NUMBER
-    assert read_tapdu(octets) == tapdu
+def test_every_tapdu_survives_under_the_tag_of_its_number(kind):
+    for tapdu in examples(kind, 25):
+        octets = write_tapdu(tapdu)
+        assert f"3.{octets[0] - 0xA0}" == kind.NUMBER
+        assert read_tapdu(octets) == tapdu
 
 
 def test_the_example_in_the_docs_is_what_we_read_and_write():
@@ -98,11 +95,11 @@ def long_form(element):
     return identifier + b"\x89" + len(content).to_bytes(9) + content
 
 
-@given(st.sampled_from(t.TAPDUS).flatmap(values_of))
-def test_indefinite_and_long_form_lengths_are_read(tapdu):
-    element = scan(write_tapdu(tapdu))
-    assert read_tapdu(indefinite(element)) == tapdu
-    assert read_tapdu(long_form(element)) == tapdu
+def test_indefinite_and_long_form_lengths_are_read():
+    for tapdu in map(Dice(1).value, t.TAPDUS * 2):
+        element = scan(write_tapdu(tapdu))
+        assert read_tapdu(indefinite(element)) == tapdu
+        assert read_tapdu(long_form(element)) == tapdu
 
 
 @pytest.mark.parametrize(
@@ -250,11 +247,9 @@ def test_a_malformed_name_is_refused_with_its_place(descriptor, detail):
     assert detail in error.detail
 
 
-@settings(max_examples=40)
-@given(st.sampled_from(t.TAPDUS).flatmap(values_of), st.randoms(use_true_random=True))
-def test_mutated_octets_give_a_tapdu_or_an_error_with_its_place(tapdu, random):
-    octets = write_tapdu(tapdu)
-    for _ in range(40):
+def test_mutated_octets_give_a_tapdu_or_an_error_with_its_place():
+    random = Dice(2, fullness=0.3)
+    for octets in [write_tapdu(random.value(kind)) for kind in t.TAPDUS * 2] * 40:
         where = random.randrange(len(octets))
         # Mostly one octet for another: any other change is soon caught by a length.
         removed, added = random.choice([(1, 1)] * 6 + [(0, 1), (1, 0), (4, 4)])

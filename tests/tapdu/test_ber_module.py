@@ -4,11 +4,9 @@ from importlib.resources import files
 
 import asn1tools
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from pyasn1.type import univ
 
-from tests.support.strategies import values_of
+from tests.support.random_values import examples
 from tlmau.tapdu import tapdus as t
 from tlmau.tapdu.ber import read_tapdu, write_tapdu
 from tlmau_asn1.tapdu import TAPDU
@@ -62,9 +60,7 @@ def test_the_module_and_the_schemas_define_the_same():
 
 
 @pytest.mark.parametrize("kind", t.TAPDUS, ids=lambda kind: kind.NAME)
-@settings(max_examples=10)
-@given(data=st.data())
-def test_asn1tools_reads_our_octets_and_we_read_its_own(kind, data):
-    tapdu = data.draw(values_of(kind))
-    value = PEER.decode("TAPDU", write_tapdu(tapdu), check_constraints=True)
-    assert read_tapdu(PEER.encode("TAPDU", value)) == tapdu
+def test_asn1tools_reads_our_octets_and_we_read_its_own(kind):
+    for tapdu in examples(kind, 10):
+        value = PEER.decode("TAPDU", write_tapdu(tapdu), check_constraints=True)
+        assert read_tapdu(PEER.encode("TAPDU", value)) == tapdu

@@ -4,7 +4,7 @@ from datetime import UTC
 
 import pytest
 
-from tests.support.strategies import AWKWARD
+from tests.support.random_values import AWKWARD
 from tests.tapdu.spelling import CALENDAR, message, write
 from tlmau.model.charsets import Charset
 from tlmau.model.message import Message, Recipient, Reply
