@@ -273,6 +273,11 @@ def test_a_wrong_packet_gets_er_or_dr_without_waiting_for_its_rest(octets, code)
     assert bench.framing.failure
 
 
+@pytest.mark.parametrize("piece", [1, 2, 100])
+def test_er_quotes_a_packet_up_to_its_wrong_octet_however_it_is_cut(piece):
+    assert T62Bench(piece=piece).say(b"HELO") == [b"\x07\x70\x00\x00\x00\xc1\x01H"]
+
+
 def test_a_tsdu_without_end_is_refused_at_the_limit_and_then_skipped():
     bench = T62Bench().opened()
     bench.send(start(1))

@@ -78,7 +78,7 @@ class Transport:
     def _next_tpdu(self) -> bytes | None:
         header = bytes(self._input[:_TPKT_HEADER])
         if header and header[0] != TPKT_VERSION:
-            self._reject(_UNSPECIFIED, header, "a packet must start with 03")
+            self._reject(_UNSPECIFIED, header[:1], "a packet must start with 03")
         if len(header) < _TPKT_HEADER:
             return None
         length = int.from_bytes(header[2:])
