@@ -240,6 +240,8 @@ FACTS = b"Type=cdir; in\nType=File;Size=12;Modify=20261221150700; in/a 1\nsize=7
         ({"LIST": WINDOWS}, {"a 1": 12, "bå": 7}),
         ({"LIST": b"a;1 12 blocks\r\n", "NLST": b"in/a\r\n"}, {"a": None}),
         ({"NLST": b"a\r\n"}, {"a": None}),
+        ({"MLSD": b"size=%b; a\n" % (b"1" * 5000)}, {"a": None}),
+        ({"LIST": b"12-21-26 15:07 %b a\n" % (b"1" * 5000), "NLST": b"a\n"}, {"a": None}),
         ({"LIST": "450 No files found"}, {}),
     ],
 )

@@ -34,13 +34,13 @@ _PASSIVE_PORT = re.compile(r"(?:\d+, ?){4}(\d+), ?(\d+)")
 _EXTENDED_PORT = re.compile(r"\((.)\1\1(\d+)\1\)")
 _LIST_LINES = (
     re.compile(
-        r"(?P<kind>[-a-z])\S{9,10} .*? (?P<size>\d+) +"
+        r"(?P<kind>[-a-z])\S{9,10} .*? (?P<size>\d{1,20}) +"
         r"(?P<time>(?:[^\W\d]{3,4} +\d\d? +(?:\d{4}|\d\d?:\d\d))|\d{4}-\d\d-\d\d \d\d:\d\d)"
         r" +(?P<name>.+)"
     ),
     re.compile(  # Windows.
         r"(?P<time>[-/\d]{8,10} +\d\d?:\d\d ?(?:[AP]M)?) +"
-        r"(?:(?P<kind><DIR>)|(?P<size>\d+)) +(?P<name>.+)"
+        r"(?:(?P<kind><DIR>)|(?P<size>\d{1,20})) +(?P<name>.+)"
     ),
 )
 
@@ -301,7 +301,8 @@ def _read_facts(lines: list[str]) -> dict[str, Stamp]:
         facts = dict(fact.partition("=")[::2] for fact in written.lower().split(";"))
         if facts.get("type") not in ("dir", "cdir", "pdir"):
             size, time = facts.get("size", ""), facts.get("modify", "")
-            stamp = Stamp(int(size) if size.isdecimal() else None, time, 1 if time else math.inf)
+            is_number = size.isdecimal() and len(size) <= 20
+            stamp = Stamp(int(size) if is_number else None, time, 1 if time else math.inf)
             found[name.rpartition("/")[2]] = stamp
     return found
 

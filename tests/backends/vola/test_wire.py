@@ -160,3 +160,9 @@ def test_any_data_gives_a_value_or_a_value_error(data):
             read(data)
         except ValueError as error:
             assert "reply" in str(error) or "group" in str(error)
+
+
+def test_a_count_is_read_whatever_white_space_is_around_it():
+    # `str.strip` takes 1F for white space, and `int` doesn't.
+    assert wire.read_count("\t7\x1f") == 7
+    assert wire.read_received("0\x1f") == (0, [])

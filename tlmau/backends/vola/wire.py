@@ -184,7 +184,7 @@ def read_credit(data: str) -> Decimal:
 def read_count(data: str) -> int:
     if not re.fullmatch(r"[0-9]{1,9}", data.strip()):
         raise ValueError("the reply holds no count")
-    return int(data)
+    return int(data.strip())
 
 
 def read_senders(data: str) -> dict[str, str]:
