@@ -39,6 +39,11 @@ def test_a_reply_is_acceptance_unless_hermess_itself_says_operatore_ko(reply, se
     assert wire.read_reply(reply.encode()) == setback
 
 
+def test_many_texts_that_never_end_are_passed_over():
+    # A reader that took quadratic time would not finish.
+    assert wire.read_reply(b"<!x" + b"<testo>" * 200_000 + b"operatore_KO").operator == ""
+
+
 def test_a_callback_is_read_bare_or_wrapped():
     for xml in (NOT_SENT, WRAPPED):
         assert wire.read_callback(xml.encode()) == ("A_1_M1", down("2"))

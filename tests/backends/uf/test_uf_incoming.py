@@ -57,6 +57,21 @@ def test_a_part_keeps_its_content_whatever_it_claims_to_be(bench, content_type, 
     assert message.body == (Document(*expected),)
 
 
+# A reader that took quadratic time over either of these two would not finish.
+
+
+def test_an_enclosed_message_keeps_its_header_as_it_came(bench):
+    header = b"Subject: citt\xe0\r\n\tnext" + b" ab" * 300_000
+    mail = b"Content-Type: message/rfc822\r\n\r\n" + header + b"\r\n\r\nx"
+    (enclosed,) = bench.configure(largest=10**6).message(incoming(mail)).body
+    assert enclosed.content == header.replace(b"\r", b"") + b"\n\nx"
+
+
+def test_a_field_with_endless_parameters_is_read_by_its_first_ones(bench):
+    mail = b'Content-Type: text/plain; charset=koi8-r; a="' + b";" * 900_000 + b"\r\n\r\n\xe4\xc1"
+    assert bench.configure(largest=10**6).message(incoming(mail)).body == (Document.of_text("Да"),)
+
+
 def test_a_subject_stays_on_one_line(bench):
     mail = lines("Subject: =?utf-8?q?Hi=0D=0A22:_TO:_x?= =?none?b?w6g=?=", "", "x")
     assert bench.message(incoming(mail)).subject == "Hi 22: TO: xè"

@@ -24,7 +24,6 @@ BACKUP_REQUEST = (
 )
 
 _CODE = re.compile(r"([0-9A-Z]+)_([0-9]{1,9})(?:R[0-9]+)?(?:_M[0-9]+)?")
-_ECHOED_TEXT = re.compile(r"(?s)<testo>.*</testo>")
 _NOISE = re.compile(r"(?s)<!--.*?(?:-->|\Z)|<\?xml[^<>]*>|[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _BARE_SIGN = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#[0-9]+|#x[0-9a-fA-F]+);)|<(?![A-Za-z/!])")
 _OTHER_TIMES = ("%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S", "%d/%m/%Y %H:%M:%S", "%d-%m-%Y %H:%M:%S")
@@ -88,7 +87,7 @@ def read_reply(body: bytes) -> Setback | None:
         root = _read_or_mend(body)
     except ValueError:
         # The reply may echo our text, and what a user wrote must not pass for Hermess's word.
-        words = _ECHOED_TEXT.sub("", read_text(body))
+        words = _without_echo(body)
         return Setback("", OPERATOR_DOWN, "") if _is_down(words) else None
     for element in root.iter():
         if _is_down(element.get("msgEsito", "")):
@@ -134,12 +133,20 @@ def tells_of_a_dead_operator(status: Status) -> bool:
 _ECHOED = frozenset(FIRST_REQUEST + BACKUP_REQUEST)
 
 
+def _without_echo(body: bytes) -> str:
+    """Leave out all from the first <testo> to the last </testo>."""
+    text = read_text(body)
+    before, _, rest = text.partition("<testo>")
+    _, closed, after = rest.rpartition("</testo>")
+    return before + after if closed else text
+
+
 def _read_or_mend(body: bytes) -> Element:
     """Hermess may paste texts in unescaped, or one document after another, and says it once."""
     try:
         return read_xml(body)
     except ValueError as error:
-        text = _NOISE.sub("", _ECHOED_TEXT.sub("", read_text(body)))
+        text = _NOISE.sub("", _without_echo(body))
         text = _BARE_SIGN.sub(lambda sign: f"&#{ord(sign[0])};", text)
         with suppress(ValueError):
             return read_xml(f"<mended>{text}</mended>".encode())

@@ -6,6 +6,7 @@ from email import message_from_string
 from email.errors import CloseBoundaryNotFoundDefect, MessageError
 from email.header import decode_header
 from email.message import Message
+from email.policy import Compat32
 from email.utils import parseaddr
 
 from attrs import evolve
@@ -19,11 +20,24 @@ from tlmau.model.message import PLAIN_TEXT, Document
 
 _LONGEST_FIELD = 2000
 _MOST_BOUNDARIES = 100 * archives.MOST_MEMBERS  # A line of text may start like one.
+_MOST_PARAMETERS = 100
 _MEDIA_TYPE = re.compile(r"[a-z0-9.+_-]{1,100}/[a-z0-9.+_-]{1,100}")
 _CHARSET = re.compile(r"[a-z0-9_-]{1,40}")
 _ENCODED_WORD = r"=\?[^?\s]+\?[bBqQ]\?[^?]*\?="
 _ENCODED_WORDS = re.compile(rf"{_ENCODED_WORD}(?:\s*{_ENCODED_WORD})*")
 _MAIL_FIELDS = ("from", "to", "subject", "date", "received", "message-id", "content-type")
+
+
+class _MailPolicy(Compat32):
+    """Python takes quadratic time to read a field's parameters, and to fold a long field."""
+
+    def header_fetch_parse(self, name: str, value: str) -> str:
+        if name.lower().startswith("content-"):
+            return ";".join(value.split(";", _MOST_PARAMETERS)[:_MOST_PARAMETERS])
+        return value
+
+    def fold(self, name: str, value: str) -> str:
+        return f"{name}: {value}\n".replace("\r\n", "\n")
 
 
 def read_incoming(file: Received, identity: str, charset: str, largest: int) -> Incoming:
@@ -70,7 +84,7 @@ def _with_mail(incoming: Incoming, data: bytes, charset: str) -> Incoming:
     if data.count(b"\n--") > _MOST_BOUNDARIES:
         raise ValueError(f"the mail has more than {archives.MOST_MEMBERS} parts")
     # As Latin-1, each octet of a raw header survives until its character set is known.
-    mail = message_from_string(data.decode("latin-1"))
+    mail = message_from_string(data.decode("latin-1"), policy=_MailPolicy())
     if not any(field in mail for field in _MAIL_FIELDS):  # Such as a journal.
         return evolve(incoming, body=_letter(read_text(data, charset)))
     if any(isinstance(defect, CloseBoundaryNotFoundDefect) for defect in mail.defects):
