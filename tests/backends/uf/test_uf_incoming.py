@@ -57,6 +57,21 @@ def test_a_part_keeps_its_content_whatever_it_claims_to_be(bench, content_type, 
     assert message.body == (Document(*expected),)
 
 
+@pytest.mark.parametrize(
+    ("parameter", "name"),
+    [
+        ("name*=UTF-8''per%C3%B2", "però"),
+        ("name*=utf\0''per%F2", "però"),
+        ("name*=idna''per%F2", "però"),
+        ("name*=a; name*0=b", None),
+        pytest.param(f"name*{'1' * 5000}=a", None, id="a long section number"),
+    ],
+)
+def test_an_odd_file_name_does_not_cost_the_attachment(bench, parameter, name):
+    message = bench.message(incoming(lines(f"Content-Type: image/gif; {parameter}", "", "x")))
+    assert message.body == (Document(b"x\r\n", "image/gif", name),)
+
+
 # A reader that took quadratic time over either of these two would not finish.
 
 

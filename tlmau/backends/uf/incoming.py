@@ -8,6 +8,7 @@ from email.header import decode_header
 from email.message import Message
 from email.policy import Compat32
 from email.utils import parseaddr
+from typing import Any
 
 from attrs import evolve
 
@@ -38,6 +39,19 @@ class _MailPolicy(Compat32):
 
     def fold(self, name: str, value: str) -> str:
         return f"{name}: {value}\n".replace("\r\n", "\n")
+
+
+class _Part(Message):
+    """Python trusts the character set and the section numbers of RFC 2231's parameters."""
+
+    def get_param(self, param: str, failobj: Any = None, *more: Any, **options: Any) -> Any:
+        try:
+            value = super().get_param(param, failobj, *more, **options)
+        except (ValueError, TypeError):
+            return failobj
+        if isinstance(value, tuple):
+            return _known((value[0] or "").lower(), "latin-1"), *value[1:]
+        return value
 
 
 def read_incoming(file: Received, identity: str, charset: str, largest: int) -> Incoming:
@@ -84,7 +98,7 @@ def _with_mail(incoming: Incoming, data: bytes, charset: str) -> Incoming:
     if data.count(b"\n--") > _MOST_BOUNDARIES:
         raise ValueError(f"the mail has more than {archives.MOST_MEMBERS} parts")
     # As Latin-1, each octet of a raw header survives until its character set is known.
-    mail = message_from_string(data.decode("latin-1"), policy=_MailPolicy())
+    mail = message_from_string(data.decode("latin-1"), _Part, policy=_MailPolicy())
     if not any(field in mail for field in _MAIL_FIELDS):  # Such as a journal.
         return evolve(incoming, body=_letter(read_text(data, charset)))
     if any(isinstance(defect, CloseBoundaryNotFoundDefect) for defect in mail.defects):
