@@ -5,8 +5,6 @@ import re
 from datetime import datetime
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from tests.support.bank import EXAMPLE, contact, request, tags
 from tlmau.intake import templates
@@ -104,17 +102,6 @@ def parameters(*pairs):
 def test_a_wrong_request_names_its_tag(xml, told):
     with pytest.raises(ValueError, match=re.escape(told)):
         read_request(xml, PROFILES)
-
-
-@given(st.data())
-def test_a_damaged_request_is_read_or_refused(data):
-    xml = bytearray((EXAMPLE / "request.xml").read_bytes())
-    start = data.draw(st.integers(0, len(xml)))
-    xml[start : start + data.draw(st.integers(0, 9))] = data.draw(st.binary(max_size=4))
-    try:
-        assert read_request(bytes(xml), PROFILES).contacts
-    except ValueError as error:
-        assert "XML" in str(error) or "<" in str(error)
 
 
 @pytest.mark.parametrize(

@@ -133,3 +133,38 @@ def report(subject, *outcomes):
         fates.append(Ber(0x31, who, Ber(0x81, bytes([number])), Ber(0x82, b"\0\xd0"), last))
     own = Ber(0x31, identifier(f"r{next(_ids)}"), TO_BETA, Ber(0x69, hop()))
     return Ber(0xA1, own, Ber(0x31, identifier(subject, "IT", "TLMAU"), Ber(0xA0, *fates)))
+
+
+def external(oid, value, tag=0x28):
+    return Ber(tag, Ber(6, bytes.fromhex(oid)), Ber(0xA0, value))
+
+
+def rich_message():
+    teletex_name = Ber(0x30, Ber(0x80, b"\4"), Ber(0xA1, Ber(0x31, Ber(0x80, b"M\xc8uller"))))
+    sender = name("DE", "DBP", surname="Mueller", extra=Ber(0x31, teletex_name))
+    pieces = (
+        Ber(0x28, Ber(6, bytes.fromhex("28c27b0503")), encoding)
+        for encoding in (Ber(0x81, "%PDF"), Ber(0xA0, Ber(4, "-1.4")))
+    )
+    path = Ber(0x30, Ber(0xA4, Ber(0xA0, Ber(0x19, "..\\up/an\r\nbot.pdf"))))
+    delivered = Ber(0x31, Ber(0x80, "2601020504+0200"))
+    parts = (
+        text_part("one\r\ntwo"),
+        Ber(0xA5, Ber(0x31), Ber(0x30, Ber(0x14, b"citt\xc1a\t\xa4"), Ber(0x14, "page 2"))),
+        Ber(
+            0xA3,
+            Ber(0x31),
+            Ber(0x30, Ber(3, b"\0\0\1"), Ber(0x23, Ber(3, b"\0\2"), Ber(3, b"\4\xf0"))),
+        ),
+        Ber(0x8E, b"\0\xff"),
+        Ber(0xAF, external("56010b0c", path, 0xA0), external("5601040c", Ber(0x30, *pieces))),
+        Ber(
+            0xAF,
+            external("56010b0b", Ber(0x31, Ber(2, b"\x65")), 0xA0),
+            external("5601040b", Ber(0x1B, b"\x1b-B\xb3")),
+        ),
+        Ber(0xA9, delivered, ipm(text_part("inner"), tag=0x30)),
+    )
+    heading = (Ber(0xA8, Ber(0x14, b"Gr\xc8u\xfbe")), Ber(0x8C, b"\0"), Ber(0x8E, b"\1"))
+    latest = Ber(0xA3, extension(5, 0x20, Ber(0x17, TIME)), extension(99, 0x80))
+    return message(content=ipm(*parts, heading=heading), sender=sender, more=[latest])

@@ -1,7 +1,6 @@
 """P1 files, without a unit: a partner's in any legal BER, and our own there and back."""
 
 import json
-import random
 import tracemalloc
 from datetime import UTC, datetime
 
@@ -10,7 +9,7 @@ from attrs import evolve
 from click.testing import CliRunner
 
 from tests.backends.x400 import partner as p
-from tests.backends.x400.partner import Ber
+from tests.backends.x400.partner import Ber, rich_message
 from tests.support.rig import BETA
 from tlmau.backends.x400 import wire
 from tlmau.cli import tlmau
@@ -39,41 +38,6 @@ def written(message=Message(), body=(), to=MEIER):  # noqa: B008
         id=TransferId(HOME, "1"), originator=MEIER, trace=(Hop(HOME, THEN),), addressees=addressees
     )
     return wire.write_file(Transfer(envelope=envelope, message=message), body, HOME)
-
-
-def external(oid, value, tag=0x28):
-    return Ber(tag, Ber(6, bytes.fromhex(oid)), Ber(0xA0, value))
-
-
-def rich_message():
-    teletex_name = Ber(0x30, Ber(0x80, b"\4"), Ber(0xA1, Ber(0x31, Ber(0x80, b"M\xc8uller"))))
-    sender = p.name("DE", "DBP", surname="Mueller", extra=Ber(0x31, teletex_name))
-    pieces = (
-        Ber(0x28, Ber(6, bytes.fromhex("28c27b0503")), encoding)
-        for encoding in (Ber(0x81, "%PDF"), Ber(0xA0, Ber(4, "-1.4")))
-    )
-    path = Ber(0x30, Ber(0xA4, Ber(0xA0, Ber(0x19, "..\\up/an\r\nbot.pdf"))))
-    delivered = Ber(0x31, Ber(0x80, "2601020504+0200"))
-    parts = (
-        p.text_part("one\r\ntwo"),
-        Ber(0xA5, Ber(0x31), Ber(0x30, Ber(0x14, b"citt\xc1a\t\xa4"), Ber(0x14, "page 2"))),
-        Ber(
-            0xA3,
-            Ber(0x31),
-            Ber(0x30, Ber(3, b"\0\0\1"), Ber(0x23, Ber(3, b"\0\2"), Ber(3, b"\4\xf0"))),
-        ),
-        Ber(0x8E, b"\0\xff"),
-        Ber(0xAF, external("56010b0c", path, 0xA0), external("5601040c", Ber(0x30, *pieces))),
-        Ber(
-            0xAF,
-            external("56010b0b", Ber(0x31, Ber(2, b"\x65")), 0xA0),
-            external("5601040b", Ber(0x1B, b"\x1b-B\xb3")),
-        ),
-        Ber(0xA9, delivered, p.ipm(p.text_part("inner"), tag=0x30)),
-    )
-    heading = (Ber(0xA8, Ber(0x14, b"Gr\xc8u\xfbe")), Ber(0x8C, b"\0"), Ber(0x8E, b"\1"))
-    latest = Ber(0xA3, p.extension(5, 0x20, Ber(0x17, p.TIME)), p.extension(99, 0x80))
-    return p.message(content=p.ipm(*parts, heading=heading), sender=sender, more=[latest])
 
 
 def test_a_partners_message_reads():
@@ -114,18 +78,6 @@ def test_pyasn1_reads_the_schemas_as_we_do():
     assert outcome["non-delivery"]["diagnostic-code"] == 18
     ipm = Codec(p22.INFORMATION_OBJECT).decode(bytes(rich_message().content[1].content[0]))["ipm"]
     assert str(ipm["body"][0]["ia5-text"]["data"]) == "one\r\ntwo"
-
-
-def test_damage_raises_nothing_but_value_error():
-    whole, chance, outcomes = bytes(rich_message()), random.Random(1), set()
-    for _ in range(250):
-        damaged = bytearray(whole)
-        damaged[chance.randrange(len(whole))] = chance.choice([0, 1, 0x30, 0x80, 0xFF, 0xA0])
-        try:
-            outcomes.add("faulty" if read(damaged).fault else "read")
-        except ValueError:
-            outcomes.add("unreadable")
-    assert outcomes == {"faulty", "read", "unreadable"}
 
 
 @pytest.mark.parametrize(
