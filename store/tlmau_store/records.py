@@ -43,6 +43,7 @@ class Message(NamedTuple):
     heading: str
     open_deliveries: int
     notice_due_at: float | None = None
+    deferred_until: float | None = None
     options: str | None = None
     came_through: str | None = None
     envelope: str | None = None

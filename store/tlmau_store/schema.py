@@ -51,6 +51,7 @@ CREATE TABLE messages (
     digest TEXT,                    -- of the content, to recognise a repeat of that THIS-IPM
     submitted_at REAL NOT NULL,
     priority INTEGER NOT NULL,      -- 0 is urgent
+    deferred_until REAL,
     deadline REAL,                  -- LATEST-DELIVERY
     expires_at REAL,                -- the earlier of that and the content's expiry time
     subject TEXT,
@@ -147,6 +148,16 @@ CREATE TABLE usage (                -- recipients, by the quarter of an hour of 
     recipients INTEGER NOT NULL,
     PRIMARY KEY (since, terminal, channel, message_type, cost_centre, outcome)
 ) WITHOUT ROWID;
+CREATE TABLE clock (                -- one row
+    noted_at REAL NOT NULL,         -- the time of the unit's latest change, to a second
+    trusted_at REAL,                -- the time that retention goes by
+    doubted_for REAL NOT NULL       -- for how long that has been behind the clock
+);
+INSERT INTO clock VALUES (0, NULL, 0);
+CREATE TABLE ballast (              -- what the health check writes
+    id INTEGER PRIMARY KEY,
+    content BLOB NOT NULL
+);
 CREATE TABLE resumptions (backend TEXT PRIMARY KEY, asked_at REAL NOT NULL);
 CREATE TABLE audit (
     id INTEGER PRIMARY KEY,

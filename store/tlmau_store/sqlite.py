@@ -3,12 +3,13 @@
 A commit returns only when it is synced. Whatever SQLite refuses becomes a StoreError.
 """
 
+import fcntl
 import json
 import os
 import sqlite3
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -69,11 +70,31 @@ def _code(error: sqlite3.Error) -> int:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF
 
 
+@contextmanager
+def _without_a_unit(path: Path) -> Iterator[None]:
+    """Share the unit's lock with other commands, so that none migrates under a running unit."""
+    descriptor = os.open(f"{path.resolve()}.lock", os.O_RDONLY | os.O_CREAT, 0o600)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            problem = "which this tlmau would have to migrate: restart the unit with this tlmau"
+            raise StoreError(f"an older unit is running on {path}, {problem}") from None
+        yield
+    finally:
+        os.close(descriptor)
+
+
 class Transaction:
     def __init__(self, db: sqlite_utils.Database, now: float) -> None:
         self._db = db
         self.now = now
         self.topics: set[Topic] = set()
+
+    @property
+    def changes(self) -> int:
+        """A count that grows with each row that this connection writes."""
+        return int(self._db.conn.total_changes)
 
     def notify(self, subject: str, name: str) -> None:
         """Wake those who listen for this, once the transaction is committed."""
@@ -125,9 +146,14 @@ def _in_chunks(rows: Sequence[Sequence[object]]) -> Iterator[tuple[str, list[obj
 
 
 class Database:
-    """Opens the store, creating or migrating it first if need be."""
+    """Opens the store, creating or migrating it first if need be.
 
-    def __init__(self, path: Path, clock: Callable[[], float] = time.time) -> None:
+    `is_locked` says that the caller is the unit, and holds the lock.
+    """
+
+    def __init__(
+        self, path: Path, clock: Callable[[], float] = time.time, is_locked: bool = False
+    ) -> None:
         self.path = path
         self._clock = clock
         self._busy_timeout: float = _BUSY_SECONDS
@@ -143,12 +169,22 @@ class Database:
             )
             self._db = sqlite_utils.Database(connection, execute_plugins=False)
             try:
-                self._prepare()
+                self._prepare(is_locked)
             except BaseException:
-                self.close()
+                self._close_untouched()
                 raise
 
-    def _prepare(self) -> None:
+    def _close_untouched(self) -> None:
+        """The last connection to close folds the WAL into the file, unless it is read-only."""
+        with suppress(OSError, sqlite3.Error):
+            if Path(f"{self.path.resolve()}-wal").stat().st_size:
+                address = f"{self.path.resolve().as_uri()}?mode=ro"
+                with closing(sqlite3.connect(address, uri=True)) as last:
+                    last.execute("PRAGMA user_version").fetchall()
+                    self.close()
+        self.close()
+
+    def _prepare(self, is_locked: bool) -> None:
         with self.reading():
             version = self._checked_version()
         if version == 0:  # It lets a purge give space back, and can be chosen for a new file only.
@@ -160,7 +196,8 @@ class Database:
         self._db.execute("PRAGMA temp_store = MEMORY")  # Or each large statement makes a file.
         self._db.execute(f"PRAGMA journal_size_limit = {_WAL_LIMIT}")
         if version < VERSION:
-            with self.writing():
+            alone = nullcontext() if is_locked or version == 0 else _without_a_unit(self.path)
+            with alone, self.writing():
                 self._checked_version()  # A newer tlmau may have come in between.
                 MIGRATIONS.apply(self._db)
                 self._db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")

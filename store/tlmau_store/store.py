@@ -16,6 +16,7 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TextIO, TypeVar
 
+from tlmau_store.clock import follow, note
 from tlmau_store.readers import Readers
 from tlmau_store.sqlite import (
     Database,
@@ -30,10 +31,11 @@ P = ParamSpec("P")
 T = TypeVar("T")
 R = TypeVar("R")
 
-CHANGED_OUTSIDE: Topic = ("store", "changed outside")  # By another process, such as a command.
+CHANGED_OUTSIDE: Topic = ("store", "changed outside")  # By a command, or by the clock.
 
 _SURVEY_SECONDS = 20
 _LARGEST_GROUP = 1000
+_BALLAST = 2**18  # Octets: more than a usual SEND writes, and so more than its failure leaves.
 _OUTSIDE_CHECK_SECONDS = 0.2
 
 
@@ -45,6 +47,10 @@ class _Write(NamedTuple):
 
 def _call_each(transaction: Transaction, calls: list[Callable[[Transaction], T]]) -> list[T]:
     return [call(transaction) for call in calls]
+
+
+def _write_ballast(transaction: Transaction, octets: int) -> None:
+    transaction.execute("REPLACE INTO ballast VALUES (1, randomblob(?))", octets)
 
 
 def locked(path: Path) -> TextIO:
@@ -67,13 +73,13 @@ class Store:
         self._loop = asyncio.get_running_loop()
         with ExitStack() as files:
             files.enter_context(locked(path))  # First, so as not to migrate under a running unit.
-            self._database = files.enter_context(closing(Database(path, clock)))
+            self._database = files.enter_context(closing(Database(path, clock, is_locked=True)))
             self._readers = files.enter_context(closing(Readers(path, clock)))
             self._surveyors = files.enter_context(closing(Readers(path, clock, _SURVEY_SECONDS)))
             self._files = files.pop_all()
         self._listeners: dict[Topic, list[Callable[[], None]]] = {}
         self._waiting: queue.SimpleQueue[_Write | None] = queue.SimpleQueue()
-        self._closed = False
+        self._closed = self._has_failed = False
         self._writer = threading.Thread(target=self._write_on, name="store-writer", daemon=True)
         self._writer.start()
 
@@ -93,6 +99,11 @@ class Store:
         else:
             self._waiting.put(_Write(steps, item, done))
         return done
+
+    async def check(self) -> None:
+        """Raise StoreError unless the disk takes a write. An empty commit never reaches it."""
+        await self.write(_write_ballast, _BALLAST if self._has_failed else 8)
+        self._has_failed = False
 
     async def read(
         self, steps: Callable[Concatenate[Transaction, P], T], *args: P.args, **kwargs: P.kwargs
@@ -156,9 +167,13 @@ class Store:
         began = False
         try:
             with self._database.writing() as transaction:
-                began = True
+                began, changes = True, transaction.changes
+                if follow(transaction):
+                    transaction.notify(*CHANGED_OUTSIDE)
                 for run, neighbours in itertools.groupby(writes, key=lambda write: write.run):
                     results += run(transaction, [write.item for write in neighbours])
+                if transaction.changes != changes:
+                    note(transaction)
         except Exception as error:  # noqa: BLE001  It is raised again for whoever wrote.
             if began and len(writes) > 1:
                 self._commit(writes[: len(writes) // 2])
@@ -177,6 +192,7 @@ class Store:
                 listener()
 
     def _fail(self, writes: list[_Write], error: Exception) -> None:
+        self._has_failed |= isinstance(error, StoreError)
         for write in writes:
             if not write.done.cancelled():
                 write.done.set_exception(error)

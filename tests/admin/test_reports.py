@@ -78,7 +78,7 @@ def test_a_message_is_purged_only_past_the_time_to_keep_it(unit):
     for later, purged in ((DAY - 1, 0), (2, 1)):
         unit.now += later
         with unit.database.writing() as tx:
-            assert purge_step(tx, DAY, "")[1] == purged
+            assert purge_step(tx, tx.now - DAY, "")[1] == purged
 
 
 @pytest.mark.parametrize(

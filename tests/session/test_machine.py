@@ -131,6 +131,11 @@ def test_an_idle_terminal_is_dropped_at_the_deadline(bench):
     assert bench.session.closed
 
 
+def test_a_clock_that_goes_back_puts_off_the_deadline_only_once(bench):
+    assert bench.wait(-1000 * IDLE_SECONDS) == []
+    assert bench.wait(IDLE_SECONDS) == ["CSA idle for 5m"]
+
+
 def test_an_empty_line_keeps_a_session_alive(bench):
     bench.wait(IDLE_SECONDS - 1)
     assert bench.say("\r\n") == []

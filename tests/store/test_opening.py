@@ -1,5 +1,7 @@
 """Creating, recognising and migrating the store's file."""
 
+import asyncio
+import shutil
 import sqlite3
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -8,7 +10,7 @@ from contextlib import closing
 import pytest
 from sqlite_utils import Migrations
 
-from tlmau_store import Database, StoreError, schema, sqlite
+from tlmau_store import Database, Store, StoreError, schema, sqlite
 
 
 @pytest.fixture
@@ -58,6 +60,34 @@ def test_an_older_store_is_migrated_once_and_keeps_its_rows(path, monkeypatch):
         with closing(Database(path)) as database, database.reading() as tx:
             assert tx.execute("SELECT last, colour FROM session_numbers") == [(7, "red")]
             assert tx.value("PRAGMA user_version") == schema.VERSION + 1
+
+
+def test_only_a_unit_migrates_while_the_lock_is_taken(rig, path, monkeypatch):
+    async def start_and_stop():
+        await Store(path).close()
+
+    acme = rig.terminal()
+    add_migrations(monkeypatch, add_colour)
+    with pytest.raises(StoreError, match=r"an older unit is running .* restart the unit"):
+        rig.subscribers("list")
+    assert rig.rows("PRAGMA user_version") == [(schema.VERSION,)]
+    assert acme.end() == []
+    rig.kill()
+    asyncio.run(start_and_stop())
+    assert rig.rows("PRAGMA user_version") == [(schema.VERSION + 1,)]
+
+
+def test_a_newer_unit_s_store_is_left_alone_even_with_the_wal_of_a_crash(path):
+    Database(original := path.with_name("original.db")).close()
+    files = [path, path.with_name("tlmau.db-wal")]
+    with closing(sqlite3.connect(original)) as newer:
+        newer.execute("PRAGMA user_version = 99")
+        for suffix, copy in zip(("", "-wal"), files, strict=True):
+            shutil.copy(f"{original}{suffix}", copy)
+    before = [file.read_bytes() for file in files]
+    with pytest.raises(StoreError, match="format 99"):
+        Database(path)
+    assert [file.read_bytes() for file in files] == before
 
 
 def test_a_failed_migration_also_undoes_those_before_it(path, monkeypatch):

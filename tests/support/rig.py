@@ -19,11 +19,14 @@ BACKENDS = {
     "vola": {"kind": "vola", "url": "http://127.0.0.1:0/gw.php", "sender": "ACME"} | _ACCOUNT,
     "uf": {"kind": "uf", "outbox": "spool/out", "inbox": "spool/in"} | _ACCOUNT,
     "intime": {"kind": "intime", "url": "ftp://127.0.0.1:0/", "customer_id": "123"} | _ACCOUNT,
+    "x400": {"kind": "x400", "outbox": "p1/out", "inbox": "p1/in"}
+    | {"poll_every": "30ms", "retry_after": "40ms"},
     "hermess": {"kind": "hermess", "poll_every": "30ms", "retry_after": "40ms"}
     | {"resend_after": "100ms"}
     | {f"{page}_url": f"http://127.0.0.1:0/{page}" for page in ("send", "mandatory", "reports")},
 }
 _CHANNELS = {"vola": ["sms"], "hermess": ["sms"], "uf": ["fax", "telex"], "intime": ["mms"]}
+_CHANNELS |= {"x400": ["x400"]}
 _FAULTS = {"session_crashed", "backend_crashed", "request_crashed", "reactor_error"}
 
 
@@ -58,7 +61,7 @@ class Rig:
             "routes": [],
         }
         self.simulators, self.sent = {}, {}
-        self.process = None
+        self.process = self.in_child = None
         self.expected_faults = set()
         self.terminal_class = RawTerminal
         self._terminals = []
@@ -105,7 +108,7 @@ class Rig:
 
     def start(self):
         starts = len(self.logged("listening"))
-        self.process = start_unit(self.config_path, self._log_path)
+        self.process = start_unit(self.config_path, self._log_path, self.in_child)
         eventually(lambda: len(self.logged("listening")) > starts or not self.process.is_alive())
         assert self.process.is_alive(), self.log_text
         listening = self.logged("listening")[-1]

@@ -13,7 +13,7 @@ SMS, FAX = "<DDA=SMS,+393471234567>", "<DDA=FAX,+390212345678>"
 HOUR = 3600
 
 _STORED_TIMES = {
-    "messages": ("submitted_at", "deadline", "expires_at", "notice_due_at"),
+    "messages": ("submitted_at", "deferred_until", "deadline", "expires_at", "notice_due_at"),
     "deliveries": ("due_at", "expires_at"),
     "mailbox": ("arrived_at", "expires_at", "sweep_at"),
     "drafts": ("broken_at",),

@@ -20,18 +20,22 @@ _CONTEXT.set_forkserver_preload(
 Result = namedtuple("Result", "code out err")
 
 
-def start_unit(config, log):
-    process = _CONTEXT.Process(target=_serve, args=(config, log, dict(os.environ)), daemon=True)
+def start_unit(config, log, in_child=None):
+    """`in_child(folder)` runs in the unit's process first, and may wrap its parts."""
+    arguments = (config, log, dict(os.environ), in_child)
+    process = _CONTEXT.Process(target=_serve, args=arguments, daemon=True)
     process.start()
     return process
 
 
-def _serve(config, log, environment):
+def _serve(config, log, environment, in_child):
     from tlmau.cli import main
 
     os.environ.update(environment)
     time.tzset()
     os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT), sys.stderr.fileno())
+    if in_child:
+        in_child(config.parent)
     sys.argv = ["tlmau", "serve", "--config", str(config)]
     main()
 

@@ -77,5 +77,5 @@ def _set_aside(store: Path) -> Path | None:
 
 
 def _remove(store: Path) -> None:
-    for suffix in _SUFFIXES:
+    for suffix in (*_SUFFIXES, ".lock"):
         Path(f"{store}{suffix}").unlink(missing_ok=True)

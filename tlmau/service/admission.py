@@ -128,7 +128,7 @@ def _place(work: Work, entry: Recipient, refusal: Failure | None) -> tuple[Addre
 def _row(submission: Submission, message_id: int, recipients: int, now: float) -> records.Message:
     message, partner = submission.message, submission.partner
     heading = plain.dumps(message)
-    deadline = message.latest_delivery
+    deadline, deferred = message.latest_delivery, message.flags.deferred_delivery
     limits = (deadline, message.content_indicator.expiry_time)
     is_message = submission.kind is Kind.MESSAGE
     key = stored.ipm_key(message.this_ipm, submission.terminal) if is_message else None
@@ -146,6 +146,7 @@ def _row(submission: Submission, message_id: int, recipients: int, now: float) -
         digest=digest,
         submitted_at=now,
         priority=PRIORITIES.index(message.priority),
+        deferred_until=deferred.timestamp() if deferred else None,
         deadline=deadline.timestamp() if deadline else None,
         expires_at=min((limit.timestamp() for limit in limits if limit), default=None),
         subject=message.subject,

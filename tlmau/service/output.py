@@ -42,7 +42,7 @@ def _is_due(tx: Transaction, terminal: Terminal) -> bool:
     if registration.store_mode is StoreMode.RETRIEVAL:
         return False
     due = registration.auto_output.next_after(moment(since))
-    return due is None or due <= moment(tx.now)
+    return due is None or due <= moment(tx.now) or since > tx.now  # The clock has gone back.
 
 
 def lend_waiting(tx: Transaction, terminal: str, session: str, own: bool) -> list[Entry]:

@@ -32,7 +32,7 @@ def lend(site: Site, tx: Transaction, terminal_id: str, most: int) -> Round | No
     for entry in webhooks.due(tx, terminal_id, most):
         # The session that submitted the message may be waiting for this, and has the first turn.
         turn_ends = entry.arrived_at + site.config.webhooks.retry_after
-        if entry.for_session and turn_ends > tx.now:
+        if entry.for_session and entry.arrived_at <= tx.now < turn_ends:
             webhooks.postpone(tx, entry, turn_ends)
         else:
             ready.append(entry)

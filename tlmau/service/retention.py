@@ -1,13 +1,14 @@
 """Purge finished messages, in transactions that are too short for a terminal to notice."""
 
 import asyncio
+import time
 
 import structlog
 
 from tlmau.service.work import Site, first_id_at, moment
 from tlmau.tapdu.values import write_time
 from tlmau.transfer.waiting import insist, wait_for
-from tlmau_store import Store, Transaction, purging, tallies
+from tlmau_store import Store, Transaction, clock, purging, tallies
 
 log = structlog.get_logger()
 
@@ -18,11 +19,26 @@ _BREATH_SECONDS = 0.01
 _LONGEST_WAIT = 3600
 _TRAFFIC_SECONDS = 8 * 86400
 _SESSION_SECONDS = 2 * 86400
+_BELIEVABLE_JUMP = 86400
+_DOUBT_SECONDS = 7 * 86400
 
 
-def purge_step(tx: Transaction, keep_for: float, after: str) -> tuple[str | None, int]:
+def trusted_time(tx: Transaction, running_for: float) -> tuple[float, bool]:
+    """Return the time to purge by, and whether the clock is in doubt.
+
+    A purge can't be undone, so a clock that has leapt ahead must first stand for a week.
+    `running_for` is how long the unit has run since it last asked.
+    """
+    trusted_at, doubted_for = clock.trust(tx)
+    trusted_at, doubted_for = trusted_at + running_for, doubted_for + running_for
+    if tx.now <= trusted_at + _BELIEVABLE_JUMP or doubted_for >= _DOUBT_SECONDS:
+        trusted_at, doubted_for = tx.now, 0
+    clock.save_trust(tx, trusted_at, doubted_for)
+    return trusted_at, trusted_at < tx.now
+
+
+def purge_step(tx: Transaction, cutoff: float, after: str) -> tuple[str | None, int]:
     """Return the submission id to go on after, or None at the end, and how many were purged."""
-    cutoff = max(tx.now - keep_for, 0)
     found = purging.candidates(tx, after, first_id_at(cutoff), cutoff, _MESSAGES_AT_ONCE)
     chosen: list[int] = []
     size, last = 0, None
@@ -43,14 +59,16 @@ class Purger:
         self._site = site
         self._store = store
         self._stopping = False
+        self._asked_at = time.monotonic()
         self._wake = asyncio.Event()
 
     async def run(self) -> None:
         while not self._stopping:
             self._wake.clear()
             settings = self._site.config.retention
+            now = await self._trusted_time()
             if settings.purge:
-                await self._purge(settings.keep_for)
+                await self._purge(now, settings.keep_for)
             await wait_for(self._wake, min(settings.keep_for / 4, _LONGEST_WAIT))
 
     def look_again(self) -> None:
@@ -60,12 +78,22 @@ class Purger:
         self._stopping = True
         self._wake.set()
 
-    async def _purge(self, keep_for: float) -> None:
+    async def _trusted_time(self) -> float:
+        earlier, self._asked_at = self._asked_at, time.monotonic()
+        now, in_doubt = await insist(
+            lambda: self._store.write(trusted_time, self._asked_at - earlier), "retention"
+        )
+        if in_doubt:
+            log.warning("clock_doubted", retention_goes_by=moment(now).isoformat())
+        return now
+
+    async def _purge(self, now: float, keep_for: float) -> None:
+        cutoff = max(now - keep_for, 0)
         after: str | None = ""
         purged = 0
         while after is not None and not self._stopping:
             after, count = await insist(
-                lambda: self._store.write(purge_step, keep_for, after or ""),  # noqa: B023
+                lambda: self._store.write(purge_step, cutoff, after or ""),  # noqa: B023
                 "retention",
             )
             purged += count
@@ -76,11 +104,11 @@ class Purger:
                 lambda: self._store.write(purging.free_space, _PAGES_AT_ONCE), "retention"
             )
             await asyncio.sleep(_BREATH_SECONDS)
-        await insist(lambda: self._store.write(self._forget_counts, keep_for), "retention")
+        await insist(lambda: self._store.write(self._forget_counts, now, keep_for), "retention")
         if purged:
             log.info("purged", messages=purged)
 
-    def _forget_counts(self, tx: Transaction, keep_for: float) -> None:
-        tallies.forget_traffic(tx, tx.now - _TRAFFIC_SECONDS)
-        long_ago = moment(max(tx.now - keep_for - _SESSION_SECONDS, tx.now - 20 * 365 * 86400))
+    def _forget_counts(self, tx: Transaction, now: float, keep_for: float) -> None:
+        tallies.forget_traffic(tx, now - _TRAFFIC_SECONDS)
+        long_ago = moment(max(now - keep_for - _SESSION_SECONDS, now - 20 * 365 * 86400))
         purging.forget_sessions(tx, write_time(long_ago, self._site.config.unit.timezone))

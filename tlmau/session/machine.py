@@ -122,6 +122,8 @@ class Session:
         return min(self._deadline, now + self._terms.idle_seconds)
 
     def check_deadline(self, now: float) -> None:
+        allowed = self._terms.idle_seconds if self._assembly else self._terms.log_on_seconds
+        self._deadline = min(self._deadline, now + allowed)  # The clock may have gone back.
         if now < self._deadline:
             return
         if self._assembly:

@@ -76,10 +76,11 @@ class Dispatcher:
         self._wake.set()
 
     async def _resume_if_asked(self) -> None:
+        """A pause also ends when the clock goes back to before its start."""
         if self._router.resumes_at(self._name) > time.time():
             with suppress(StoreError):  # The next claim will report it.
                 asked_at = await self._store.read(deliveries.resumption_asked_at, self._name)
-                if asked_at > self._paused_at:
+                if asked_at > self._paused_at or time.time() < self._paused_at:
                     self._router.pause(self._name, 0)
 
     async def _hand_over(self, batch: Batch) -> None:

@@ -126,7 +126,8 @@ class Queue:
         resumes_at = router.resumes_at(self.backend)
         if resumes_at <= tx.now:
             return mine
-        deliveries.postpone(tx, [row._replace(due_at=resumes_at, lease=None) for row in mine])
+        due_at = min(resumes_at, tx.now + LEASE_SECONDS)  # The clock may just have gone back.
+        deliveries.postpone(tx, [row._replace(due_at=due_at, lease=None) for row in mine])
         return []
 
 

@@ -1,4 +1,4 @@
-"""The HTTP listener. `/healthz` answers 200 while the store takes transactions, and else 503."""
+"""The HTTP listener. `/healthz` answers 200 while the store takes writes, and else 503."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -25,7 +25,7 @@ class _Health(Resource):
         return answer_later(request, self._check())
 
     async def _check(self) -> tuple[int, str]:
-        await self._store.write(lambda tx: None)
+        await self._store.check()
         return 200, "ok\n"
 
 

@@ -101,7 +101,9 @@ class Folders:
             if staged_at(name, self._mark, READY) is not None:
                 stamps = (listing.get(name), listing.get(name + ERROR))
                 known = earlier.get(name)
-                seen[name] = known if known and known.stamps == stamps else _Sighting(stamps, now)
+                if known is None or known.stamps != stamps or now < known.since:
+                    known = _Sighting(stamps, now)
+                seen[name] = known
         self._seen[folder] = seen
         due = [(name, sighting) for name, sighting in seen.items() if sighting.is_due(now)]
         if folder == "sent" and self._settings.reports:
