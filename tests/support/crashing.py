@@ -1,0 +1,148 @@
+"""Stop many journeys through one unit at the same step of each, so that one kill tests them all.
+
+`install` runs in the unit's process. A step is any write that changes the store. The test's plan
+names a point: 0 is before a journey's first commit, 1 is after it, 2 is before its second. A write
+that is stopped before its commit is rolled back. In either case its caller never hears back, and
+the journey does nothing more until the test kills the process.
+"""
+
+import asyncio
+import json
+from collections import defaultdict
+from contextvars import ContextVar
+
+from tlmau.backends import inbox
+from tlmau.server.carriers import _Carrier
+from tlmau.service.work import Submission
+from tlmau_store import Store
+
+LOCAL = "local"  # The journey of all that no back end does, unless a message's text names another.
+POLLED = ("report", "take_in")
+
+_STEP_BY_FUNCTION = {
+    "Queue.claim": "claim",
+    "Queue.record": "record",
+    "Reports.record": "report",
+    "Operations.open_session.<locals>.number": "log_on",
+}
+_journey = ContextVar("journey", default=LOCAL)
+
+
+def write_plan(folder, **plan):
+    (folder / "plan.new").write_text(json.dumps(plan))
+    (folder / "plan.new").rename(folder / "plan")
+
+
+def read_trace(folder, name):
+    """Return what each journey has done under the plan of this name."""
+    path, trace = folder / f"{name}.trace", defaultdict(list)
+    for line in path.read_text().split("\n")[:-1] if path.exists() else ():
+        journey, _, what = line.partition(" ")
+        trace[journey].append(what)
+    return trace
+
+
+class _Stopper:
+    def __init__(self, folder):
+        self._folder = folder
+        self._plan = {}
+        self._done, self._stopped = defaultdict(int), set()
+        self._polling = defaultdict(asyncio.Lock)
+        self._for_ever = []
+
+    def _in_force(self):
+        plan = json.loads((self._folder / "plan").read_text())
+        if plan != self._plan:
+            self._plan, self._done, self._stopped = plan, defaultdict(int), set()
+        return bool(plan)
+
+    def _trace(self, journey, what):
+        with (self._folder / f"{self._plan['name']}.trace").open("a") as file:
+            file.write(f"{journey} {what}\n")
+
+    def write(self, really_write, function, run, journey):
+        if journey is None or not self._in_force():
+            return really_write(run)
+        name = getattr(function, "func", function).__qualname__
+        step, answer = _STEP_BY_FUNCTION.get(name, name), asyncio.Future()
+
+        def committed(write):
+            result, notes, goes_on = write.result()
+            for note in notes:
+                self._trace(journey, note)
+            if goes_on:
+                answer.set_result(result)
+            else:
+                self._for_ever.append(answer)
+
+        really_write(lambda tx: self._try(tx, run, journey, step)).add_done_callback(committed)
+        return answer
+
+    def _try(self, tx, run, journey, step):
+        if journey in self._stopped:
+            return None, [], False
+        changes, point = tx.changes, 2 * self._done[journey]
+        tx.execute("SAVEPOINT step")
+        result = run(tx)
+        if tx.changes == changes:
+            return result, [], True
+        if self._plan["point"] == point:
+            self._stopped.add(journey)
+            tx.execute("ROLLBACK TO step")
+            return None, [f"stopped before {step}"], False
+        if self._plan["point"] == point + 1:
+            self._stopped.add(journey)
+            return None, [step, "stopped"], False
+        self._done[journey] += 1
+        return result, [step], True
+
+    def watch(self, journey, backend):
+        """Trace the hand-over, and hold polls back: an early report would hide a second sending."""
+
+        def traced(method):
+            async def call(jobs):
+                async with self._polling[journey]:
+                    answers = await method(jobs)
+                if self._in_force():
+                    self._trace(journey, method.__name__.upper())
+                return answers
+
+            return call
+
+        async def in_its_turn(desk, collect=backend.collect):
+            async with self._polling[journey]:
+                _journey.set(journey if self._in_force() else None)  # Else it is the last round's.
+                if not self._in_force() or self._is_to_be_polled(journey):
+                    await collect(desk)
+
+        backend.prepare, backend.confirm = traced(backend.prepare), traced(backend.confirm)
+        backend.collect = in_its_turn
+
+    def _is_to_be_polled(self, journey):
+        coming = self._plan["commits"][journey][self._done[journey] :]
+        return journey not in self._stopped and coming and coming[0] in POLLED
+
+
+def install(folder):
+    stopper, write_merged, run = _Stopper(folder), Store.write_merged, _Carrier.run
+
+    def stoppable(store, function, steps, journey):
+        def really_write(steps):
+            return write_merged(store, lambda tx, _: [steps(tx)], None)
+
+        return stopper.write(really_write, function, steps, journey)
+
+    def write_one(store, steps, *args):
+        return stoppable(store, steps, lambda tx: steps(tx, *args), _journey.get())
+
+    def write_item(store, steps, item):
+        journey = item.body[0].text.split()[0] if isinstance(item, Submission) else LOCAL
+        return stoppable(store, steps, lambda tx: steps(tx, [item])[0], journey)
+
+    async def run_watched(carrier, predecessor):
+        _journey.set(carrier.health.name)
+        stopper.watch(carrier.health.name, carrier.backend)
+        await run(carrier, predecessor)
+
+    Store.write, Store.write_merged, _Carrier.run = write_one, write_item, run_watched
+    inbox.STILL_SECONDS = 0
