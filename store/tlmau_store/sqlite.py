@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import sqlite_utils
 
+from tlmau_store.modes import make_file, make_folder
 from tlmau_store.schema import MIGRATIONS, VERSION
 
 Row = TypeVar("Row", bound=NamedTuple)
@@ -160,10 +161,8 @@ class Database:
         if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
             raise StoreError(f"SQLite {sqlite3.sqlite_version} is too old: 3.35 is needed")
         with translating_errors(path):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            # Closing any descriptor of an open store would drop SQLite's locks on it.
-            if not path.exists():
-                os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
+            make_folder(path.parent)
+            make_file(path)  # SQLite gives the WAL and its index the same mode.
             connection = sqlite3.connect(
                 path, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
             )

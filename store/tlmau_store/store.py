@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TextIO, TypeVar
 
 from tlmau_store.clock import follow, note
+from tlmau_store.modes import make_file, make_folder
 from tlmau_store.readers import Readers
 from tlmau_store.sqlite import (
     Database,
@@ -56,8 +57,9 @@ def _write_ballast(transaction: Transaction, octets: int) -> None:
 def locked(path: Path) -> TextIO:
     """Return a file that keeps other units off this store until it is closed."""
     with translating_errors(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = Path(f"{path.resolve()}.lock").open("a")  # noqa: SIM115  The caller closes it.
+        make_folder(path.parent)
+        make_file(lock := Path(f"{path.resolve()}.lock"))
+        file = lock.open("a")
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:

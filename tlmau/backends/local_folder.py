@@ -9,19 +9,27 @@ from typing import TypeVar
 
 from tlmau.backends.base import ProviderError
 from tlmau.backends.folders import CHANGED, Faults, Folder, Stamp
+from tlmau_store.modes import PRIVATE_FILE, PRIVATE_FOLDER, make_folder, set_mode
 
 T = TypeVar("T")
 
 
 class LocalFolder(Folder):
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, group_access: bool = False) -> None:
         self._path = path
+        # An outgoing file holds a message, and may hold the account's password.
+        self._file_mode = 0o660 if group_access else PRIVATE_FILE
+        self._folder_mode = 0o770 if group_access else PRIVATE_FOLDER
+
+    def make(self, subfolder: str = "") -> Path:
+        make_folder(self._path / subfolder, self._folder_mode)
+        return self._path / subfolder
 
     async def names(self, subfolder: str = "") -> set[str]:
-        return set(await self._in_thread(lambda: _stamps(self._path / subfolder)))
+        return set(await self._in_thread(lambda: _stamps(self.make(subfolder))))
 
     async def stamps(self) -> dict[str, Stamp]:
-        return await self._in_thread(lambda: _stamps(self._path))
+        return await self._in_thread(lambda: _stamps(self.make()))
 
     async def read(self, sizes: Mapping[str, int]) -> tuple[dict[str, bytes], Faults]:
         files = {}
@@ -53,10 +61,11 @@ class LocalFolder(Folder):
         return await self._in_thread(lambda: _for_each(names, self._unlink))
 
     def _write(self, files: Mapping[str, bytes]) -> None:
-        self._path.mkdir(parents=True, exist_ok=True)
+        self.make()
         try:
             for name, content in files.items():
                 with open(self._path / name, "wb", opener=_open) as file:
+                    set_mode(file.fileno(), self._file_mode)
                     file.write(content)
                     file.flush()
                     os.fsync(file.fileno())
@@ -83,7 +92,6 @@ class LocalFolder(Folder):
 
 
 def _stamps(folder: Path) -> dict[str, Stamp]:
-    folder.mkdir(parents=True, exist_ok=True)
     stamps = {}
     with os.scandir(folder) as entries:
         for entry in entries:
@@ -108,5 +116,4 @@ def _for_each(names: Iterable[str], action: Callable[[str], object]) -> Faults:
 
 
 def _open(path: str, flags: int) -> int:
-    # An outgoing file holds the account's password; the provider may be in our group.
-    return os.open(path, flags | os.O_NOFOLLOW, 0o660)
+    return os.open(path, flags | os.O_NOFOLLOW, PRIVATE_FILE)

@@ -30,6 +30,7 @@ _TICKET = re.compile(r"\w+-(?P<mark>\w*)-(?P<time>[0-9]+)-[\w-]+\.\w+")
 class SpoolSettings(base.BackendSettings):
     outbox: PathOrUrl
     inbox: PathOrUrl
+    group_access: bool = False
     ftp_user: str | None = None
     ftp_password: Secret | None = None
     ca_file: Path | None = None
@@ -60,6 +61,8 @@ class SpoolSettings(base.BackendSettings):
         for key in ("ftp_user", "ftp_password"):
             if getattr(self, key) is not None and not urls:
                 raise SettingError(key, "needs an ftp:// or ftps:// outbox or inbox")
+        if self.group_access and urls.keys() == {"outbox", "inbox"}:
+            raise SettingError("group_access", "needs a local outbox or inbox")
         if self.ca_file and not any(map(uses_tls, urls.values())):
             raise SettingError("ca_file", "needs an ftps:// outbox or inbox")
 
@@ -77,7 +80,7 @@ class SpoolBackend(base.Backend):
         for place in (settings.outbox, settings.inbox):
             if isinstance(place, Path):
                 with suppress(OSError):  # Its first use will report it.
-                    place.mkdir(parents=True, exist_ok=True)
+                    LocalFolder(place, settings.group_access).make()
 
     async def confirm(self, tickets: Mapping[Job, str]) -> Mapping[Job, Outcome]:
         async with self._open(self._spool.outbox) as outbox:
@@ -123,7 +126,7 @@ class SpoolBackend(base.Backend):
     @asynccontextmanager
     async def _open(self, place: PathOrUrl) -> AsyncIterator[Folder]:
         if isinstance(place, Path):
-            yield LocalFolder(place)
+            yield LocalFolder(place, self._spool.group_access)
             return
         settings = self._spool
         user, password = settings.ftp_account

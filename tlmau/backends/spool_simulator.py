@@ -15,6 +15,7 @@ from typing import ClassVar
 from urllib.parse import unquote, urlsplit
 
 from tlmau.backends.ftp_simulator import FtpSimulator
+from tlmau.backends.local_folder import LocalFolder
 from tlmau.backends.simulation import Simulator
 
 _TURN_SECONDS = 0.02
@@ -54,7 +55,7 @@ class SpoolSimulator(Simulator):
     ) -> tuple[Path, str]:
         """Return the folder and its setting. Two URLs of one host and port share a server."""
         if isinstance(place, Path):
-            place.mkdir(parents=True, exist_ok=True)
+            LocalFolder(place, self.settings.group_access).make()
             return place, str(place)
         url = urlsplit(place)
         if url.netloc not in servers:

@@ -12,6 +12,7 @@ from tlmau.cli.configured import config_option, configuration, opened
 from tlmau.cli.printing import reporting, show
 from tlmau.config import ConfigError
 from tlmau_store import StoreError
+from tlmau_store.modes import make_folder
 
 
 @click.command()
@@ -25,7 +26,7 @@ def init(config_path: Path) -> None:
     if config_path.exists():
         raise click.ClickException(f"{config_path} exists already: edit it, or name another file")
     with reporting(OSError):
-        config_path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(config_path.parent)
         # It will hold the providers' passwords.
         with os.fdopen(
             os.open(config_path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb"

@@ -63,7 +63,7 @@ def test_only_our_own_old_leftovers_are_removed(bench, simulate, where):
 
 def test_a_file_with_the_password_is_not_for_everyone_to_read(bench):
     bench.send(FAX, "x")
-    assert [path.stat().st_mode & 0o007 for path in bench.outbox.iterdir()] == [0]
+    assert [path.stat().st_mode & 0o077 for path in bench.outbox.iterdir()] == [0]
 
 
 def test_an_outbox_that_has_vanished_is_not_taken_for_a_release(bench):
