@@ -17,6 +17,7 @@ from tlmau.backends.options import with_options
 from tlmau.backends.registry import kind_names, load_kind
 from tlmau.backends.urls import check_authorities
 from tlmau.intake.settings import UbimessagingSettings
+from tlmau.limits import LimitSettings
 from tlmau.model.addresses import Channel, Domain
 from tlmau.model.charsets import read_saved_text
 from tlmau.model.incoming import InboundRule, number_pattern
@@ -24,7 +25,6 @@ from tlmau.model.names import TERMINAL_ID_RULE, is_terminal_id
 from tlmau.model.transfers import way_back
 from tlmau.settings import (
     Endpoint,
-    Octets,
     Seconds,
     SettingError,
     read_table,
@@ -94,15 +94,6 @@ class QueueSettings:
 
 
 @frozen(kw_only=True)
-class LimitSettings:
-    message_size: Octets = Octets(32_000_000)
-    recipients: int = 32767
-    queue: int = 5_000_000
-    log_on: Seconds = Seconds(60)
-    idle: Seconds = Seconds(900)
-
-
-@frozen(kw_only=True)
 class RetentionSettings:
     purge: bool = True
     keep_for: Seconds = Seconds(90 * 86400)
@@ -168,7 +159,7 @@ class Config:
             self.backends[backend].settings.timezone or self.unit.timezone,
             reactor,
             inbound=tuple(rule for rule in self.inbound if rule.backend == backend),
-            largest_message=self.limits.message_size,
+            limits=self.limits,
             domain=self.domain,
         )
 

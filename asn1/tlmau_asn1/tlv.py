@@ -3,6 +3,10 @@
 A declared length is compared with the octets at hand, and never allocated.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import lru_cache
 from typing import NamedTuple
 
 LONGEST = 16 * 1024 * 1024
@@ -32,6 +36,34 @@ class Element(NamedTuple):
     offset: int
     tag: Tag
     content: "bytes | list[Element]"  # A list where it is constructed.
+
+
+class Bound(NamedTuple):
+    most: int
+    name: str = ""  # Of the setting that it comes from.
+
+    def refusal(self, offset: int, why: str) -> BerError:
+        return BerError(offset, why.format(self.most) + (f" ({self.name})" if self.name else ""))
+
+
+class _Budget:
+    def __init__(self, depth: Bound | None = None, elements: Bound | None = None) -> None:
+        self.depth = depth or Bound(DEEPEST)
+        self.elements = elements or Bound(MOST_ELEMENTS)
+        self.used = 0
+
+
+_budget: ContextVar[_Budget | None] = ContextVar("budget", default=None)
+
+
+@contextmanager
+def bounded(depth: Bound, elements: Bound | None = None) -> Iterator[None]:
+    """Let all scans in the block share these bounds, so that a value inside another adds up."""
+    token = _budget.set(_Budget(depth, elements))
+    try:
+        yield
+    finally:
+        _budget.reset(token)
 
 
 def scan(data: bytes, longest: int | None = None) -> Element:
@@ -67,23 +99,29 @@ def spell(tag: Tag) -> str:
     return f"[{('UNIVERSAL ', 'APPLICATION ', '', 'PRIVATE ')[tag[0] >> 6]}{tag[1]}]"
 
 
+@lru_cache(1024)
+def _tag(tag_class: int, number: int) -> Tag:
+    """Elements share their tags, which spares a quarter of their memory."""
+    return tag_class, number
+
+
 class _Scanner:
     """`end` is always where the nearest definite length, or the data, runs out."""
 
     def __init__(self, data: bytes) -> None:
         self._data = data
-        self._count = 0
+        self._budget = _budget.get() or _Budget()
         self.position = 0
 
     def element(self, end: int, depth: int) -> Element:
-        offset = self.position
-        self._count += 1
-        if depth > DEEPEST:
-            raise BerError(offset, f"elements are nested more than {DEEPEST} deep")
-        if self._count > MOST_ELEMENTS:
-            raise BerError(offset, f"the value has more than {MOST_ELEMENTS} elements")
+        offset, budget = self.position, self._budget
+        budget.used += 1
+        if depth > budget.depth.most:
+            raise budget.depth.refusal(offset, "elements are nested more than {} deep")
+        if budget.used > budget.elements.most:
+            raise budget.elements.refusal(offset, "the value has more than {} elements")
         first = self._octet(end)
-        tag = (first & 0xC0, self._tag_number(first, end))
+        tag = _tag(first & 0xC0, self._tag_number(first, end))
         if tag == (0, 0):
             raise BerError(offset, "an end-of-contents marker is out of place")
         length = self._length(end)

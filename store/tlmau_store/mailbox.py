@@ -63,6 +63,15 @@ def waiting(tx: Transaction, terminal: str, for_session: str | None, limit: int)
     return tx.select(Entry, rest, terminal, for_session, limit)
 
 
+def with_waiting(tx: Transaction, terminals: Iterable[str]) -> set[str]:
+    """Return those of these terminals for which `waiting` would give something."""
+    sql = (
+        "SELECT value FROM json_each(?) WHERE EXISTS (SELECT 1 FROM mailbox INDEXED BY"
+        " mailbox_waiting WHERE terminal = value AND holder IS NULL AND output_at IS NULL)"
+    )
+    return {row[0] for row in tx.execute(sql, as_list(terminals))}
+
+
 def waiting_since(tx: Transaction, terminal: str) -> float | None:
     """Return when the oldest entry came that `waiting` would give."""
     sql = (

@@ -13,6 +13,7 @@ class Terminal(NamedTuple):
     quota_size: int | None = None
     registration: str = "{}"
     options: str | None = None
+    restrictions: str | None = None
     webhook_url: str | None = None
     webhook_secret: str | None = None
     certificates: str | None = None

@@ -20,6 +20,7 @@ CREATE TABLE terminals (
     quota_size INTEGER,
     registration TEXT NOT NULL,     -- JSON
     options TEXT,                   -- JSON: its defaults for the providers' options
+    restrictions TEXT,              -- JSON: its channels, senders and daily quota
     webhook_url TEXT,
     webhook_secret TEXT,
     certificates TEXT,              -- SHA-256 fingerprints, with spaces between
@@ -32,6 +33,12 @@ CREATE TABLE terminal_attributes (
     value TEXT NOT NULL,            -- folded
     terminal TEXT NOT NULL,
     PRIMARY KEY (keyword, value, terminal)
+) WITHOUT ROWID;
+CREATE TABLE quota_days (
+    terminal TEXT NOT NULL,
+    day TEXT NOT NULL,              -- in the unit's zone
+    recipients INTEGER NOT NULL,
+    PRIMARY KEY (terminal, day)
 ) WITHOUT ROWID;
 CREATE TABLE session_numbers (
     terminal TEXT NOT NULL,

@@ -39,8 +39,15 @@ def existing(tx: Transaction, ids: Iterable[str]) -> set[str]:
     }
 
 
-def options_of(tx: Transaction, ids: Iterable[str]) -> dict[str, str | None]:
-    return dict(tx.execute(f"SELECT id, options FROM terminals WHERE id {IN_LIST}", as_list(ids)))
+def terms_of(tx: Transaction, ids: Iterable[str]) -> dict[str, tuple[str | None, str | None]]:
+    """Return each one's options and restrictions."""
+    sql = f"SELECT id, options, restrictions FROM terminals WHERE id {IN_LIST}"
+    return {row[0]: row[1:] for row in tx.execute(sql, as_list(ids))}
+
+
+def restrictions(tx: Transaction, terminal_id: str) -> str | None:
+    found: str | None = tx.value("SELECT restrictions FROM terminals WHERE id = ?", terminal_id)
+    return found
 
 
 def matching(tx: Transaction, attributes: Sequence[tuple[str, str]]) -> list[str]:

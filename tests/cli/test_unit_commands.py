@@ -73,6 +73,7 @@ def test_terminals_are_added_changed_listed_and_removed_beside_a_running_unit(
         "quota_size": None,
         "waiting": 1,
         "provider_options": {},
+        "restrictions": dict.fromkeys(("channels", "daily_quota", "senders", "mail_senders")),
         "webhook": None,
         "address": None,
         "has_password": True,
@@ -81,7 +82,7 @@ def test_terminals_are_added_changed_listed_and_removed_beside_a_running_unit(
     }
     rows = [row.split() for row in shell("terminal list").stdout.splitlines()[1:]]
     assert [row[0] for row in rows] == [ACME, BETA, "NEW"]
-    assert rows[-1] == ["NEW", "yes", "<SN=Rossi>", "7", "-", "1", "-", "-", "-", "password"]
+    assert rows[-1] == ["NEW", "yes", "<SN=Rossi>", "7", "-", "1", *"----", "password"]
 
     monkeypatch.setenv("TLMAU_PASSWORD", "pàss word")
     shell("status --terminal NEW")

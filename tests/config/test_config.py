@@ -153,6 +153,8 @@ def test_every_key_is_in_the_manual():
     pages = [(kind, common) for kind in (*sections, config.Route, config.InboundRule)]
     bank = (DOCS / "bank.md").read_text()
     pages = [(kind, bank if kind is config.UbimessagingSettings else page) for kind, page in pages]
+    limits = (DOCS / "limits.md").read_text()
+    pages = [(kind, limits if kind is config.LimitSettings else page) for kind, page in pages]
     pages += [(BrokerSettings, bank), (Billing, (DOCS / "hermess.md").read_text())]
     pages += [
         (load_kind(name).settings, common + (DOCS / f"{name}.md").read_text())

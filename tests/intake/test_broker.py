@@ -151,3 +151,16 @@ def test_killing_the_unit_and_the_broker_in_mid_stream_loses_nothing(rig, broker
         assert times[number] in allowed
     assert sum(state == "unknown" for _, state in rows) <= 10
     assert len({one["codice"] for one in hermess.requests}) == len(times)
+
+
+def test_past_the_quota_the_queue_waits_and_loses_nothing(rig, broker):
+    bank(reading(rig, broker, "rationed"))
+    rig.subscribers("set", ACME, restrict={"daily_quota": 1})
+    broker.publish("rationed", request("one"))
+    broker.publish("rationed", request("two"))
+
+    assert "daily quota" in eventually(lambda: rig.logged("broker_messages_held"))[0]["reason"]
+    assert stored(rig) == 1
+    rig.subscribers("set", ACME, restrict={"daily_quota": 2})
+    eventually(lambda: stored(rig) == 2)
+    assert rig.logged("dead_letter") == []

@@ -156,7 +156,7 @@ def test_a_full_queue_or_a_failing_store_is_a_503_and_any_sms_route_serves(rig):
     assert push(rig, request()) == (503, "the store fails: try again later\n")
     rig.change("DROP TRIGGER full")
     assert push(rig, request("by another provider"))[0] == 200
-    assert push(rig, request()) == (503, "the queue is full: try again later\n")
+    assert push(rig, request()) == (503, "the queue is full (limits.queue): try again later\n")
     rig.await_states("awaiting_report")
     assert [sent.text for sent in rig.sent["vola"]] == ["by another provider"]
     assert history(rig)[0] == ("accepted", "HTTP")

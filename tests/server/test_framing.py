@@ -50,14 +50,16 @@ def test_a_session_goes_on_after_each_refusal_that_leaves_the_stream_whole(rig):
     assert exception["CORRELATION-INFORMATION"].split("/")[3] == "001"
     acme.request(f"SEND:\n62: 1\n22: {TO_BETA}", b"CSE\n" * 100_000)
     refusal, exception = acme.rest()
-    assert refusal.endswith("the document is above the limit of 2000 octets")
+    assert refusal.endswith("the document is above the limit of 2000 octets (limits.message_size)")
     assert exception.name == "EXCEPTION"
     acme.send(TO_BETA, "still here")
     assert rig.rows("SELECT count(*) FROM deliveries") == [(1,)]
 
     acme.write(b"CDD 9".ljust(4096) + b"\r")
     assert acme.say(b"\n") == "RDDP 9"
-    assert acme.say("CDD 9".ljust(4097) + "\nCSE" * 50_000).endswith("has at most 4096 octets")
+    assert acme.say("CDD 9".ljust(4097) + "\nCSE" * 50_000).endswith(
+        "has at most 4096 octets (limits.line)"
+    )
     assert acme.line() is None
 
 
@@ -105,7 +107,7 @@ def test_a_request_in_ber_is_answered_in_ber_and_css_chooses_the_coding_of_outpu
         (bytes.fromhex("16 84 7F FF FF FF 41"), "a length of 2147483647 exceeds"),
         (bytes.fromhex("30 80") * 600, "nested more than 32 deep"),
         (bytes(256_000), "an end-of-contents marker"),
-        (bytes(256_001), "the control document is above 256000 octets"),
+        (bytes(256_001), "the control document is above 256000 octets (limits.ber_tapdu_size)"),
     ):
         acme.document(octets, f"CONTROL {BER}")
         kind, exception = read_ber(acme, peer)

@@ -4,6 +4,7 @@ import itertools
 from contextlib import closing
 
 import pytest
+from attrs import evolve
 
 from tests.support.random_values import examples
 from tests.support.rig import ACME, BETA
@@ -41,7 +42,16 @@ def test_any_heading_that_is_accepted_can_be_output_in_each_coding(site, databas
     recipients = {"to": to(BETA), "cc": (), "bcc": to("NOBODY")}
     senders = {"originating_user": None, "return_address": None}
     for message in examples(Message, 25, flags=Flags(), **recipients, **senders):
-        check_output(site, database, message)
+        check_output(site, database, as_acmes_own(message))
+
+
+def as_acmes_own(message):
+    own, hops = terminal_name(ACME), message.forwarded
+    return evolve(
+        message,
+        this_ipm=message.this_ipm and evolve(message.this_ipm, user=own),
+        forwarded=(*hops[:-1], *(evolve(last, recipient=own) for last in hops[-1:])),
+    )
 
 
 def check_output(site, database, message):

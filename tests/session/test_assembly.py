@@ -163,7 +163,7 @@ def test_a_control_document_that_is_broken_off_is_dropped(bench):
 def test_the_size_limit_is_for_the_whole_body(size, accepted):
     bench = Bench(message_size=1000).logged_on()
     last = bench.say(send(1, 2) + document(2, "x" * 600) + document(3, "x" * size))[-1]
-    too_large = invalid("the body is above 1000 documents or 1000 octets")
+    too_large = invalid("the body is above 1000 octets (limits.message_size)")
     assert last == ("ack 001" if accepted else too_large)
 
 
@@ -178,7 +178,7 @@ def test_a_body_has_at_most_1000_documents(count):
 def test_a_control_document_has_at_most_4_mb(size):
     bench = Bench(message_size=10**7).logged_on()
     last = bench.say(f"CDS 1 CONTROL SIZE={size}\n" + "DS-QUERY: //".ljust(size, "x"))[-1]
-    too_large = invalid("the control document is above 4000000 octets")
+    too_large = invalid("the control document is above 4000000 octets (limits.tapdu_size)")
     assert last == (DONE if size == 4_000_000 else too_large)
 
 

@@ -98,7 +98,7 @@ def test_any_content_survives_both_ways_of_framing_it(content):
 def test_a_command_line_has_at_most_4096_octets():
     line = b"CSE".ljust(4096)
     assert read(line + b"\r\n") == read(line + b"\n") == [c.Cse()]
-    refusal = c.Garbled("line 2: a command line has at most 4096 octets", fatal=True)
+    refusal = c.Garbled("line 2: a command line has at most 4096 octets (limits.line)", fatal=True)
     for ending in (b" \r\n", b" \n", b" ", b"\r\r\n"):
         assert read(b"\n" + line + ending) == [refusal]
 
@@ -152,7 +152,7 @@ def test_content_above_the_limit_is_refused_and_skipped():
         return read(counted + b"\r\nCDS 2\r\n%b\r\n.\r\nCSE\r\n" % content, largest=10)
 
     assert [command.page.content for command in both_ways(b"0123456789")[:2]] == [b"0123456789"] * 2
-    reason = "the document is above the limit of 10 octets"
+    reason = "the document is above the limit of 10 octets (limits.message_size)"
     assert both_ways(b"0123456789a") == [
         c.Garbled(f"line 1: {reason}", document=True, control=True),
         c.Garbled(f"line 3: {reason}", document=True),

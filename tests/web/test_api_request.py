@@ -10,6 +10,7 @@ from twisted.internet.testing import StringTransport
 from twisted.web.resource import Resource
 from twisted.web.server import Site
 
+from tlmau.limits import LimitSettings
 from tlmau.web.api.request import ApiRequest
 
 SIZE = 2_000_000
@@ -28,7 +29,9 @@ async def answer_to(path, media_type, terminal):
     async def terminal_of(_):
         return terminal
 
-    requests = partial(ApiRequest, SimpleNamespace(terminal_of=terminal_of), lambda: SIZE)
+    requests = partial(
+        ApiRequest, SimpleNamespace(terminal_of=terminal_of), LimitSettings(api_body=SIZE)
+    )
     site = Site(Measuring(), requests, timeout=None, reactor=SimpleNamespace(callLater=None))
     channel, transport = site.buildProtocol(IPv4Address("TCP", "127.0.0.1", 1)), StringTransport()
     channel.makeConnection(transport)

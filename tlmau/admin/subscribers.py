@@ -5,20 +5,21 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from tlmau.admin.errors import AdminError
 from tlmau.admin.webhook import with_webhook
 from tlmau.config import Config
-from tlmau.model.addresses import searchable_attributes
+from tlmau.model.addresses import Channel, searchable_attributes
 from tlmau.model.names import TERMINAL_ID_RULE, fold, is_terminal_id
 from tlmau.model.reports import DiscardReason
 from tlmau.passwords import hash_password
 from tlmau.service.deposit import REMOVED, give_up_on
 from tlmau.service.flow import working
 from tlmau.service.output import deliver_waiting
+from tlmau.service.restrictions import Restrictions, read_restrictions, write_restrictions
 from tlmau.service.work import Site, Work
-from tlmau.settings import SettingError, read_endpoint
+from tlmau.settings import SettingError, read_endpoint, suggest
 from tlmau.tapdu.errors import TapduError
 from tlmau.tapdu.names import read_name, write_name
 from tlmau.transfer.routes import Router
@@ -40,6 +41,7 @@ class Subscriber:
     quota_size: int | None
     waiting: int
     provider_options: dict[str, str]
+    restrictions: Restrictions
     webhook: str | None
     address: str | None
     has_password: bool
@@ -53,7 +55,7 @@ class Subscriber:
 
 
 class Subscribers:
-    """`settings` are `password`, `provider_options`, and the columns of a terminal's row.
+    """`settings` are `password`, `provider_options`, `restrict`, and a terminal's columns.
 
     The options that are named change, and an empty value takes one away.
     """
@@ -108,6 +110,8 @@ class Subscribers:
     def _changed(
         self, terminal: Terminal, provider_options: Mapping[str, str] | None = None, **columns: Any
     ) -> Terminal:
+        if "restrict" in columns:
+            columns["restrictions"] = _restricted(terminal, columns.pop("restrict"))
         if "webhook_url" in columns and columns["webhook_url"] is None:
             columns.setdefault("webhook_secret", None)
         given = dict(provider_options or {})
@@ -146,6 +150,7 @@ def list_subscribers(tx: Transaction) -> list[Subscriber]:
             row.quota_size,
             mailbox.count(tx, row.id),
             json.loads(row.options or "{}"),
+            read_restrictions(row.restrictions),
             row.webhook_url,
             row.address,
             row.password_hash is not None,
@@ -154,6 +159,15 @@ def list_subscribers(tx: Transaction) -> list[Subscriber]:
         )
         for row in terminals.everyone(tx)
     ]
+
+
+def _restricted(terminal: Terminal, changes: Mapping[str, Any]) -> str | None:
+    restrictions = evolve(read_restrictions(terminal.restrictions), **changes)
+    known = [channel.value for channel in Channel]
+    for channel in restrictions.channels or ():
+        if channel not in known:
+            raise AdminError(f'there is no channel "{channel}"; {suggest(channel, known)}')
+    return write_restrictions(restrictions)
 
 
 def _discard(work: Work, _: Terminal, entries: Sequence[Entry]) -> None:

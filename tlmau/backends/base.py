@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 
 from attrs import frozen
 
+from tlmau.limits import DEFAULT_LIMITS, LimitSettings
 from tlmau.model.addresses import Channel, Domain
 from tlmau.model.incoming import InboundRule, Incoming
 from tlmau.model.message import Conversion, Document
@@ -58,11 +59,15 @@ class Surroundings:
     reactor: Any
     mark: str = ""  # Eight hex digits that tell this back end's files from another unit's.
     inbound: tuple[InboundRule, ...] = ()
-    largest_message: int = 32_000_000
+    limits: LimitSettings = DEFAULT_LIMITS
     http: Endpoint | None = None  # Where the unit listens,
     callback_path: str = ""  # and the secret path there that leads to `Backend.call_back`.
     domain: Domain = Domain("", "")  # The unit's place in X.400.
     https: bool = False  # Whether `callback_path` is served with TLS, with or without `http`.
+
+    @property
+    def largest_message(self) -> int:
+        return self.limits.message_size
 
 
 @frozen(eq=False)

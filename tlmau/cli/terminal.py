@@ -11,7 +11,7 @@ import click
 
 from tlmau.admin.errors import AdminError
 from tlmau.admin.subscribers import Subscribers
-from tlmau.cli import identities, webhook
+from tlmau.cli import identities, restrictions, webhook
 from tlmau.cli.configured import config_option, opened
 from tlmau.cli.printing import json_option, reporting, show, show_json, show_table
 from tlmau.cli.values import Text, provider_option
@@ -57,6 +57,7 @@ def _setting_options(command: Callable[..., None]) -> Callable[..., None]:
             help="Where the unit calls it, over T.62, when its output is due.",
         ),
         provider_option,
+        *restrictions.OPTIONS,
         *webhook.OPTIONS,
     )
     for option in reversed(options):
@@ -73,6 +74,7 @@ def _read_count(text: str) -> int:
 def _settings(password_stdin: bool, **given: Any) -> dict[str, Any]:
     settings = webhook.take_settings(given, stdin_taken=password_stdin)
     settings |= identities.take_settings(given, new_password=password_stdin)
+    settings |= restrictions.take_settings(given)
     settings |= {key: value for key, value in given.items() if value not in (None, ())}
     if "provider_options" in settings:
         settings["provider_options"] = dict(settings["provider_options"])
@@ -155,7 +157,7 @@ def list_terminals(as_json: bool, config_path: Path) -> None:
     show_table(
         (
             *("ID", "STORE", "NAME", "QUOTA MESSAGES", "QUOTA OCTETS", "WAITING"),
-            *("OPTIONS", "WEBHOOK", "ADDRESS", "KNOWN BY"),
+            *("OPTIONS", "RESTRICTIONS", "WEBHOOK", "ADDRESS", "KNOWN BY"),
         ),
         (
             (
@@ -163,6 +165,7 @@ def list_terminals(as_json: bool, config_path: Path) -> None:
                 "yes" if one.document_store else "no",
                 *(one.name, one.quota_messages, one.quota_size, one.waiting),
                 ", ".join(map("=".join, one.provider_options.items())) or None,
+                restrictions.describe(one.restrictions),
                 one.webhook,
                 one.address,
                 one.known_by,

@@ -10,6 +10,7 @@ from tlmau.intake.settings import EVERY_TYPE
 from tlmau.model.message import Document, Message, Priority, Recipient, ReportRequest
 from tlmau.model.names import Descriptor, ORName, Pairs
 from tlmau.service.operations import Operations
+from tlmau.service.restrictions import Forbidden, Throttled
 from tlmau.service.work import Intake, Submission, moment
 from tlmau.tapdu.errors import Cause, TapduError
 from tlmau_store import StoreError
@@ -24,6 +25,8 @@ _LONGEST_LIFE = 3650 * 86400
 
 class Blame(Enum):
     REQUEST = auto()
+    RIGHTS = auto()  # The terminal may not send that.
+    PACE = auto()  # The terminal has used up its rate or its quota, for now.
     ID = auto()  # It belongs to another message.
     UNIT = auto()  # The same request may work later.
 
@@ -39,6 +42,7 @@ class BankIntake:
         config = operations.site.config
         self._operations = operations
         self._settings = config.ubimessaging
+        self._largest = config.limits.http_body
         self._zone = config.unit.timezone
         self._lifetimes = self._settings.lifetimes()
 
@@ -47,7 +51,7 @@ class BankIntake:
     ) -> str:
         """Return the submission id once the message is on disk, or raise NotTaken."""
         try:
-            request = read_request(xml, self._settings.profiles)
+            request = read_request(xml, self._settings.profiles, self._largest)
             submission = self._submission(terminal, request, way, broker_id)
         except ValueError as error:
             raise NotTaken(str(error), Blame.REQUEST) from None
@@ -115,6 +119,8 @@ def _options_of(contact: Contact) -> Pairs:
 
 
 def _not_taken(error: TapduError) -> NotTaken:
+    if isinstance(error, Forbidden | Throttled):
+        return NotTaken(error.detail, Blame.RIGHTS if isinstance(error, Forbidden) else Blame.PACE)
     if error.field == "this_ipm":
         return NotTaken("its id was used for a message with another text or number", Blame.ID)
     temporary = error.cause in (Cause.IPM_NOT_SUBMITTED, Cause.ORIGINATOR_INVALID)

@@ -9,8 +9,8 @@ from attrs import frozen
 
 from tlmau.backends.hermess.wire import read_time
 from tlmau.backends.markup import read_xml
+from tlmau.limits import DEFAULT_LIMITS
 
-LARGEST_REQUEST = 2**20
 LONGEST_TEXT = 160
 
 _OPERATORS = ("1", "2", "3", "4", "7", "8")
@@ -35,9 +35,11 @@ class BankRequest:
     parameters: dict[str, str]
 
 
-def read_request(data: bytes, profiles: Collection[str]) -> BankRequest:
-    if len(data) > LARGEST_REQUEST:
-        raise ValueError(f"the XML has more than {LARGEST_REQUEST} octets")
+def read_request(
+    data: bytes, profiles: Collection[str], largest: int = DEFAULT_LIMITS.http_body
+) -> BankRequest:
+    if len(data) > largest:
+        raise ValueError(f"the XML has more than {largest} octets (limits.http_body)")
     root = read_xml(data, "body")
     header, footer = _section(root, "header"), _section(root, "footer")
     contacts = _section(header, "recapiti").findall("recapito")

@@ -195,7 +195,7 @@ class Consumer:
             await self._intake.submit(terminal, message.body, "queue", message.message_id)
         except NotTaken as refusal:
             reason = str(refusal)
-            if refusal.blame is Blame.UNIT:
+            if refusal.blame in (Blame.UNIT, Blame.PACE):
                 return self._hold(reason)
         except Exception as error:  # One message must not stop the queue by coming again for ever.
             log.exception("request_crashed")

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable, Coroutine
 from enum import Enum, auto
+from functools import partial
 from typing import Any
 
 import structlog
@@ -22,7 +23,6 @@ from tlmau.tapdu.errors import Cause, TapduError
 from tlmau.transfer.waiting import insist
 from tlmau_store import StoreError, mailbox, terminals
 from tlmau_store.records import Terminal
-from tlmau_store.store import CHANGED_OUTSIDE
 
 log = structlog.get_logger()
 
@@ -61,11 +61,12 @@ class Attendant:
         self._push_under_way = self._news = False
         self._auto_output: asyncio.TimerHandle | None = None
         self._refreshing = asyncio.Lock()
-        self._stop_listening = [
+        self._stop_listening: list[Callable[[], None]] = [
             store.listen((mailbox.TOPIC, terminal.id), self._push_soon),
             store.listen((terminals.TOPIC, terminal.id), self._spawn_refresh),
-            store.listen(CHANGED_OUTSIDE, self._spawn_refresh),
+            partial(operations.lookout.forget, terminal.id, self._changed_outside),
         ]
+        operations.lookout.watch(terminal.id, self._changed_outside)
         self._schedule_auto_output()
         self._spawn_refresh()  # It may have changed while its password was checked.
 
@@ -208,6 +209,12 @@ class Attendant:
     def _holds_for_retrieval(self) -> bool:
         retrieval = self.registration.store_mode is StoreMode.RETRIEVAL
         return bool(self._terminal.document_store) and retrieval
+
+    def _changed_outside(self, terminal: Terminal | None, output_waits: bool) -> None:
+        if terminal != self._terminal:
+            self._spawn_refresh()
+        elif output_waits:
+            self._push_soon()
 
     def _spawn_refresh(self) -> None:
         self._spawn(self._refresh())

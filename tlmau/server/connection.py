@@ -14,6 +14,7 @@ from tlmau.access.guard import Guard
 from tlmau.access.peers import Peer
 from tlmau.access.tls import peer_of
 from tlmau.server.conversation import Conversation
+from tlmau.server.flag import Flag
 from tlmau.service.operations import Operations
 from tlmau.session.calling import CallingSession
 from tlmau.session.framing import Framing, framing_for
@@ -53,11 +54,11 @@ class Connection(Protocol):
         self._framing_chosen = calling is not None
         self._conversation = Conversation(self._session, self, operations, guard)
         self._connections = connections
-        self._writable = asyncio.Event()
+        self._writable = Flag()
         self._writable.set()
-        self._taken = asyncio.Event()  # The framing has no documents waiting.
+        self._taken = Flag()  # The framing has no documents waiting.
         self._taken.set()
-        self._finished = asyncio.Event()
+        self._finished = Flag()
         self._timer: asyncio.TimerHandle | None = None
         self._reading = True
         self._closing = self._input_over = self._output_over = False
@@ -85,7 +86,9 @@ class Connection(Protocol):
     def dataReceived(self, data: bytes) -> None:
         if not self._framing_chosen:
             self._framing_chosen, terms = True, self._terms
-            self._framing = framing_for(data[0], terms.unit_id, terms.message_size)
+            self._framing = framing_for(
+                data[0], terms.unit_id, terms.message_size, terms.limits.line
+            )
             self._session.use_reader(self._framing)
         self._session.receive(data, time.time())
         self.advance()

@@ -21,6 +21,7 @@ from tlmau.intake.mandatory import MandatoryCallback
 from tlmau.server.carriers import Carriers
 from tlmau.server.connection import Connection
 from tlmau.server.dialer import Dialer
+from tlmau.server.gate import http_gate, terminal_gate, within_open_files
 from tlmau.server.listeners import Listeners, context_for
 from tlmau.service import housekeeping
 from tlmau.service.operations import Operations
@@ -103,17 +104,20 @@ class Unit:
 
     async def _start(self) -> None:
         config = self._site.config
-        unit, limits, listen = config.unit, config.limits, config.listen
+        unit, limits, listen = config.unit, within_open_files(config.limits), config.listen
         await self._store.write(housekeeping.take_back)
         secrets = await self._carriers.secrets_for(config)
-        terms = Terms(unit.id, unit.timezone, limits.message_size, limits.log_on, limits.idle)
+        terms = Terms(
+            unit.id, unit.timezone, limits.message_size, limits.log_on, limits.idle, limits
+        )
         connection: Callable[..., Connection] = partial(
             Connection, terms, self._operations, self._guard, self._connections
         )
         self._workers.append(Dialer(self._site, self._store, self._reactor, connection))
         intake = BankIntake(self._operations)
-        web = self._web_site(intake) if listen.http or listen.http_tls else None
-        opened = self._listeners.open(config, Factory.forProtocol(connection), web)
+        web = http_gate(self._web_site(intake), limits) if listen.http or listen.http_tls else None
+        terminals = terminal_gate(Factory.forProtocol(connection), limits, unit.id)
+        opened = self._listeners.open(config, terminals, web)
         self._http = opened["http"]
         if broker := config.ubimessaging.broker:
             from tlmau.intake.broker import Consumer  # Its client is an extra.
@@ -124,6 +128,9 @@ class Unit:
             self._spawn(work)
         _warn(config)
         log.info("listening", unit=unit.id, **{key: at and str(at) for key, at in opened.items()})
+        if limits != config.limits:
+            fewer = {"connections": limits.connections, "http_connections": limits.http_connections}
+            log.warning("too_few_open_files", **fewer)
 
     def _web_site(self, intake: BankIntake) -> Any:
         logins = TerminalLogins(self._guard)

@@ -11,6 +11,7 @@ from tlmau.model.reports import Undeliverable
 from tlmau.model.states import SUCCESSES, Ending, State
 from tlmau.service import replies
 from tlmau.service.placing import enqueue, resolve
+from tlmau.service.restrictions import Forbidden, Throttled, permit
 from tlmau.service.work import Work
 from tlmau.tapdu.names import read_name
 from tlmau.tapdu.tapdus import MessageType
@@ -113,7 +114,8 @@ def _redirect(work: Work, delivery: Delivery, ending: Ending, outline: Outline) 
         return False
     try:
         address = resolve(work, read_name(delivery.alternate))
-    except Undeliverable:
+        permit(work, outline.terminal, address.channel)
+    except (Undeliverable, Forbidden, Throttled):
         return False
     untried = delivery.lease is None and delivery.attempts == 0
     start = max(now, delivery.due_at or 0) if untried else now  # It may be deferred.

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 from attrs import define, evolve, field
 
@@ -14,7 +15,9 @@ from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import Ending, State
 from tlmau.service import stored
 from tlmau.service.checks import check_submission
+from tlmau.service.pacing import too_fast
 from tlmau.service.placing import enqueue, resolve
+from tlmau.service.restrictions import Restrictions, charge, read_restrictions
 from tlmau.service.work import PRIORITIES, Kind, Submission, Work, new_submission_id
 from tlmau.tapdu import plain
 from tlmau.tapdu.errors import Cause, TapduError
@@ -27,6 +30,7 @@ REPORT_LEVELS = (ReportRequest.NO_REPORT, ReportRequest.NON_DELIVERY_REPORT, Rep
 
 _TEXT_TYPES = {BodyType.IA5_TEXT, BodyType.TELEX, BodyType.TELETEX, BodyType.MESSAGE}
 _REACHABLE = Ending(State.DELIVERED, note="probe: there is a way to this recipient")
+_QUEUE_FULL = "the queue is full (limits.queue): try again later"
 _LOOP = Failure(
     Reason.UNABLE_TO_TRANSFER, Diagnostic.LOOP_DETECTED, "that terminal has forwarded it already"
 )
@@ -49,7 +53,7 @@ class _Target:
 def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message | TapduError]:
     """Return each submission's row, or the earlier one that it repeats, or why it is refused."""
     tx = work.tx
-    subscribers = terminals.options_of(tx, {submission.terminal for submission in submissions})
+    subscribers = terminals.terms_of(tx, {submission.terminal for submission in submissions})
     room = work.site.config.limits.queue - deliveries.open_count(tx)
     results: list[records.Message | TapduError] = []
     admitted: list[tuple[Submission, records.Message, list[_Target]]] = []
@@ -64,12 +68,19 @@ def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message
             check_submission(work, submission)
             targets = _targets(work, submission)
             row = _row(submission, message_id, len(targets), tx.now)
-            if (defaults := subscribers.get(submission.terminal)) or submission.options:
+            defaults, restricted = subscribers.get(submission.terminal, (None, None))
+            if defaults or submission.options:
                 options = json.loads(defaults or "{}") | dict(submission.options)
                 row = row._replace(options=_as_json(options))
             earlier = _earlier(work, row, by_ipm)
+            if earlier is None and submission.too_fast:
+                raise too_fast()
             if earlier is None and len(targets) > room and submission.is_refusable:
-                raise TapduError(Cause.IPM_NOT_SUBMITTED, "the queue is full: try again later")
+                raise TapduError(Cause.IPM_NOT_SUBMITTED, _QUEUE_FULL)
+            if earlier is None and restricted:
+                restrictions = read_restrictions(restricted)
+                restrictions.check_options(submission.options, json.loads(defaults or "{}"))
+                _restrict(work, submission, targets, restrictions)
         except TapduError as error:
             results.append(error.detached())
             continue
@@ -84,6 +95,29 @@ def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message
             admitted.append((submission, row, targets))
     _store(work, admitted)
     return results
+
+
+def _restrict(
+    work: Work, submission: Submission, targets: Sequence[_Target], restrictions: Restrictions
+) -> None:
+    """Refuse all of it, or where nobody would hear that, fail each recipient that is too much."""
+    placed = [target for target in targets if not target.failure]
+    if not submission.is_refusable:
+        for target in placed:
+            try:
+                restrictions.check_channel(target.address.channel)
+                charge(work, submission.terminal, restrictions, 1)
+            except TapduError as error:
+                target.failure = Failure(Reason.UNABLE_TO_TRANSFER, None, error.detail)
+        return
+    for target in placed:
+        restrictions.check_channel(target.address.channel)
+    for entry in submission.message.recipients:
+        if entry.alternate:  # It is charged, and checked again, when its turn comes.
+            with suppress(Undeliverable):
+                restrictions.check_channel(resolve(work, entry.alternate).channel)
+    if submission.kind is not Kind.PROBE:
+        charge(work, submission.terminal, restrictions, len(placed))
 
 
 def _as_json(options: Mapping[str, str]) -> str | None:

@@ -1,8 +1,8 @@
 """Refuse a SEND or PROBE that is well formed but can't be taken. Each check raises a TapduError."""
 
 from tlmau.model.addresses import is_foreign, searchable_attributes
-from tlmau.model.message import DeliveryMethod, Recipient, RegisteredMail
-from tlmau.model.names import Descriptor
+from tlmau.model.message import DeliveryMethod, Message, Recipient, RegisteredMail
+from tlmau.model.names import Descriptor, terminal_name
 from tlmau.service.work import Kind, Submission, Work
 from tlmau.settings import SettingError
 from tlmau.tapdu.errors import Cause, TapduError, quote
@@ -18,12 +18,12 @@ def check_submission(work: Work, submission: Submission) -> None:
     message = submission.message
     count, most = len(message.recipients), work.site.config.limits.recipients
     if not 0 < count <= most:
-        detail = f"TO, CC and BCC must name 1 to {most} recipients, not {count}"
+        detail = f"TO, CC and BCC must name 1 to {most} recipients, not {count} (limits.recipients)"
         raise TapduError(Cause.RECIPIENT_IMPROPERLY_SPECIFIED, detail, line=1)
     for field, recipients in (("to", message.to), ("cc", message.cc), ("bcc", message.bcc)):
         for recipient in recipients:
             _check_recipient(recipient, field)
-    check_own_name(work, submission.terminal, message.originating_user, "originating_user")
+    _check_originator(work, submission.terminal, message)
     if submission.options and not submission.intake:  # An intake names them whatever the routes.
         try:
             work.site.config.check_options(dict(submission.options))
@@ -45,9 +45,18 @@ def check_submission(work: Work, submission: Submission) -> None:
         raise TapduError(Cause.PARAMETER_INVALID, detail, field="body_types")
 
 
+def _check_originator(work: Work, terminal: str, message: Message) -> None:
+    check_own_name(work, terminal, message.originating_user, "originating_user")
+    if message.this_ipm and message.this_ipm.user:
+        check_own_name(work, terminal, Descriptor(message.this_ipm.user), "this_ipm")
+    if message.forwarded:  # Whoever forwards a message is the last one that it came to.
+        last = Descriptor(message.forwarded[-1].recipient)
+        check_own_name(work, terminal, last, "forwarded")
+
+
 def check_own_name(work: Work, terminal: str, user: Descriptor | None, field: str) -> None:
     """A terminal may call itself what it likes, but its O/R name must be its own."""
-    if user is None or user.name is None:
+    if user is None or user.name is None or user.name == terminal_name(terminal):
         return
     at_home = not is_foreign(user.name, work.site.config.domain)
     if not (at_home and terminals.has_all(work.tx, terminal, searchable_attributes(user.name))):

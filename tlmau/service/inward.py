@@ -30,7 +30,9 @@ from tlmau_store.records import Event
 
 _MOST_FOR_A_RECEIPT = 8  # It normally has one, and is stored once for each.
 _TOO_MANY = Failure(
-    Reason.UNABLE_TO_TRANSFER, Diagnostic.TOO_MANY_RECIPIENTS, "it has too many recipients"
+    Reason.UNABLE_TO_TRANSFER,
+    Diagnostic.TOO_MANY_RECIPIENTS,
+    "it has too many recipients (limits.recipients)",
 )
 
 

@@ -8,11 +8,15 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeVar
 
+from attrs import evolve
+
 from tlmau.model.message import Document
 from tlmau.model.names import as_session_id
 from tlmau.service import document_store, flow, output, receipts, recovery, tracking
 from tlmau.service.document_store import Selection
+from tlmau.service.lookout import Lookout
 from tlmau.service.output import Loan
+from tlmau.service.pacing import Pace, too_fast
 from tlmau.service.work import PAGE, Caller, Kind, Site, Submission, moment
 from tlmau.tapdu import tapdus
 from tlmau.tapdu.errors import Cause, TapduError
@@ -26,6 +30,8 @@ class Operations:
     def __init__(self, site: Site, store: Store) -> None:
         self.site = site
         self.store = store
+        self.lookout = Lookout(store)
+        self._pace = Pace(site.config.limits)
         # Made once, since the store merges neighbouring writes that have the same function.
         self._accept = partial(flow.accept, site)
         self._confirm = partial(output.confirm, site)
@@ -91,6 +97,8 @@ class Operations:
             case tapdus.Probe():
                 return await self._probe(caller, call_id, request)
             case tapdus.ExplicitRn():
+                if not self._pace.take(terminal, time.monotonic()):
+                    raise too_fast()
                 return await store.write(self._explicit_receipt, caller, call_id, request)
             case tapdus.Cancel():
                 await store.write(partial(tracking.cancel, self.site), terminal, request)
@@ -135,6 +143,8 @@ class Operations:
             after = max(page)
 
     async def submit(self, submission: Submission) -> records.Message:
+        if not self._pace.take(submission.terminal, time.monotonic()):
+            submission = evolve(submission, too_fast=True)
         result = await self.store.write_merged(self._accept, submission)
         if isinstance(result, TapduError):
             raise result.detached()

@@ -61,6 +61,9 @@ def report_of(verdict: Verdict, local_id: str, made_at: float, home: Domain) -> 
 def receipt_of(row: records.Message, home: Domain) -> Transfer:
     """§10.2.3: it asks for no report, and forbids conversion."""
     notice = plain.loads(row.heading, ReceiptStatusNotice)
+    if not row.envelope:
+        sender = _named(notice.ipn_originator, stored.originator_name(row.terminal))
+        notice = evolve(notice, ipn_originator=sender)
     recipient = Recipient(Descriptor(notice.this_recipient), report=ReportRequest.NO_REPORT)
     own = evolve(_own_envelope(row, home), addressees=(Addressee(1, recipient),))
     return Transfer(
@@ -87,8 +90,9 @@ class Submitted:
             disclosed=tuple(enumerate(map(stored.name_of, self._open_ones), start=1)),
         )
         self._by_place = {one.place: one for one in self.envelope.addressees}
-        if not (row.envelope or message.originating_user):
-            self._message = evolve(message, originating_user=Descriptor(self.envelope.originator))
+        if not row.envelope:
+            user = _named(message.originating_user, self.envelope.originator)
+            self._message = evolve(message, originating_user=user)
 
     def transfer_for(self, delivery: Delivery, instead: ORName | None = None) -> Transfer:
         """`instead` names the recipient, where the heading doesn't."""
@@ -123,6 +127,11 @@ class Submitted:
         if message.flags.no_disclosure:
             return evolve(message, to=between(0, cc), cc=between(cc, bcc))
         return message
+
+
+def _named(user: Descriptor | None, own: ORName) -> Descriptor:
+    """A free-form name alone could be anyone's, and an X.400 reader may show only the heading."""
+    return evolve(user, name=user.name or own) if user else Descriptor(own)
 
 
 def _own_envelope(row: records.Message, home: Domain) -> Envelope:

@@ -21,6 +21,7 @@ from tlmau.model.transfers import way_back
 from tlmau.service import replies, stored
 from tlmau.service.checks import check_own_name
 from tlmau.service.placing import resolve
+from tlmau.service.restrictions import permit, restrictions_of
 from tlmau.service.work import PRIORITIES, Kind, Work, moment, new_submission_id
 from tlmau.tapdu import plain
 from tlmau.tapdu.errors import Cause, TapduError, quote
@@ -65,6 +66,7 @@ def explicit_receipt(
     except Undeliverable as error:
         detail = f"{quote(write_name(request.recipient))}: {error.failure.detail}"
         raise TapduError(Cause.RECIPIENT_IMPROPERLY_SPECIFIED, detail, field="recipient") from None
+    permit(work, terminal, address.channel)
     notice = _notice(
         work.tx,
         terminal,
@@ -140,6 +142,12 @@ def _notify(tx: Transaction, arrival: Arrival, body: Sequence[Document], **eleme
     partner = arrival.row.came_through if arrival.row.envelope else None
     if not (partner or terminals.existing(tx, [sender])):
         return
+    if not restrictions_of(tx, recipient).allows(Channel.X400 if partner else Channel.LOCAL):
+        if elements["notification_type"] is NotificationType.RECEIPT:
+            return
+        elements["comment"] = (
+            None  # The sender must hear of a loss, but not in the terminal's words.
+        )
     redirected = arrival.delivery.redirected_to is not None
     notice = _notice(
         tx,

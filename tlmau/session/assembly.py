@@ -10,13 +10,13 @@ from typing import Any, TypeVar
 
 from attrs import define, evolve, field
 
+from tlmau.limits import DEFAULT_LIMITS, LimitSettings
 from tlmau.model.registration import Recovery
 from tlmau.session import commands as c
 from tlmau.session import events
 from tlmau.session.events import Admitted, Call, Steps
 from tlmau.session.output import Output
 from tlmau.tapdu.documents import (
-    LARGEST_BER,
     Coding,
     Page,
     is_ber,
@@ -29,8 +29,6 @@ from tlmau.tapdu.tapdus import Send
 
 T = TypeVar("T")
 
-LARGEST_CONTROL = 4_000_000
-MOST_DOCUMENTS = 1000
 _QUICK_TEXT, _QUICK_BER = 20_000, 1000  # What takes about 10 ms to read, at worst.
 _PAGE_OVERHEAD = 100  # Counted against the size limit, which so bounds empty pages too.
 
@@ -45,6 +43,7 @@ class _Open:
     pages: list[Page] = field(factory=list)
     documents: int = 0
     size: int = 0
+    last_size: int = 0  # Of its last document, so far.
     resumed_from: str | None = None
     interrupted: bool = False  # By CDR, perhaps before the document's first checkpoint.
 
@@ -65,6 +64,7 @@ class _Open:
         if self.call is None:
             self.pages = [page._replace(content=b"")]
             return
+        self.last_size = len(page.content) + (self.last_size if self.between_pages else 0)
         self.pages.append(page)
         self.documents += not page.more
         self.size += len(page.content) + _PAGE_OVERHEAD * page.more
@@ -97,7 +97,13 @@ class _Open:
 
 class Assembly:
     def __init__(
-        self, output: Output, unit_id: str, admitted: Admitted, coding: Coding, largest: int
+        self,
+        output: Output,
+        unit_id: str,
+        admitted: Admitted,
+        coding: Coding,
+        largest: int,
+        limits: LimitSettings = DEFAULT_LIMITS,
     ) -> None:
         self._output = output
         self._session_id = admitted.session_id
@@ -105,6 +111,7 @@ class Assembly:
         self._call_prefix = f"{unit_id}/{admitted.terminal_id}/{started}"
         self._coding = coding
         self._largest = largest
+        self._limits = limits
         self._open: _Open | None = None
         self.recovery = admitted.recovery
         self.saw_tapdu = False
@@ -212,17 +219,9 @@ class Assembly:
     def _take(self, tapdu: _Open, page: Page, now: float) -> Steps:
         tapdu.add(page)
         call, send = tapdu.call, tapdu.send
-        limit = (
-            self._largest if send else LARGEST_BER if call and call.coding.ber else LARGEST_CONTROL
-        )
-        if call and (tapdu.size > limit or tapdu.documents > MOST_DOCUMENTS):
+        if call and (excess := self._excess(tapdu, call)):
             self._acknowledge(page)
-            what = (
-                f"body is above {MOST_DOCUMENTS} documents or"
-                if send
-                else "control document is above"
-            )
-            yield from self._refuse(f"the {what} {limit} octets", now)
+            yield from self._refuse(excess, now)
         elif call and send:
             position = len(tapdu.pages)
             if tapdu.kept and not (yield events.KeepPage(call.id, position, page)):
@@ -237,9 +236,26 @@ class Assembly:
         else:
             self._acknowledge(page)
 
+    def _excess(self, tapdu: _Open, call: Call) -> str | None:
+        """Say which limit the TAPDU has passed, if any."""
+        limits = self._limits
+        if tapdu.send is None:
+            key = "ber_tapdu_size" if call.coding.ber else "tapdu_size"
+            if tapdu.size > (most := getattr(limits, key)):
+                return f"the control document is above {most} octets (limits.{key})"
+        elif tapdu.size > self._largest:
+            return f"the body is above {self._largest} octets (limits.message_size)"
+        elif tapdu.documents > limits.documents:
+            return f"the body is above {limits.documents} documents (limits.documents)"
+        elif limits.document_size and tapdu.last_size > limits.document_size:
+            return f"a document is above {limits.document_size} octets (limits.document_size)"
+        return None
+
     def _read_control(self, tapdu: _Open, call: Call, now: float) -> Steps:
         last = tapdu.pages[-1]
-        read = partial(call.coding.read, next(whole_documents(tapdu.pages)), now)
+        read = partial(
+            call.coding.read, next(whole_documents(tapdu.pages)), now, self._limits.nesting
+        )
         slow = tapdu.size > (_QUICK_BER if call.coding.ber else _QUICK_TEXT)
         result = yield from _attempt(read, slow)
         if isinstance(result, TapduError):

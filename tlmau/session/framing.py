@@ -2,6 +2,7 @@
 
 from typing import Protocol
 
+from tlmau.limits import DEFAULT_LIMITS
 from tlmau.session import commands as c
 from tlmau.session.t62.framing import T62Framing
 from tlmau.session.t62.transport import TPKT_VERSION
@@ -42,7 +43,9 @@ class Framing(Reader, Protocol):
     def take_octets(self) -> bytes: ...
 
 
-def framing_for(first_octet: int, unit_id: str, largest_content: int) -> Framing:
+def framing_for(
+    first_octet: int, unit_id: str, largest_content: int, longest_line: int = DEFAULT_LIMITS.line
+) -> Framing:
     if first_octet == TPKT_VERSION:
         return T62Framing(unit_id, largest_content)
-    return TextFraming(largest_content)
+    return TextFraming(largest_content, longest_line)

@@ -9,6 +9,7 @@ from typing import Any
 
 from attrs import frozen
 
+from tlmau.limits import DEFAULT_LIMITS, LimitSettings
 from tlmau.model.charsets import CHARSET_BY_NAME, Charset
 from tlmau.model.registration import Recovery
 from tlmau.session import commands as c
@@ -33,6 +34,7 @@ class Terms:
     message_size: int
     log_on_seconds: float
     idle_seconds: float
+    limits: LimitSettings = DEFAULT_LIMITS  # For the parts of a message.
 
 
 class _References:
@@ -303,7 +305,9 @@ class Session:
         output.keeps_replies = self.alternates and not command.confirms_apart
         zone = UTC if command.timezone else terms.zone
         self.coding = Coding(CHARSET_BY_NAME[command.charset], zone, command.coding == "BER")
-        self._assembly = Assembly(output, terms.unit_id, admitted, self.coding, terms.message_size)
+        self._assembly = Assembly(
+            output, terms.unit_id, admitted, self.coding, terms.message_size, terms.limits
+        )
         self.note_activity(now)
 
     def _end(self, now: float) -> Steps:

@@ -7,10 +7,9 @@ import re
 
 from attrs import define, evolve
 
+from tlmau.limits import DEFAULT_LIMITS
 from tlmau.session import commands as c
 from tlmau.session.command_lines import LineError, read_line, split, write_line
-
-LONGEST_LINE = 4096
 
 _END_OF_TEXT = re.compile(rb"\n\.\r?\n")
 _ENDING_SPAN = 3  # So many octets may be the start of that ending.
@@ -29,8 +28,9 @@ class TextReader:
 
     alternates = False
 
-    def __init__(self, largest_content: float) -> None:
+    def __init__(self, largest_content: float, longest_line: int = DEFAULT_LIMITS.line) -> None:
         self._largest = largest_content
+        self._longest_line = longest_line
         self._buffer = bytearray()
         self._content: _Content | None = None
         self._line = 0
@@ -55,11 +55,12 @@ class TextReader:
         return None
 
     def _read_line(self, skip_content: bool) -> c.Command | c.Garbled | None:
-        end = self._buffer.find(b"\n", 0, LONGEST_LINE + 2)
-        raw = self._buffer[: end if end >= 0 else LONGEST_LINE + 2].removesuffix(b"\r")
-        if len(raw) > LONGEST_LINE:
-            reason = f"line {self._line + 1}: a command line has at most {LONGEST_LINE} octets"
-            return c.Garbled(reason, fatal=True)
+        longest = self._longest_line
+        end = self._buffer.find(b"\n", 0, longest + 2)
+        raw = self._buffer[: end if end >= 0 else longest + 2].removesuffix(b"\r")
+        if len(raw) > longest:
+            reason = f"line {self._line + 1}: a command line has at most {longest} octets"
+            return c.Garbled(f"{reason} (limits.line)", fatal=True)
         if end < 0:
             return None
         del self._buffer[: end + 1]
@@ -124,7 +125,7 @@ class TextReader:
         control = isinstance(content.command, c.Cds) and content.command.control
         content.command, content.searched = None, 0
         reason = f"line {content.line}: the document is above the limit of {self._largest} octets"
-        return c.Garbled(reason, document=True, control=control)
+        return c.Garbled(f"{reason} (limits.message_size)", document=True, control=control)
 
     def _take(self, count: int) -> bytes:
         taken = bytes(self._buffer[:count])
@@ -146,8 +147,8 @@ class TextFraming(TextReader):
     backed_up = False
     failure = None
 
-    def __init__(self, largest_content: float) -> None:
-        super().__init__(largest_content)
+    def __init__(self, largest_content: float, longest_line: int = DEFAULT_LIMITS.line) -> None:
+        super().__init__(largest_content, longest_line)
         self._written: list[bytes] = []
 
     def write(self, command: c.Command) -> None:

@@ -15,9 +15,9 @@ from tlmau.tapdu.errors import Cause, TapduError
 from tlmau.tapdu.escapes import encode_escaped
 from tlmau.tapdu.tapdus import Deliver, OutputMessage, Send, Tapdu
 from tlmau.tapdu.values import Calendar
+from tlmau_asn1.tlv import DEEPEST, Bound, bounded
 
 BER = "application/x-tapdu-ber"
-LARGEST_BER = 256_000  # Of what the unit reads. pyasn1 may take seconds over so much.
 
 _CHARSET_PARAMETER = re.compile(r'; *charset *= *"?([^"; ]+)', re.IGNORECASE)
 # Python has codecs by these names. They are no character sets, and some take quadratic time.
@@ -71,12 +71,13 @@ class Coding:
             control = Page(content=encode_escaped(written, self.charset), as_lines=True)
         return [control, *(self._body_page(part, _may_convert(tapdu)) for part in body)]
 
-    def read(self, control: Page, now: float) -> tuple[Tapdu, str | None]:
+    def read(self, control: Page, now: float, nesting: int = DEEPEST) -> tuple[Tapdu, str | None]:
         """Return the TAPDU in a whole control document, and its text unless it is BER."""
         if is_ber(control):
             from tlmau.tapdu import ber
 
-            return ber.read_tapdu(control.content), None
+            with bounded(Bound(nesting, "limits.nesting")):
+                return ber.read_tapdu(control.content), None
         written = _decode(control, "")
         return text.read_tapdu(written, self.calendar(now)), written
 

@@ -62,7 +62,7 @@ class TapduError(Exception):
         An error in a variable of its own traceback makes a cycle, in which a refused message's
         documents would stay in memory until the next garbage collection.
         """
-        return TapduError(self.cause, self.detail, line=self.line, field=self.field)
+        return type(self)(self.cause, self.detail, line=self.line, field=self.field)
 
     @property
     def error(self) -> Error:

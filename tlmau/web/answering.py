@@ -8,31 +8,34 @@ import structlog
 from twisted.web.server import NOT_DONE_YET, Request
 
 from tlmau.access.guard import Denial, Denied
+from tlmau.limits import DEFAULT_LIMITS
 from tlmau_store import StoreError
 
 log = structlog.get_logger()
 
-LARGEST_BODY = 2**20
-
-_TOO_LARGE = b"HTTP/1.1 413 Content Too Large\r\nConnection: close\r\nContent-Length: 0\r\n\r\n"
+_TOO_LARGE = "HTTP/1.1 413 Content Too Large\r\nConnection: close\r\nContent-Type: text/plain\r\n"
 _running: set[asyncio.Task[None]] = set()  # The loop itself holds a task only weakly.
 
 
 class BoundedRequest(Request):
+    largest_body: int = DEFAULT_LIMITS.http_body
     _received = 0
 
     def handleContentChunk(self, data: bytes) -> None:
-        within_limit = self._received <= LARGEST_BODY
+        within_limit = self._received <= self.largest_body
         self._received += len(data)
-        if self._received <= LARGEST_BODY:
+        if self._received <= self.largest_body:
             super().handleContentChunk(data)  # type: ignore[no-untyped-call]
         elif within_limit:
             channel: Any = self.channel
-            channel.transport.write(_TOO_LARGE)
+            text = f"a body may have {self.largest_body} octets (limits.http_body)\n"
+            channel.transport.write(
+                f"{_TOO_LARGE}Content-Length: {len(text)}\r\n\r\n{text}".encode()
+            )
             channel.loseConnection()
 
     def requestReceived(self, command: bytes, path: bytes, version: bytes) -> None:
-        if self._received <= LARGEST_BODY:
+        if self._received <= self.largest_body:
             super().requestReceived(command, path, version)  # type: ignore[no-untyped-call]
 
 

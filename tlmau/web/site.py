@@ -36,5 +36,5 @@ def web_site(store: Store, callbacks: Mapping[str, Callback], bank: Resource, ap
     root.putChild(b"ubimessaging", bank)
     root.putChild(b"api", api)
     root.putChild(b"openapi.json", api)
-    requests = partial(ApiRequest, api.logins, api.largest_body)
-    return Site(root, requestFactory=requests, timeout=60)  # type: ignore[no-untyped-call]
+    requests = partial(ApiRequest, api.logins, api.limits)
+    return Site(root, requestFactory=requests, timeout=api.limits.http_idle)  # type: ignore[no-untyped-call]

@@ -11,7 +11,13 @@ from tlmau.intake.mandatory import MandatoryCallback
 from tlmau.web.answering import answer_later
 from tlmau.web.credentials import TerminalLogins, basic_credentials, challenge
 
-_STATUS_BY_BLAME = {Blame.REQUEST: 400, Blame.ID: 409, Blame.UNIT: 503}
+_STATUS_BY_BLAME = {
+    Blame.REQUEST: 400,
+    Blame.RIGHTS: 403,
+    Blame.ID: 409,
+    Blame.PACE: 429,
+    Blame.UNIT: 503,
+}
 
 
 class _XmlPost(Resource):

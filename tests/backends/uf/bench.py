@@ -11,6 +11,7 @@ from tlmau.backends.base import Content, Job, Prepared, Surroundings
 from tlmau.backends.options import with_options
 from tlmau.backends.uf.backend import UfBackend
 from tlmau.backends.uf.settings import UfSettings
+from tlmau.limits import LimitSettings
 from tlmau.model.addresses import Channel
 from tlmau.model.incoming import InboundRule
 from tlmau.model.message import Conversion, Document
@@ -52,11 +53,12 @@ class Bench:
         self.run = self.runner.run
         self.configure()
 
-    def configure(self, recipient=None, largest=100_000, mark=MARK, **keys):
+    def configure(self, recipient=None, largest=100_000, mark=MARK, limits=None, **keys):
         """Make the back end anew, as a restart does."""
         self.settings = settings_in(self.folder, **keys)
         rules = (InboundRule(backend="uf", terminal=TERMINAL, recipient=recipient),)
-        around = Surroundings("uf", "IT", ROME, None, mark, rules, largest)
+        limits = limits or LimitSettings(message_size=largest)
+        around = Surroundings("uf", "IT", ROME, None, mark, rules, limits)
         self.backend = UfBackend(self.settings, around)
         return self
 

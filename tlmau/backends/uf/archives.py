@@ -9,12 +9,12 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import IO
 
+from tlmau.limits import DEFAULT_LIMITS
+
 Member = tuple[str, bytes]
 
-MOST_MEMBERS = 1000
-
 _ZIP_ENTRY = b"PK\x01\x02"
-_MOST_ZIP_ENTRIES = 100 * MOST_MEMBERS  # A stored member may be a ZIP, whose entries show too.
+_ENTRIES_A_MEMBER = 100  # A stored member may be a ZIP, whose entries show too.
 _ENCRYPTED = 0x1
 _DAMAGE = (
     *(zipfile.BadZipFile, tarfile.TarError, zlib.error, struct.error, EOFError, OSError),
@@ -46,16 +46,18 @@ def pack_tar(members: Sequence[Member], made: datetime) -> bytes:
     return packed.getvalue()
 
 
-def unpack(data: bytes, is_zip: bool, largest: int) -> list[Member]:
+def unpack(
+    data: bytes, is_zip: bool, largest: int, most: int = DEFAULT_LIMITS.documents
+) -> list[Member]:
     """Return the files, of `largest` octets in all at most, or raise ValueError."""
     kind, members, room = "ZIP" if is_zip else "TAR", [], largest
     try:
-        for name, file in _zip_files(data) if is_zip else _tar_files(data):
+        for name, file in _zip_files(data, most) if is_zip else _tar_files(data, most):
             with file:
                 content = file.read(room + 1)  # What the archive says of its size may be a lie.
             room -= len(content)
             if room < 0:
-                raise _Refusal(f"expands to more than {largest} octets")
+                raise _Refusal(f"expands to more than {largest} octets (limits.archive_size)")
             members.append((name, content))
     except _Refusal as refusal:
         raise ValueError(f"the {kind} archive {refusal}") from None
@@ -64,10 +66,10 @@ def unpack(data: bytes, is_zip: bool, largest: int) -> list[Member]:
     return members
 
 
-def _zip_files(data: bytes) -> Iterator[tuple[str, IO[bytes]]]:
-    _check_count(data.count(_ZIP_ENTRY), _MOST_ZIP_ENTRIES)  # Opening it reads every entry.
+def _zip_files(data: bytes, most: int) -> Iterator[tuple[str, IO[bytes]]]:
+    _check_count(data.count(_ZIP_ENTRY) // _ENTRIES_A_MEMBER, most)  # Opening it reads them all.
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        _check_count(len(archive.infolist()), MOST_MEMBERS)
+        _check_count(len(archive.infolist()), most)
         for entry in archive.infolist():
             if entry.flag_bits & _ENCRYPTED:
                 raise _Refusal("is encrypted")
@@ -78,10 +80,10 @@ def _zip_files(data: bytes) -> Iterator[tuple[str, IO[bytes]]]:
                 yield entry.filename, archive.open(entry)
 
 
-def _tar_files(data: bytes) -> Iterator[tuple[str, IO[bytes]]]:
+def _tar_files(data: bytes, most: int) -> Iterator[tuple[str, IO[bytes]]]:
     with tarfile.open(fileobj=io.BytesIO(data), mode="r:", errors="replace") as archive:
         for count, entry in enumerate(archive, start=1):
-            _check_count(count, MOST_MEMBERS)
+            _check_count(count, most)
             if entry.isfile() and (file := archive.extractfile(entry)):
                 yield entry.name, file
         # Python takes a missing or damaged header for the end, and would lose the rest.
@@ -91,4 +93,4 @@ def _tar_files(data: bytes) -> Iterator[tuple[str, IO[bytes]]]:
 
 def _check_count(count: int, limit: int) -> None:
     if count > limit:
-        raise _Refusal(f"has more than {MOST_MEMBERS} members")
+        raise _Refusal(f"has more than {limit} members (limits.documents)")

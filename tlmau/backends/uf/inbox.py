@@ -82,7 +82,9 @@ class Inbox(WatchedInbox):
     def _message(self, file: reading.Received, data: bytes) -> Incoming:
         around = self._surroundings
         identity = hashlib.sha256(data).hexdigest()
-        message = read_incoming(file, identity, self._charset, around.largest_message)
+        message = read_incoming(
+            file, identity, self._charset, around.largest_message, around.limits
+        )
         at = provider_time(file.created, around.zone, time()) if file.created else None
         return evolve(message, sent_at=at)
 

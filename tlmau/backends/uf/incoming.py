@@ -15,13 +15,14 @@ from attrs import evolve
 from tlmau.backends.uf import archives, media
 from tlmau.backends.uf.reading import Received, Unfinished, read_text
 from tlmau.backends.uf.wire import ContentType, Origin
+from tlmau.limits import DEFAULT_LIMITS, LimitSettings
 from tlmau.model.addresses import Address, Channel
 from tlmau.model.incoming import Incoming
 from tlmau.model.message import PLAIN_TEXT, Document
 
 _LONGEST_FIELD = 2000
-_MOST_BOUNDARIES = 100 * archives.MOST_MEMBERS  # A line of text may start like one.
 _MOST_PARAMETERS = 100
+_BOUNDARIES_A_PART = 100  # A line of text may start like one.
 _MEDIA_TYPE = re.compile(r"[a-z0-9.+_-]{1,100}/[a-z0-9.+_-]{1,100}")
 _CHARSET = re.compile(r"[a-z0-9_-]{1,40}")
 _ENCODED_WORD = r"=\?[^?\s]+\?[bBqQ]\?[^?]*\?="
@@ -54,7 +55,13 @@ class _Part(Message):
         return value
 
 
-def read_incoming(file: Received, identity: str, charset: str, largest: int) -> Incoming:
+def read_incoming(
+    file: Received,
+    identity: str,
+    charset: str,
+    largest: int,
+    limits: LimitSettings = DEFAULT_LIMITS,
+) -> Incoming:
     incoming = Incoming(
         id=identity,
         sender=_address(file.sender, file.origin),
@@ -62,16 +69,17 @@ def read_incoming(file: Received, identity: str, charset: str, largest: int) -> 
         body=(),
     )
     if file.content_type is not ContentType.INCOMING_NATIVE:
-        incoming = evolve(incoming, body=_unpacked(file, charset, largest))
+        room = min(limits.archive_size or largest, largest)
+        incoming = evolve(incoming, body=_unpacked(file, charset, room, limits.documents))
     elif file.origin == Origin.TELEX:
         incoming = evolve(incoming, body=_letter(read_text(file.body, charset)))
     else:
         try:
-            incoming = _with_mail(incoming, file.body, charset)
+            incoming = _with_mail(incoming, file.body, charset, limits.documents)
         except (RecursionError, MessageError, LookupError, TypeError):
             raise ValueError("the mail's MIME structure can't be read") from None
     if sum(len(document.content) for document in incoming.body) > largest:
-        raise ValueError(f"the message has more than {largest} octets")
+        raise ValueError(f"the message has more than {largest} octets (limits.message_size)")
     return incoming
 
 
@@ -84,8 +92,10 @@ def _address(text: str, origin: str) -> Address:
     return Address(Channel.MAIL, local_part + at + domain.lower())
 
 
-def _unpacked(file: Received, charset: str, largest: int) -> tuple[Document, ...]:
-    members = archives.unpack(file.body, file.content_type is ContentType.INCOMING_ZIP, largest)
+def _unpacked(file: Received, charset: str, largest: int, most: int) -> tuple[Document, ...]:
+    members = archives.unpack(
+        file.body, file.content_type is ContentType.INCOMING_ZIP, largest, most
+    )
     names = [name.lower().removeprefix("./") for name, _ in members]
     letter = members.pop(names.index(media.BODY_NAME))[1] if media.BODY_NAME in names else b""
     attachments = (
@@ -94,9 +104,9 @@ def _unpacked(file: Received, charset: str, largest: int) -> tuple[Document, ...
     return (*_letter(read_text(letter, charset)), *attachments)
 
 
-def _with_mail(incoming: Incoming, data: bytes, charset: str) -> Incoming:
-    if data.count(b"\n--") > _MOST_BOUNDARIES:
-        raise ValueError(f"the mail has more than {archives.MOST_MEMBERS} parts")
+def _with_mail(incoming: Incoming, data: bytes, charset: str, most: int) -> Incoming:
+    if data.count(b"\n--") > _BOUNDARIES_A_PART * most:
+        raise ValueError(f"the mail has more than {most} parts (limits.documents)")
     # As Latin-1, each octet of a raw header survives until its character set is known.
     mail = message_from_string(data.decode("latin-1"), _Part, policy=_MailPolicy())
     if not any(field in mail for field in _MAIL_FIELDS):  # Such as a journal.
@@ -104,8 +114,8 @@ def _with_mail(incoming: Incoming, data: bytes, charset: str) -> Incoming:
     if any(isinstance(defect, CloseBoundaryNotFoundDefect) for defect in mail.defects):
         raise Unfinished("the mail's last MIME part has no end")
     parts = list(_leaves(mail))
-    if len(parts) > archives.MOST_MEMBERS:
-        raise ValueError(f"the mail has more than {archives.MOST_MEMBERS} parts")
+    if len(parts) > most:
+        raise ValueError(f"the mail has more than {most} parts (limits.documents)")
     name, mailbox = parseaddr(mail.get("from", "")[:_LONGEST_FIELD])
     return evolve(
         incoming,

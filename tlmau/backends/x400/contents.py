@@ -18,6 +18,7 @@ from tlmau.backends.x400.values import (
     read_information_types,
     write_information_types,
 )
+from tlmau.limits import DEFAULT_LIMITS
 from tlmau.model.addresses import Domain
 from tlmau.model.message import BodyType, Document, Forwarding, InformationType, Message
 from tlmau.model.names import Descriptor
@@ -39,7 +40,6 @@ LONGEST_NOTE = 256
 
 _OBJECT, _IPM = codec(p22.INFORMATION_OBJECT), codec(p22.IPM)
 _MOST_FORWARDINGS = 6  # Each nests the BER three deeper.
-_MOST_DOCUMENTS = 1000  # As in a SEND.
 _DISCARD_REASONS = dict(enumerate(DiscardReason))
 _TYPE_BY_PART = {
     "ia5-text": InformationType.IA5_TEXT,
@@ -93,12 +93,14 @@ def write_ipn(receipt: Receipt, body: Sequence[Document], home: Domain, now: dat
     return _OBJECT.encode({"ipn": present(ipn)})
 
 
-def read_content(content: bytes, home: Domain | None, submitted: datetime) -> Read:
+def read_content(
+    content: bytes, home: Domain | None, submitted: datetime, most: int = DEFAULT_LIMITS.documents
+) -> Read:
     """Raise ValueError for what isn't P22, and Undeliverable for P22 that we can't serve."""
     found = _OBJECT.read(content)
     if "ipn" in found:
-        return _read_ipn(found["ipn"], home, submitted)
-    return _read_ipm(found["ipm"], home, submitted)
+        return _read_ipn(found["ipn"], home, submitted, most)
+    return _read_ipm(found["ipm"], home, submitted, most)
 
 
 def _write_ipm(message: Message, parts: list[Fields], home: Domain) -> Fields:
@@ -136,7 +138,7 @@ def _write_hop(hop: Forwarding, home: Domain) -> Fields:
     return parameters
 
 
-def _read_ipm(ipm: Fields, home: Domain | None, submitted: datetime) -> Read:
+def _read_ipm(ipm: Fields, home: Domain | None, submitted: datetime, most: int) -> Read:
     """A forwarded message's parts become documents of this one. The scanner bounds the depth."""
     message = headings.read_heading(ipm["heading"], home)
     subject = message.subject
@@ -144,15 +146,15 @@ def _read_ipm(ipm: Fields, home: Domain | None, submitted: datetime) -> Read:
     hops: list[Forwarding] = []
     for part in ipm["body"]:
         if "message" in part:
-            inner = _read_ipm(_IPM.read(part["message"]["data"]), home, submitted)
+            inner = _read_ipm(_IPM.read(part["message"]["data"]), home, submitted, most)
             hop = _read_hop(part["message"]["parameters"], inner.message, home, submitted)
             hops += [*inner.message.forwarded, hop]
             documents += inner.body
             subject = subject or inner.message.subject
         else:
             documents.append(read_part(part))
-        if max(len(documents), len(hops)) > _MOST_DOCUMENTS:
-            detail = f"it has more than {_MOST_DOCUMENTS} body parts"
+        if max(len(documents), len(hops)) > most:
+            detail = f"it has more than {most} body parts (limits.documents)"
             raise Undeliverable(Diagnostic.CONTENT_TOO_LONG, detail)
     body_types = (BodyType.MESSAGE,) if hops else ()
     message = evolve(message, subject=subject, forwarded=tuple(hops), body_types=body_types)
@@ -169,7 +171,7 @@ def _read_hop(
     return Forwarding(time, inner.originating_user.name if inner.originating_user else None)
 
 
-def _read_ipn(ipn: Fields, home: Domain | None, submitted: datetime) -> Read:
+def _read_ipn(ipn: Fields, home: Domain | None, submitted: datetime, most: int) -> Read:
     receipt = Receipt(
         notification_type=NotificationType.RECEIPT,
         converted_types=read_information_types(ipn.get("conversion-eits")),
@@ -200,4 +202,6 @@ def _read_ipn(ipn: Fields, home: Domain | None, submitted: datetime) -> Read:
         comment=fields.get("auto-forward-comment") or None,
         message_returned=returned is not None,
     )
-    return Read(Message(), _read_ipm(returned, home, submitted).body if returned else (), receipt)
+    return Read(
+        Message(), _read_ipm(returned, home, submitted, most).body if returned else (), receipt
+    )

@@ -54,7 +54,7 @@ class Inbox(WatchedInbox):
         around, read, faults = self._surroundings, {}, {}
         for name, data in files.items():
             try:
-                read[name] = wire.read_file(data, around.domain, around.largest_message)
+                read[name] = wire.read_within(around.limits, data, around.domain)
             except ValueError as error:
                 if _has_had_its_time(self._watched[name], error):
                     faults[name] = str(error)

@@ -13,12 +13,14 @@ from tlmau.backends.x400.values import (
     read_information_types,
     write_information_types,
 )
+from tlmau.limits import DEFAULT_LIMITS, LimitSettings
 from tlmau.model.addresses import Domain, is_foreign
 from tlmau.model.message import BodyType, Document, InformationType, Message
 from tlmau.model.names import ORName
 from tlmau.model.reports import Diagnostic, Undeliverable
 from tlmau.model.transfers import Envelope, Transfer, TransferReport
 from tlmau_asn1 import p1
+from tlmau_asn1.tlv import Bound, bounded
 
 _APDU = codec(p1.MTS_APDU)
 _MOST_HOPS = 512  # X.411's bound.
@@ -55,10 +57,21 @@ def write_file(apdu: Transfer | TransferReport, body: Sequence[Document], home: 
     return _APDU.encode({"message": {"envelope": envelope, "content": content}})
 
 
-def read_file(data: bytes, home: Domain | None = None, largest: int | None = None) -> File:
+def read_within(limits: LimitSettings, data: bytes, home: Domain) -> File:
+    depth, values = Bound(limits.nesting, "limits.nesting"), limits.p1_values
+    with bounded(depth, Bound(values, "limits.p1_values")):
+        return read_file(data, home, limits.message_size, limits.documents)
+
+
+def read_file(
+    data: bytes,
+    home: Domain | None = None,
+    largest: int | None = None,
+    most: int = DEFAULT_LIMITS.documents,
+) -> File:
     """Raise ValueError unless the envelope reads. What can't be served has a `refusal`.
 
-    `largest` limits the documents' size.
+    `largest` limits the documents' size, and `most` their number.
     """
     ((kind, apdu),) = _APDU.read(data).items()
     if kind == "report":
@@ -73,11 +86,12 @@ def read_file(data: bytes, home: Domain | None = None, largest: int | None = Non
         if kind == "probe":
             read = contents.Read(Message(body_types=_body_types(fields)))
         else:
-            read = contents.read_content(apdu["content"], home, envelope.trace[0].arrival)
+            read = contents.read_content(apdu["content"], home, envelope.trace[0].arrival, most)
         size = fields.get("content-length") or sum(len(part.content) for part in read.body)
         if largest is not None and size > largest:
             read = contents.Read(Message())
-            raise Undeliverable(Diagnostic.CONTENT_TOO_LONG, f"the limit is {largest} octets")
+            detail = f"the limit is {largest} octets (limits.message_size)"
+            raise Undeliverable(Diagnostic.CONTENT_TOO_LONG, detail)
     except Undeliverable as error:
         envelope = _refused(envelope, error)
     except ValueError as error:

@@ -140,6 +140,7 @@ class Receiver:
             if cut or len(spdu.text) > self.room:
                 self._document = None
                 reason = f"the document is above the limit of {self._largest} octets"
+                reason += " (limits.message_size)"
                 return c.Garbled(reason, document=True, control=document.control)
             document.text += spdu.text
             return None

@@ -9,7 +9,8 @@ from datetime import UTC, datetime
 
 import msgspec
 
-from tlmau.config import Config, LimitSettings
+from tlmau.config import Config
+from tlmau.limits import LimitSettings
 from tlmau.model.message import (
     ContentIndicator,
     Conversion,
@@ -60,21 +61,13 @@ _PLACE = re.compile(r"(.*) - at (?:`key` in )?`\$\.?([\w.\[\]]*)`", re.DOTALL)
 _FIELD = re.compile(r"Object (contains unknown|missing required) field `(.*)`", re.DOTALL)
 
 
-def largest_body(limits: LimitSettings) -> int:
-    """Text grows threefold where each accent is an escape, which is more than base64 adds."""
-    return 3 * limits.message_size + 256 * limits.recipients + 2**20
-
-
 def read_submission(config: Config, terminal: str, json: bytes, key: str | None) -> Submission:
     given = _decoded(json, config.limits)
     body: tuple[Document, ...] = (Document.of_text(given.text),) if given.text else ()
     body += tuple(_document(one, f"documents[{n}]") for n, one in enumerate(given.documents))
     if not body:
         raise invalid("text", "give text, documents or both")
-    size, most = sum(len(part.content) for part in body), config.limits.message_size
-    if size > most:
-        detail = f"the message has {size} octets, and the limit is {most}"
-        raise Refusal(Code.TOO_LARGE, "documents" if given.documents else "text", detail)
+    _check_sizes(body, config.limits, "documents" if given.documents else "text")
     return Submission(
         terminal=terminal,
         message=_message(given),
@@ -84,10 +77,23 @@ def read_submission(config: Config, terminal: str, json: bytes, key: str | None)
     )
 
 
+def _check_sizes(body: Sequence[Document], limits: LimitSettings, field: str) -> None:
+    sizes = [len(part.content) for part in body]
+    for key, found, what in (
+        ("message_size", sum(sizes), "the message has {} octets"),
+        ("document_size", max(sizes), "a document has {} octets"),
+        ("documents", len(sizes), "the message has {} documents"),
+    ):
+        if (most := getattr(limits, key)) and found > most:
+            detail = f"{what.format(found)}, and the limit is {most} (limits.{key})"
+            raise Refusal(Code.TOO_LARGE, field, detail)
+
+
 def _decoded(json: bytes, limits: LimitSettings) -> shapes.NewMessage:
     # Millions of tiny strings would take many times the body's size, before any limit is checked.
-    if _strings_in(json) > 10 * (limits.recipients + shapes.MOST_DOCUMENTS):
-        raise Refusal(Code.TOO_LARGE, None, "the body has more values than any message needs")
+    if _strings_in(json) > 10 * (limits.recipients + limits.documents):
+        detail = "the body has more values than limits.recipients and limits.documents allow"
+        raise Refusal(Code.TOO_LARGE, None, detail)
     try:
         return _DECODER.decode(json.removeprefix(codecs.BOM_UTF8))
     except msgspec.ValidationError as error:

@@ -4,6 +4,7 @@ from enum import Enum
 
 import msgspec
 
+from tlmau.service.restrictions import Forbidden, Throttled
 from tlmau.tapdu.errors import Cause, TapduError
 from tlmau.web.api import shapes
 
@@ -15,6 +16,7 @@ class Code(Enum):
     UNAUTHORIZED = 401, "The credentials are wrong or missing."
     FOREIGN_PAGE = 403, "A browser sent it for another site's page."
     TLS_REQUIRED = 403, "No password is taken in clear from another machine. Use HTTPS."
+    NOT_ALLOWED = 403, "The admin doesn't let this terminal send that."
     NOT_FOUND = 404, "This terminal has nothing by that id."
     METHOD_NOT_ALLOWED = 405, "The path doesn't take that method."
     KEY_REUSED = 409, "The Idempotency-Key belongs to a message with other content."
@@ -22,6 +24,7 @@ class Code(Enum):
     NO_DOCUMENT_STORE = 409, "Without a document store, an entry can only be acknowledged."
     TOO_LARGE = 413, "The message is above the unit's limit."
     NOT_JSON = 415, "The Content-Type isn't application/json."
+    THROTTLED = 429, "The terminal has used up its rate or its daily quota. Try again later."
     INTERNAL = 500, "The unit has a fault, which its log shows."
     QUEUE_FULL = 503, "The queue is full. Try again later."
     BUSY = 503, "Too many passwords wait to be checked. Try again later."
@@ -58,6 +61,9 @@ _BY_CAUSE = {
 
 
 def refusal_for(error: TapduError) -> Refusal:
+    if isinstance(error, Forbidden | Throttled):
+        code = Code.NOT_ALLOWED if isinstance(error, Forbidden) else Code.THROTTLED
+        return Refusal(code, error.field, error.detail)
     if error.field == "this_ipm":
         return Refusal(Code.KEY_REUSED, "Idempotency-Key")
     if error.field == "latest_delivery":

@@ -5,14 +5,15 @@ large, reading pauses after the headers until the credentials have been checked.
 """
 
 import asyncio
-from collections.abc import Callable
 from typing import Any
 
-from tlmau.web.answering import LARGEST_BODY, BoundedRequest
+from tlmau.limits import LimitSettings
+from tlmau.web.answering import BoundedRequest
 from tlmau.web.api.refusals import Code, Refusal
 from tlmau.web.credentials import TerminalLogins
 
 JSON = "application/json"
+SMALL_BODY = 2**20
 
 
 class ApiRequest(BoundedRequest):
@@ -25,10 +26,11 @@ class ApiRequest(BoundedRequest):
     _cut_off = False
     _login: asyncio.Task[str | None] | None = None
 
-    def __init__(self, logins: TerminalLogins, largest: Callable[[], int], *rest: Any) -> None:
+    def __init__(self, logins: TerminalLogins, limits: LimitSettings, *rest: Any) -> None:
         super().__init__(*rest)  # type: ignore[no-untyped-call]
         self._logins = logins
-        self._largest = largest
+        self._largest = limits.largest_api_body
+        self.largest_body = limits.http_body
 
     @property
     def is_json(self) -> bool:
@@ -50,15 +52,15 @@ class ApiRequest(BoundedRequest):
         if not channel._path.startswith(b"/api/"):  # The request itself learns it after the body.
             return
         self._length = length or 0
-        self._room = LARGEST_BODY if self.is_json else 0  # Twisted would parse a form.
-        if self.is_json and (length is None or length > LARGEST_BODY):
+        self._room = SMALL_BODY if self.is_json else 0  # Twisted would parse a form.
+        if self.is_json and (length is None or length > SMALL_BODY):
             transport = channel.transport
             transport.pauseProducing()
             self.login().add_done_callback(lambda login: self._read_on(login, transport))
 
     def _read_on(self, login: asyncio.Task[str | None], transport: Any) -> None:
         known = not login.cancelled() and not login.exception() and login.result()
-        self._room = self._largest() if known else 0
+        self._room = self._largest if known else 0
         transport.resumeProducing()
 
     def handleContentChunk(self, data: bytes) -> None:
@@ -68,7 +70,7 @@ class ApiRequest(BoundedRequest):
         self.size += len(data)
         # What has no room is read and dropped: most clients look for an answer only afterwards.
         self.whole = self.whole and self.size <= self._room and self._keep(data)
-        if max(self.size, self._length) > 2 * self._largest() and not self._cut_off:
+        if max(self.size, self._length) > 2 * self._largest and not self._cut_off:
             self._hang_up()
 
     def _keep(self, data: bytes) -> bool:
@@ -86,7 +88,7 @@ class ApiRequest(BoundedRequest):
 
     def _hang_up(self) -> None:
         self._cut_off = True
-        body = too_large(self._largest()).body
+        body = too_large(self._largest).body
         head = f"HTTP/1.1 413 Content Too Large\r\nConnection: close\r\nContent-Type: {JSON}\r\n"
         channel: Any = self.channel
         channel.transport.write(f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body)
@@ -94,4 +96,6 @@ class ApiRequest(BoundedRequest):
 
 
 def too_large(largest: int) -> Refusal:
-    return Refusal(Code.TOO_LARGE, "Content-Length", f"a body may have {largest} octets")
+    return Refusal(
+        Code.TOO_LARGE, "Content-Length", f"a body may have {largest} octets (limits.api_body)"
+    )

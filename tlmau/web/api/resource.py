@@ -12,11 +12,10 @@ from tlmau.access.guard import Denial, Denied
 from tlmau.service.operations import Operations
 from tlmau.settings import suggest
 from tlmau.tapdu.errors import TapduError
-from tlmau.web.answering import LARGEST_BODY, answer_later
-from tlmau.web.api import reading
+from tlmau.web.answering import answer_later
 from tlmau.web.api.description import BASE, DESCRIPTION_PATH, description
 from tlmau.web.api.refusals import Code, Refusal, invalid, refusal_for
-from tlmau.web.api.request import JSON, ApiRequest, too_large
+from tlmau.web.api.request import JSON, SMALL_BODY, ApiRequest, too_large
 from tlmau.web.api.routes import KEY_HEADER, ROUTES, Call, Route
 from tlmau.web.credentials import TerminalLogins, challenge
 from tlmau_store import StoreError
@@ -33,11 +32,9 @@ class Api(Resource):
     def __init__(self, operations: Operations, logins: TerminalLogins) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
         self.logins = logins
+        self.limits = operations.site.config.limits
         self._operations = operations
         self._large_bodies = asyncio.Semaphore(_LARGE_AT_ONCE)
-
-    def largest_body(self) -> int:
-        return reading.largest_body(self._operations.site.config.limits)
 
     def render(self, request: Any) -> int:
         request.setHeader("Cache-Control", "no-store")
@@ -84,14 +81,14 @@ class Api(Resource):
             request.size,
             partial(_body, request),
         )
-        async with self._large_bodies if request.size > LARGEST_BODY else nullcontext():
+        async with self._large_bodies if request.size > SMALL_BODY else nullcontext():
             return route.status, await route.handle(call)
 
     def _check_body(self, request: ApiRequest) -> None:
         if not request.is_json:
             raise Refusal(Code.NOT_JSON, "Content-Type")
-        if request.size > self.largest_body():
-            raise too_large(self.largest_body())
+        if request.size > self.limits.largest_api_body:
+            raise too_large(self.limits.largest_api_body)
         if not request.whole:
             raise StoreError("a request's body didn't fit in the temporary folder")
 

@@ -147,7 +147,14 @@ ROUTES = (
         status=202,
         takes=shapes.NewMessage,
         gives=shapes.Accepted,
-        refusals=(Code.KEY_REUSED, Code.TOO_LARGE, Code.NOT_JSON, Code.QUEUE_FULL),
+        refusals=(
+            Code.KEY_REUSED,
+            Code.TOO_LARGE,
+            Code.NOT_JSON,
+            Code.QUEUE_FULL,
+            Code.NOT_ALLOWED,
+            Code.THROTTLED,
+        ),
     ),
     Route("GET", "/messages/{id}", status, "Get each recipient's state", gives=shapes.Status),
     Route(

@@ -9,8 +9,6 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-MOST_DOCUMENTS = 1000
-
 Priority = Literal["urgent", "normal", "non_urgent"]
 Conversion = Literal["allowed", "lossless", "prohibited"]
 Kind = Literal["message", "report", "receipt"]
@@ -88,7 +86,7 @@ class NewMessage(_Given):
     bcc: tuple[Address | Recipient, ...] = ()
     subject: Annotated[str, Meta(max_length=1000)] | None = None
     text: str | None = None
-    documents: Annotated[tuple[NewDocument, ...], Meta(max_length=MOST_DOCUMENTS)] = ()
+    documents: tuple[NewDocument, ...] = ()
     priority: Priority = "normal"
     deferred_until: Annotated[Time | None, Meta(description="Nothing is sent before then.")] = None
     deliver_by: Annotated[Time | None, Meta(description="Nothing is sent after then.")] = None

@@ -1,0 +1,51 @@
+"""Tell the sessions what another process has changed, with one read for each thousand terminals."""
+
+import asyncio
+from collections.abc import Callable
+from functools import partial
+
+from tlmau.service.work import PAGE
+from tlmau.transfer.waiting import insist
+from tlmau_store import Store, Transaction, mailbox, terminals
+from tlmau_store.records import Terminal
+from tlmau_store.store import CHANGED_OUTSIDE
+
+#: Is given its terminal's row, if there still is one, and whether output waits for it.
+Watcher = Callable[[Terminal | None, bool], None]
+
+
+class Lookout:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._watchers: dict[str, list[Watcher]] = {}
+        self._changed = False
+        self._looking: asyncio.Task[None] | None = None
+        store.listen(CHANGED_OUTSIDE, self._look_soon)
+
+    def watch(self, terminal: str, watcher: Watcher) -> None:
+        self._watchers.setdefault(terminal, []).append(watcher)
+
+    def forget(self, terminal: str, watcher: Watcher) -> None:
+        self._watchers[terminal].remove(watcher)
+        if not self._watchers[terminal]:
+            del self._watchers[terminal]
+
+    def _look_soon(self) -> None:
+        self._changed = True
+        if self._looking is None or self._looking.done():
+            self._looking = asyncio.create_task(self._look())
+
+    async def _look(self) -> None:
+        while self._changed:
+            self._changed = False
+            ids = list(self._watchers)
+            for start in range(0, len(ids), PAGE):
+                some = ids[start : start + PAGE]
+                rows, waiting = await insist(partial(self._store.read, _state, some), "lookout")
+                for terminal in some:
+                    for watcher in tuple(self._watchers.get(terminal, ())):
+                        watcher(rows.get(terminal), terminal in waiting)
+
+
+def _state(tx: Transaction, ids: list[str]) -> tuple[dict[str, Terminal], set[str]]:
+    return terminals.get_many(tx, ids), mailbox.with_waiting(tx, ids)

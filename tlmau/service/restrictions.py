@@ -1,0 +1,102 @@
+"""What an admin lets one terminal do: its channels, its senders, and its recipients in a day.
+
+A terminal without restrictions has none stored, and nothing here runs for its SENDs.
+"""
+
+import json
+import re
+from collections.abc import Iterable, Mapping
+from datetime import timedelta
+from functools import lru_cache
+
+import attrs
+from attrs import frozen
+
+from tlmau.model.names import Pairs
+from tlmau.service.work import Work, moment
+from tlmau.tapdu.errors import Cause, TapduError, quote
+from tlmau_store import Transaction, quotas, terminals
+
+_DAYS_KEPT = 31  # So that a clock that is set back finds its day's count.
+
+
+class Forbidden(TapduError):
+    """The terminal may not do this, however often it tries."""
+
+
+class Throttled(TapduError):
+    """The terminal has used up its rate or its quota. The same request works later."""
+
+
+@frozen(kw_only=True)
+class Restrictions:
+    """None leaves the terminal free. In a sender, `*` stands for any text."""
+
+    channels: tuple[str, ...] | None = None
+    daily_quota: int | None = None
+    senders: tuple[str, ...] | None = None
+    mail_senders: tuple[str, ...] | None = None
+
+    def allows(self, channel: str) -> bool:
+        return self.channels is None or channel in self.channels
+
+    def check_channel(self, channel: str) -> None:
+        if not self.allows(channel):
+            detail = f"the {channel} channel is not among this terminal's allowed channels"
+            raise Forbidden(Cause.MTS_SERVICE_NOT_SUBSCRIBED, detail)
+
+    def check_options(self, chosen: Pairs, defaults: Mapping[str, str]) -> None:
+        """An empty value is a choice too: it takes the admin's default away."""
+        allowed = {"sender": self.senders, "mail_from": self.mail_senders}
+        for key, value in chosen:
+            patterns = allowed.get(key)
+            if patterns is not None and value != defaults.get(key) and not _fits(value, patterns):
+                detail = f"{key} {quote(value)} is not among this terminal's allowed senders"
+                raise Forbidden(Cause.ORIGINATOR_INVALID, detail, field="options")
+
+
+def _fits(value: str, patterns: Iterable[str]) -> bool:
+    spelt = (".*".join(map(re.escape, pattern.split("*"))) for pattern in patterns)
+    return any(re.fullmatch(pattern, value, re.IGNORECASE | re.ASCII) for pattern in spelt)
+
+
+@lru_cache(1024)
+def read_restrictions(text: str | None) -> Restrictions:
+    given = json.loads(text or "{}")
+    return Restrictions(**{k: tuple(v) if isinstance(v, list) else v for k, v in given.items()})  # type: ignore[arg-type]
+
+
+def write_restrictions(restrictions: Restrictions) -> str | None:
+    given = attrs.asdict(restrictions, filter=lambda _, value: value is not None)
+    return json.dumps(given) if given else None
+
+
+def restrictions_of(tx: Transaction, terminal: str) -> Restrictions:
+    return read_restrictions(terminals.restrictions(tx, terminal))
+
+
+def charge(work: Work, terminal: str, restrictions: Restrictions, recipients: int) -> None:
+    """Count recipients against today's quota: all of them, or none and raise."""
+    quota = restrictions.daily_quota
+    if quota is None or not recipients:
+        return
+    if recipients > quota:
+        detail = f"{recipients} recipients are more than this terminal's daily quota of {quota}"
+        raise Forbidden(Cause.IPM_NOT_SUBMITTED, detail)
+    today = moment(work.tx.now).astimezone(work.site.config.unit.timezone).date()
+    used = quotas.used(work.tx, terminal, today)
+    if used + recipients > quota:
+        detail = (
+            f"this terminal's daily quota of {quota} recipients has {max(quota - used, 0)} left"
+        )
+        raise Throttled(Cause.IPM_NOT_SUBMITTED, f"{detail}: try again tomorrow")
+    if not used:
+        quotas.forget(work.tx, terminal, before=today - timedelta(_DAYS_KEPT))
+    quotas.add(work.tx, terminal, today, recipients)
+
+
+def permit(work: Work, terminal: str, channel: str) -> None:
+    """Charge one recipient on this channel, or raise a TapduError."""
+    restrictions = restrictions_of(work.tx, terminal)
+    restrictions.check_channel(channel)
+    charge(work, terminal, restrictions, 1)
