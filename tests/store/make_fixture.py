@@ -56,7 +56,7 @@ def _fill(rig):
         rig.simulators[name].switches.fault = fault
     rig.subscribe(BETA, document_store=True)
     rig.subscribe(GAMMA)
-    acme = rig.terminal()
+    acme = rig.terminal(restrict={"daily_quota": 1000})
 
     def send(to, state, until=None, elements=""):
         """Each message's text is the state in which it stays."""
