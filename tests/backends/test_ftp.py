@@ -96,6 +96,15 @@ def test_files_are_stored_listed_read_and_deleted(serve, fault):
     assert ("PASV" in server.commands) == bool(fault)
 
 
+def test_a_download_over_tls_is_whole_although_the_server_hangs_up_at_once(serve, certificates):
+    async def download_often(connection):
+        return {len(await connection.download("file")) for _ in range(30)}
+
+    server = serve("ftpes://127.0.0.1:0/", certificates.server)
+    (server.folder / "file").write_bytes(CONTENT)
+    assert use(server.url, download_often, ca_file=certificates.authority) == {len(CONTENT)}
+
+
 @pytest.mark.parametrize("scheme", ["ftps", "ftpes"])
 def test_tls_covers_the_account_and_the_data(serve, certificates, scheme):
     server = serve(f"{scheme}://127.0.0.1:0/", certificates.server)

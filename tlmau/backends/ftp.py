@@ -208,7 +208,7 @@ class FtpConnection:
     async def _fetch(self, command: str, limit: int) -> bytes:
         content = bytearray()
         async with self._data(command) as (reader, writer):
-            while len(content) <= limit and (block := await reader.read(2**16)):
+            while len(content) <= limit and (block := await reader.read(limit + 1)):
                 content += block
             if len(content) > limit:
                 writer.transport.abort()
@@ -236,7 +236,9 @@ class FtpConnection:
             plain.setblocking(False)
             await asyncio.get_running_loop().sock_connect(plain, (peer[0], port, *peer[2:]))
             await self._command(command, "1xx")
-            reader, writer = await asyncio.open_connection(sock=plain.dup(), **tls)
+            # uvloop drops TLS records that wait behind a paused reader when the server hangs up.
+            # So the reader never pauses: `_fetch` empties it at each turn, and bounds the total.
+            reader, writer = await asyncio.open_connection(sock=plain.dup(), limit=2**62, **tls)
         try:
             yield reader, writer
         finally:
