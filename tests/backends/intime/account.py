@@ -8,7 +8,7 @@ from importlib.resources import files
 from xml.etree import ElementTree
 from zoneinfo import ZoneInfo
 
-import xmlschema
+from lxml import etree
 
 from tlmau.backends.base import Content, Job, Prepared, Surroundings
 from tlmau.backends.ftp_simulator import FtpSimulator
@@ -29,7 +29,15 @@ _ids = itertools.count(1)
 
 @cache
 def schema():
-    return xmlschema.XMLSchema(files("tlmau.backends.intime").joinpath("mms.xsd").read_text())
+    return etree.XMLSchema(
+        etree.XML(files("tlmau.backends.intime").joinpath("mms.xsd").read_bytes())
+    )
+
+
+def validated(content):
+    root = etree.XML(content)
+    schema().assertValid(root)
+    return root
 
 
 def settings_with(**given):
@@ -100,7 +108,7 @@ class Account:
         self.confirm(self.prepare(jobs))
         ready = sorted(self.home.glob("in/*_mms.xml"))
         for path in ready:
-            schema().validate(str(path))
+            validated(path.read_bytes())
         return ready
 
     def move(self, path, folder, *statuses):

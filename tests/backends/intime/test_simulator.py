@@ -7,7 +7,7 @@ from urllib.parse import parse_qsl
 
 import pytest
 
-from tests.backends.intime.account import ANNA, BO, schema, settings_with
+from tests.backends.intime.account import ANNA, BO, settings_with, validated
 from tests.support.rig import eventually
 from tlmau.backends.intime import caller
 from tlmau.backends.intime.inspection import read_upload
@@ -43,10 +43,10 @@ def upload(simulator, text, lands_in):
 def test_a_valid_file_is_sent_and_comes_back_with_ids_and_statuses(simulator):
     simulator.switches.undeliverable.add(BO)
     simulator.switches.code = "4"
-    handled = schema().to_dict(upload(simulator, FILE, "delivered/one_mms.xml"))
-    (message,) = handled["messages"]["message"]
-    assert [one["@status"] for one in message["receivers"]["receiver"]] == [20, 4]
-    assert message["@message_id"] != message["content"]["data"][0]["@data_id"]
+    handled = validated(upload(simulator, FILE, "delivered/one_mms.xml").encode("latin-1"))
+    (message,) = handled.iter("message")
+    assert [one.get("status") for one in message.iter("receiver")] == ["20", "4"]
+    assert message.attrib["message_id"] != message.find("content/data").attrib["data_id"]
     picture = (("image/gif", b"GIF89a"),)
     assert simulator.sent == [Sent("mms", number, "å", "Här", picture) for number in (ANNA, BO)]
 
