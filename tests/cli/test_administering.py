@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from tests.support.bank import bank, push, request
 from tests.support.rig import ACME, BETA
 from tests.support.scripted import sms
 
@@ -98,6 +99,13 @@ def test_a_store_is_exported_as_p1_files_that_decode_reads(shell, rig, acks):
     assert acks[1] in shell(f"decode {file}").stdout
     assert "has no entry 99" in shell.error(f"ds export {BETA} 99")
     assert len(shell.json_document(f"ds list {BETA}")) == 1
+
+
+def test_the_bank_s_id_finds_its_message_and_is_shown_as_written(shell, rig):
+    bank(rig)
+    submission = push(rig, request(idMessaggio="Req:7"))[1].strip()
+    history = shell.json_document("messages show Req:7")
+    assert (history["submission_id"], history["own_id"]) == (submission, "Req:7")
 
 
 def test_usage_is_split_as_asked_and_a_formula_stays_text(shell, rig, acks):

@@ -170,6 +170,8 @@ def _own_id(row: records.Message) -> str | None:
     """Return it as its originator wrote it, which is what a search takes."""
     if row.came_through or not row.ipm_key:
         return None
+    if not row.ipm_key.startswith("<"):  # An intake's key, after the intake's name.
+        return row.ipm_key.partition(":")[2]
     given = stored.message_of(row).this_ipm
     return given.local_id if given else None
 
