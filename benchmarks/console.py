@@ -25,7 +25,7 @@ from tlmau.model.states import DELIVERED, State
 from tlmau.service import flow
 from tlmau.service.work import Site, Submission
 from tlmau.transfer.routes import Router
-from tlmau_store import Database, deliveries, records
+from tlmau_store import deliveries, open_database, records
 
 TERMINALS = [f"222-{number}=BENCH" for number in range(50)]
 ADMIN = {"name": "bench", "password": "bench-password"}
@@ -52,7 +52,7 @@ def fill(unit: Unit, numbers: range) -> list[str]:
     starts = numbers[::BATCH]
     times = (end - SPAN * (1 - (step + 1) / len(starts)) for step in range(len(starts)))
     now = end
-    with closing(Database(unit.store, lambda: now)) as database:
+    with closing(open_database(unit.store, lambda: now)) as database:
         for start in starts:
             now = next(times)
             with database.writing() as tx:
@@ -67,7 +67,7 @@ def fill(unit: Unit, numbers: range) -> list[str]:
 
 
 def log_in(unit: Unit, base: str) -> OpenerDirector:
-    with closing(Database(unit.store)) as database, database.writing() as tx:
+    with closing(open_database(unit.store)) as database, database.writing() as tx:
         admins.add(tx, ADMIN["name"], admins.hashed(ADMIN["password"]), "benchmark")
     browser = build_opener(ProxyHandler({}), HTTPCookieProcessor())
     page = browser.open(f"{base}login").read().decode()

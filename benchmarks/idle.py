@@ -14,7 +14,7 @@ from contextlib import closing
 from rig import PASSWORD, Unit, running_unit
 
 from tlmau.model.names import fold
-from tlmau_store import Database, terminals
+from tlmau_store import open_database, terminals
 
 FIRST = "222-0=BENCH"
 AT_ONCE = 100
@@ -25,7 +25,7 @@ Link = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 
 
 def subscribe(unit: Unit, names: list[str]) -> None:
-    with closing(Database(unit.store)) as database, database.writing() as tx:
+    with closing(open_database(unit.store)) as database, database.writing() as tx:
         (first,) = terminals.everyone(tx)
         for name in names:
             terminals.save(tx, first._replace(id=name, folded_id=fold(name)), [])
@@ -45,7 +45,7 @@ async def processor_ms(unit: Unit, with_command: bool) -> float:
     """Return the unit's processor time in a few seconds, which may start with a change outside."""
     before = unit.processor_seconds()
     if with_command:
-        with closing(Database(unit.store)) as database, database.writing() as tx:
+        with closing(open_database(unit.store)) as database, database.writing() as tx:
             terminals.register(tx, FIRST, json.dumps({"auto_forward_comment": str(time.time())}))
     await asyncio.sleep(SETTLE_SECONDS)
     return 1000 * (unit.processor_seconds() - before)

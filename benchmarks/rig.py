@@ -16,7 +16,7 @@ from attrs import frozen
 
 from tlmau.admin.subscribers import Subscribers
 from tlmau.config import load_config
-from tlmau_store import Database
+from tlmau_store import open_database
 
 PASSWORD = "bench"
 BASE = '[unit]\nid = "222-100=TLMAU"\ncountry = "IT"\n[listen]\nterminals = "127.0.0.1:0"\n'
@@ -52,7 +52,7 @@ def running_unit(
         path, log = Path(folder, "tlmau.toml"), Path(folder, "unit.log")
         path.write_text(BASE.replace("[listen]", f"{unit_keys}[listen]") + more_config)
         config = load_config(path)
-        with closing(Database(config.store_path)) as database:
+        with closing(open_database(config.store)) as database:
             for terminal in terminals:
                 Subscribers(config, database).add(terminal, PASSWORD, document_store=stores)
         with log.open("w") as output:
@@ -67,7 +67,7 @@ def running_unit(
             port, http_port = (
                 int((listening[key] or ":0").rpartition(":")[2]) for key in ("terminals", "http")
             )
-            yield Unit(process.pid, port, http_port, config.store_path)
+            yield Unit(process.pid, port, http_port, config.store)
         finally:
             process.terminate()
             process.wait()

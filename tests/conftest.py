@@ -1,5 +1,7 @@
 import os
 import shutil
+from contextlib import closing
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -19,11 +21,50 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    meaning = "postgresql runs the tests that have a `rig` again, on that engine"
+    parser.addoption("--store", choices=["sqlite", "postgresql"], default="sqlite", help=meaning)
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--store") == "postgresql":
+        with_rig = (item for item in items if "rig" in getattr(item, "fixturenames", ()))
+        items[:] = [item for item in with_rig if not item.get_closest_marker("sqlite_only")]
+
+
+def _missing(name):
+    return (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+
+
+@pytest.fixture(scope="session")
+def start_postgres():
+    from tests.support.postgres import Postgres, programs
+
+    if not programs():
+        _missing("PostgreSQL's server")
+    return partial(Postgres, fsync="off", shared_buffers="32MB", autovacuum="off")
+
+
+@pytest.fixture(scope="session")
+def postgres(start_postgres):
+    with closing(start_postgres()) as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def location(request, tmp_path):
+    """An empty store on each engine."""
+    if request.param == "sqlite":
+        return tmp_path / "tlmau.db"
+    return request.getfixturevalue("postgres").new_store()
+
+
 @pytest.fixture
-def rig(tmp_path):
+def rig(request, tmp_path):
     from tests.support.rig import Rig
 
-    rig = Rig(tmp_path)
+    on_sqlite = request.config.getoption("--store") == "sqlite"
+    rig = Rig(tmp_path, None if on_sqlite else request.getfixturevalue("postgres").new_store())
     yield rig
     rig.close()
 
@@ -32,12 +73,7 @@ def rig(tmp_path):
 def program():
     """Return a system program's path. Without it the test is skipped, or in CI fails."""
 
-    def find(name):
-        if path := shutil.which(name):
-            return path
-        return (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
-
-    return find
+    return lambda name: shutil.which(name) or _missing(name)
 
 
 @pytest.fixture(scope="session")

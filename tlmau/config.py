@@ -26,12 +26,15 @@ from tlmau.model.transfers import way_back
 from tlmau.settings import (
     Endpoint,
     Seconds,
+    Secret,
     SettingError,
     read_table,
     refuse_unknown,
     suggest,
 )
 from tlmau.transfer.routes import Route
+from tlmau_store.opening import URL_STARTS, Location
+from tlmau_store.store import NODE_LEASE_SECONDS
 
 T = TypeVar("T")
 
@@ -56,7 +59,8 @@ class UnitSettings:
     admd: str = "TLMAU"
     prmd: str = ""
     timezone: ZoneInfo = ZoneInfo("UTC")
-    store: str = "tlmau.db"
+    store: Secret = Secret("tlmau.db")  # A URL may hold a password.
+    lease: Seconds = Seconds(NODE_LEASE_SECONDS)
     alternate_recipient: str | None = None
 
     def __attrs_post_init__(self) -> None:
@@ -65,8 +69,10 @@ class UnitSettings:
                 raise SettingError(key, TERMINAL_ID_RULE)
         if self.country not in phonenumbers.SUPPORTED_REGIONS:
             raise SettingError("country", 'must be a two-letter country code, such as "IT"')
-        if "://" in self.store:
-            raise SettingError("store", "must be a file's path: this version stores in SQLite only")
+        if "://" in self.store and not self.store.startswith(URL_STARTS):
+            raise SettingError("store", "must be a file's path, or start with postgresql://")
+        if self.lease < 1:
+            raise SettingError("lease", "must be 1s or more")
 
 
 @frozen(kw_only=True)
@@ -122,7 +128,7 @@ class ConfiguredBackend:
 @frozen(kw_only=True)
 class Config:
     unit: UnitSettings
-    store_path: Path
+    store: Location
     listen: ListenSettings
     notices: NoticeSettings
     queue: QueueSettings
@@ -211,7 +217,7 @@ def _read(document: dict[str, Any], folder: Path) -> Config:
     ]
     return Config(
         unit=unit,
-        store_path=folder / Path(unit.store).expanduser(),
+        store=unit.store if "://" in unit.store else folder / Path(unit.store).expanduser(),
         listen=read_table(ListenSettings, document.get("listen", {}), "listen", folder),
         notices=read_table(NoticeSettings, document.get("notices", {}), "notices", folder),
         queue=read_table(QueueSettings, document.get("queue", {}), "queue", folder),

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from tlmau_store.sqlite import Transaction
+from tlmau_store.engine import Transaction
 
 
 class Action(NamedTuple):

@@ -1,32 +1,34 @@
-"""Copy a store, even a live one, to a file that appears only once it is whole and checked."""
+"""Copy a store, even a live one, to a SQLite file that appears only once whole and checked."""
 
 import os
 import sqlite3
 import tempfile
-from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
-from tlmau_store.sqlite import StoreError, translating_errors
-
-#: Is told how many octets are done, and of how many.
-Progress = Callable[[int, int], None]
+from tlmau_store.engine import StoreError
+from tlmau_store.opening import Location, describe, open_database
+from tlmau_store.sqlite import translating_errors
+from tlmau_store.tables import Progress, replace_all
 
 _PAGES_AT_ONCE = 2000
 
 
-def copy_store(source: Path, target: Path, progress: Progress) -> None:
+def copy_store(source: Location, target: Path, progress: Progress) -> None:
     with translating_errors(target):
         descriptor, name = tempfile.mkstemp(prefix=f".{target.name}.", dir=target.parent)
         os.close(descriptor)
         partial = Path(name)
         try:
-            _copy(source, partial, progress)
+            if isinstance(source, Path):
+                _copy(source, partial, progress)
+            else:
+                _copy_rows(source, partial, progress)
             sync(partial)
             partial.replace(target)
             sync(target.parent)
         except sqlite3.Error as error:
-            raise StoreError(f"{source} can't be copied to {target}: {error}") from None
+            raise StoreError(f"{describe(source)} can't be copied to {target}: {error}") from None
         finally:
             partial.unlink(missing_ok=True)
 
@@ -37,6 +39,16 @@ def sync(path: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def _copy_rows(url: str, target: Path, progress: Progress) -> None:
+    with (
+        closing(open_database(url)) as original,
+        closing(open_database(target)) as copy,
+        original.reading() as snapshot,
+        copy.writing() as tx,
+    ):
+        replace_all(snapshot, tx, progress)
 
 
 def _copy(source: Path, target: Path, progress: Progress) -> None:

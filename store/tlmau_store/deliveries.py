@@ -3,15 +3,19 @@
 A lease is a token and a `due_at` in the future, so work whose holder died falls due by itself.
 """
 
-from collections.abc import Iterable, Sequence
+import secrets
+from collections.abc import Iterable, Mapping, Sequence
 
 from tlmau_store import messages, reports, searching, tallies
-from tlmau_store.records import Delivery, Event
-from tlmau_store.sqlite import IN_LIST, Transaction, as_list
+from tlmau_store.engine import IN_LIST, Transaction
+from tlmau_store.records import Delivery, Event, Message, Outline
 
 TOPIC = "queue"
 
-_BY_PRIORITY = "priority IN (0, 1, 2)"  # Lets the index serve both the range and the order.
+_FIRST_DUE = "SELECT " + ", ".join(
+    f"(SELECT min(due_at) FROM deliveries WHERE backend = ? AND priority = {n} AND due_at NOTNULL)"
+    for n in range(3)
+)
 _PROGRESS = (
     *("state", "backend", "due_at", "expires_at", "attempts", "lease", "ticket", "detail"),
     *("via", "memos", "doubtful", "send_by"),
@@ -20,18 +24,18 @@ _ENDING = ("finished_at", "reason", "diagnostic")
 _DESTINATION = ("convert_to", "alternate", "redirected_to", "channel", "address", "display_name")
 
 
-def add(tx: Transaction, new: Sequence[Delivery]) -> None:
+def add(tx: Transaction, new: Sequence[Delivery], of: Iterable[Message]) -> None:
     tx.insert("deliveries", new)
-    tallies.count(tx, new)
+    tallies.count(tx, new, {message.id: message for message in of})
     _wake(tx, new)
 
 
 def open_count(tx: Transaction) -> int:
-    return int(tx.value("SELECT value FROM counters WHERE name = 'open_deliveries'"))
+    return int(tx.value("SELECT sum(value) FROM counters WHERE name = 'open_deliveries'") or 0)
 
 
 def get_many(tx: Transaction, ids: Iterable[int]) -> list[Delivery]:
-    return tx.select(Delivery, f"deliveries WHERE id {IN_LIST} ORDER BY id", as_list(ids))
+    return tx.select(Delivery, f"deliveries WHERE id {IN_LIST} ORDER BY id", list(ids))
 
 
 def at_position(tx: Transaction, message_id: int, position: int) -> Delivery | None:
@@ -42,58 +46,70 @@ def at_position(tx: Transaction, message_id: int, position: int) -> Delivery | N
 def of_messages(tx: Transaction, message_ids: Iterable[int]) -> dict[int, list[Delivery]]:
     found: dict[int, list[Delivery]] = {message_id: [] for message_id in message_ids}
     rest = f"deliveries WHERE message_id {IN_LIST} ORDER BY id"
-    for delivery in tx.select(Delivery, rest, as_list(found)):
+    for delivery in tx.select(Delivery, rest, list(found)):
         found[delivery.message_id].append(delivery)
     return found
 
 
 def due(tx: Transaction, backend: str, limit: int) -> list[Delivery]:
-    """Return a back end's work: the most urgent first, then the longest waiting."""
+    """Return work that no other node is claiming: the most urgent first, then the oldest."""
     rest = (
-        f"deliveries WHERE backend = ? AND {_BY_PRIORITY} AND due_at <= ?"
-        " AND (expires_at IS NULL OR expires_at > ?) ORDER BY priority, due_at, id LIMIT ?"
+        "deliveries WHERE backend = ? AND priority = ? AND due_at <= ?"
+        f" AND (expires_at IS NULL OR expires_at > ?) ORDER BY due_at, id LIMIT ? {tx.SKIP_LOCKED}"
     )
-    return tx.select(Delivery, rest, backend, tx.now, tx.now, limit)
+    found: list[Delivery] = []
+    for priority, first_at in enumerate(_first_due(tx, backend)):
+        if first_at is not None and first_at <= tx.now and len(found) < limit:
+            room = limit - len(found)
+            found += tx.select(Delivery, rest, backend, priority, tx.now, tx.now, room)
+    return found
 
 
 def next_due(tx: Transaction, backend: str) -> float | None:
-    one = "SELECT min(due_at) FROM deliveries WHERE backend = ? AND priority = ? AND due_at NOTNULL"
-    times = [tx.value(one, backend, priority) for priority in range(3)]
-    return min((time for time in times if time is not None), default=None)
+    return min((time for time in _first_due(tx, backend) if time is not None), default=None)
+
+
+def _first_due(tx: Transaction, backend: str) -> Sequence[float | None]:
+    return list(tx.execute(_FIRST_DUE, backend, backend, backend)[0])
+
+
+def new_lease(tx: Transaction) -> str:
+    return f"{tx.node}/{secrets.token_hex(8)}"
 
 
 def lease(tx: Transaction, ids: Iterable[int], token: str, seconds: float) -> None:
     sql = f"UPDATE deliveries SET lease = ?, due_at = ? WHERE id {IN_LIST}"
-    tx.execute(sql, token, tx.now + seconds, as_list(ids))
+    tx.execute(sql, token, tx.now + seconds, list(ids))
 
 
 def still_leased(tx: Transaction, ids: Iterable[int], token: str) -> set[int]:
     sql = f"SELECT id FROM deliveries WHERE id {IN_LIST} AND lease = ?"
-    return {row[0] for row in tx.execute(sql, as_list(ids), token)}
+    return {row[0] for row in tx.execute(sql, list(ids), token)}
 
 
-def begun(tx: Transaction, backend: str, message_ids: Iterable[int], waiting: str) -> set[int]:
-    """Return the messages of which a back end has a recipient past the state `waiting`.
+def begun(tx: Transaction, firsts: Iterable[int], waiting: str) -> set[int]:
+    """Return the messages that a back end has had before these, their first recipients in a batch.
 
-    A recipient that has been redirected may have been there too, under its first address.
+    Another node may have an earlier one in hand. One that has been redirected may have been there
+    too, under its first address.
     """
-    sql = (
-        "SELECT value FROM json_each(?) WHERE EXISTS (SELECT 1 FROM deliveries"
-        " WHERE message_id = value AND (backend = ? AND state != ? OR redirected_to NOTNULL))"
-    )
-    return {row[0] for row in tx.execute(sql, as_list(message_ids), backend, waiting)}
+    sql = f"""
+        SELECT message_id FROM deliveries d WHERE id {IN_LIST} AND EXISTS (
+            SELECT 1 FROM deliveries WHERE message_id = d.message_id AND (redirected_to NOTNULL
+            OR backend = d.backend AND (state != ? OR id < d.id OR lease NOTNULL)))
+    """
+    return {row[0] for row in tx.execute(sql, list(firsts), waiting)}
 
 
 def pinned_tickets(tx: Transaction, backend: str, tickets: Iterable[str]) -> set[str]:
     sql = f"SELECT ticket FROM deliveries WHERE backend = ? AND due_at NOTNULL AND ticket {IN_LIST}"
-    return {row[0] for row in tx.execute(sql, backend, as_list(tickets))}
+    return {row[0] for row in tx.execute(sql, backend, list(tickets))}
 
 
-def take_back_leases(tx: Transaction) -> None:
-    """Make all leased work due. Only a node that knows it is alone may do this."""
-    tx.execute(
-        "UPDATE deliveries SET lease = NULL, due_at = 0 WHERE due_at NOTNULL AND lease NOTNULL"
-    )
+def take_back_leases(tx: Transaction, node: str) -> None:
+    held = "due_at NOTNULL AND lease BETWEEN ? AND ?"
+    sql = f"UPDATE deliveries SET lease = NULL, due_at = 0 WHERE {held}"
+    tx.execute(sql, f"{node}/", f"{node}/~")
 
 
 def retry_unplaced(tx: Transaction, backend: str) -> None:
@@ -148,25 +164,25 @@ def readdress(tx: Transaction, changed: Sequence[Delivery]) -> None:
     tx.update("deliveries", ("address",), changed)
 
 
-def redirect(tx: Transaction, changed: Sequence[Delivery]) -> None:
-    tallies.add_usage(tx, changed, -1)  # It may change its channel.
-    _save(tx, _PROGRESS + _DESTINATION, changed)
-    tallies.add_usage(tx, changed, 1)
-    reports.await_nothing(tx, changed)
-    _wake(tx, changed)
+def redirect(tx: Transaction, before: Delivery, changed: Delivery, of: Outline) -> None:
+    tallies.add_usage(tx, [before], {of.id: of}, -1)  # It may change its channel.
+    _save(tx, _PROGRESS + _DESTINATION, [changed])
+    tallies.add_usage(tx, [changed], {of.id: of}, 1)
+    reports.await_nothing(tx, [changed])
+    _wake(tx, [changed])
 
 
-def finish(tx: Transaction, ended: Sequence[Delivery]) -> None:
+def finish(tx: Transaction, ended: Sequence[Delivery], of: Mapping[int, Outline]) -> None:
     """Save deliveries that have reached their final state."""
     _save(tx, _PROGRESS + _ENDING, ended)
     reports.await_nothing(tx, ended)
-    tallies.count(tx, ended)
+    tallies.count(tx, ended, of)
 
 
 def unreported(tx: Transaction, message_ids: Iterable[int]) -> list[Delivery]:
     """Return the final deliveries that are in no notice yet."""
     rest = f"deliveries WHERE message_id {IN_LIST} AND notice_id IS NULL AND finished_at NOTNULL"
-    return tx.select(Delivery, rest, as_list(message_ids))
+    return tx.select(Delivery, rest, list(message_ids))
 
 
 def put_in_notices(tx: Transaction, reported: Sequence[Delivery]) -> None:

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 
+from tlmau_store.engine import IN_LIST, Transaction
 from tlmau_store.records import Draft, DraftPage
-from tlmau_store.sqlite import IN_LIST, Transaction, as_list
 
 
 def add(tx: Transaction, draft: Draft) -> None:
-    tx.insert("drafts", [draft])
+    tx.insert("drafts", [draft._replace(node=tx.node)])
 
 
 def get(tx: Transaction, call_id: str) -> Draft | None:
@@ -15,7 +15,7 @@ def get(tx: Transaction, call_id: str) -> Draft | None:
 
 
 def of_terminal(tx: Transaction, terminal: str) -> list[Draft]:
-    return tx.select(Draft, "drafts WHERE terminal = ? ORDER BY rowid", terminal)
+    return tx.select(Draft, "drafts WHERE terminal = ? ORDER BY id", terminal)
 
 
 def put_page(tx: Transaction, page: DraftPage) -> None:
@@ -30,16 +30,18 @@ def pages(tx: Transaction, call_id: str) -> list[DraftPage]:
 
 
 def take_over(tx: Transaction, call_id: str, session: str, reference: str | None) -> None:
-    sql = "UPDATE drafts SET session = ?, reference = ?, broken_at = NULL WHERE call_id = ?"
-    tx.execute(sql, session, reference, call_id)
+    tx.alone()  # The earlier session may be adding a page.
+    sql = "UPDATE drafts SET session = ?, reference = ?, node = ?, broken_at = NULL"
+    tx.execute(f"{sql} WHERE call_id = ?", session, reference, tx.node, call_id)
 
 
 def break_off(tx: Transaction, call_id: str) -> None:
     tx.execute("UPDATE drafts SET broken_at = ? WHERE call_id = ?", tx.now, call_id)
 
 
-def break_off_all(tx: Transaction) -> None:
-    tx.execute("UPDATE drafts SET broken_at = ? WHERE broken_at IS NULL", tx.now)
+def break_off_all(tx: Transaction, node: str) -> None:
+    sql = "UPDATE drafts SET broken_at = ? WHERE broken_at IS NULL AND node = ?"
+    tx.execute(sql, tx.now, node)
 
 
 def broken(tx: Transaction, recovery: str, before: float, limit: int) -> list[Draft]:
@@ -48,6 +50,6 @@ def broken(tx: Transaction, recovery: str, before: float, limit: int) -> list[Dr
 
 
 def remove(tx: Transaction, call_ids: Iterable[str]) -> None:
-    listed = as_list(call_ids)
+    listed = list(call_ids)
     tx.execute(f"DELETE FROM drafts WHERE call_id {IN_LIST}", listed)
     tx.execute(f"DELETE FROM draft_pages WHERE call_id {IN_LIST}", listed)

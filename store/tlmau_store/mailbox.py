@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from tlmau_store import messages
+from tlmau_store.engine import IN_LIST, NO_LIMIT, Transaction
 from tlmau_store.records import Entry, Event, Message
-from tlmau_store.sqlite import IN_LIST, Transaction, as_list
 
 TOPIC = "mailbox"
 
@@ -17,7 +17,7 @@ def add(tx: Transaction, entries: Sequence[Entry]) -> None:
         tx.notify(TOPIC, entry.terminal)
 
 
-def listing(tx: Transaction, terminal: str, after: int = 0, limit: int = -1) -> list[Entry]:
+def listing(tx: Transaction, terminal: str, after: int = 0, limit: int = NO_LIMIT) -> list[Entry]:
     rest = "mailbox WHERE terminal = ? AND id > ? ORDER BY id LIMIT ?"
     return tx.select(Entry, rest, terminal, after, limit)
 
@@ -33,11 +33,11 @@ def ids(tx: Transaction, terminal: str) -> list[int]:
 
 def get_many(tx: Transaction, terminal: str, entry_ids: Iterable[int]) -> list[Entry]:
     rest = f"mailbox WHERE terminal = ? AND id {IN_LIST} ORDER BY id"
-    return tx.select(Entry, rest, terminal, as_list(entry_ids))
+    return tx.select(Entry, rest, terminal, list(entry_ids))
 
 
 def of_deliveries(tx: Transaction, delivery_ids: Iterable[int]) -> list[Entry]:
-    return tx.select(Entry, f"mailbox WHERE delivery_id {IN_LIST}", as_list(delivery_ids))
+    return tx.select(Entry, f"mailbox WHERE delivery_id {IN_LIST}", list(delivery_ids))
 
 
 def with_ipm_key(
@@ -66,10 +66,10 @@ def waiting(tx: Transaction, terminal: str, for_session: str | None, limit: int)
 def with_waiting(tx: Transaction, terminals: Iterable[str]) -> set[str]:
     """Return those of these terminals for which `waiting` would give something."""
     sql = (
-        "SELECT value FROM json_each(?) WHERE EXISTS (SELECT 1 FROM mailbox INDEXED BY"
-        " mailbox_waiting WHERE terminal = value AND holder IS NULL AND output_at IS NULL)"
+        f"SELECT id FROM terminals WHERE id {IN_LIST} AND EXISTS (SELECT 1 FROM mailbox INDEXED BY"
+        " mailbox_waiting WHERE terminal = terminals.id AND holder IS NULL AND output_at IS NULL)"
     )
-    return {row[0] for row in tx.execute(sql, as_list(terminals))}
+    return {row[0] for row in tx.execute(sql, list(terminals))}
 
 
 def waiting_since(tx: Transaction, terminal: str) -> float | None:
@@ -96,8 +96,9 @@ def give_notices_to(tx: Transaction, message: Message, session: str | None) -> N
 
 
 def lease(tx: Transaction, entries: Sequence[Entry], session: str) -> None:
-    leased = [entry._replace(holder=session, offered_at=tx.now) for entry in entries]
-    tx.update("mailbox", ("holder", "offered_at"), leased)
+    if entries:
+        sql = f"UPDATE mailbox SET holder = ?, node = ?, offered_at = ? WHERE id {IN_LIST}"
+        tx.execute(sql, session, tx.node, tx.now, [entry.id for entry in entries])
 
 
 def offer(tx: Transaction, entries: Sequence[Entry]) -> None:
@@ -106,13 +107,13 @@ def offer(tx: Transaction, entries: Sequence[Entry]) -> None:
 
 
 def release(tx: Transaction, terminal: str, session: str) -> None:
-    sql = "UPDATE mailbox SET holder = NULL WHERE terminal = ? AND holder = ? RETURNING id"
-    if tx.execute(sql, terminal, session):
+    sql = "UPDATE mailbox SET holder = NULL WHERE terminal = ? AND holder = ? AND node = ?"
+    if tx.execute(f"{sql} RETURNING id", terminal, session, tx.node):
         tx.notify(TOPIC, terminal)
 
 
-def take_back_leases(tx: Transaction) -> None:
-    tx.execute("UPDATE mailbox SET holder = NULL WHERE holder NOTNULL")
+def take_back_leases(tx: Transaction, node: str) -> None:
+    tx.execute("UPDATE mailbox SET holder = NULL WHERE holder NOTNULL AND node = ?", node)
 
 
 def keep_after_output(tx: Transaction, entries: Sequence[Entry]) -> None:
@@ -124,7 +125,7 @@ def keep_after_output(tx: Transaction, entries: Sequence[Entry]) -> None:
 def remove(tx: Transaction, entries: Sequence[Entry], event: str) -> None:
     if entries:
         sql = f"DELETE FROM mailbox WHERE id {IN_LIST} RETURNING id"
-        gone = {row[0] for row in tx.execute(sql, as_list(entry.id for entry in entries))}
+        gone = {row[0] for row in tx.execute(sql, [entry.id for entry in entries])}
         removed = [entry for entry in entries if entry.id in gone]
         _record(tx, removed, event)
         _add_to_usage(tx, removed, -1)

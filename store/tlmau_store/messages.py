@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
+from tlmau_store.engine import IN_LIST, NO_LIMIT, Transaction
 from tlmau_store.records import Document, Event, Message, Outline
-from tlmau_store.sqlite import IN_LIST, Transaction, as_list
 
 
 def add(tx: Transaction, messages: Sequence[Message], documents: Sequence[Document]) -> None:
@@ -12,7 +12,7 @@ def add(tx: Transaction, messages: Sequence[Message], documents: Sequence[Docume
 
 
 def get_many(tx: Transaction, ids: Iterable[int]) -> dict[int, Message]:
-    return {row.id: row for row in tx.select(Message, f"messages WHERE id {IN_LIST}", as_list(ids))}
+    return {row.id: row for row in tx.select(Message, f"messages WHERE id {IN_LIST}", list(ids))}
 
 
 def get(tx: Transaction, message_id: int) -> Message:
@@ -20,7 +20,7 @@ def get(tx: Transaction, message_id: int) -> Message:
 
 
 def outlines(tx: Transaction, ids: Iterable[int]) -> dict[int, Outline]:
-    return {row.id: row for row in tx.select(Outline, f"messages WHERE id {IN_LIST}", as_list(ids))}
+    return {row.id: row for row in tx.select(Outline, f"messages WHERE id {IN_LIST}", list(ids))}
 
 
 def find(
@@ -49,7 +49,9 @@ def envelopes(tx: Transaction, originator: str, key_start: str) -> list[str]:
     return [row[0] for row in tx.execute(sql, originator, key_start, key_start + "~")]
 
 
-def outstanding(tx: Transaction, terminal: str, after: int = 0, limit: int = -1) -> list[Message]:
+def outstanding(
+    tx: Transaction, terminal: str, after: int = 0, limit: int = NO_LIMIT
+) -> list[Message]:
     rest = (
         "messages WHERE terminal = ? AND open_deliveries > 0 AND kind != 'receipt' AND id > ?"
         " ORDER BY id LIMIT ?"
@@ -60,7 +62,7 @@ def outstanding(tx: Transaction, terminal: str, after: int = 0, limit: int = -1)
 def documents(tx: Transaction, message_ids: Iterable[int]) -> dict[int, list[Document]]:
     found: dict[int, list[Document]] = {message_id: [] for message_id in message_ids}
     rest = f"documents WHERE message_id {IN_LIST} ORDER BY message_id, position"
-    for document in tx.select(Document, rest, as_list(found)):
+    for document in tx.select(Document, rest, list(found)):
         found[document.message_id].append(document)
     return found
 

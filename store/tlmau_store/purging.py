@@ -1,9 +1,9 @@
-"""Remove finished messages with all their rows, and give the space back."""
+"""Remove finished messages with all their rows."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tlmau_store.sqlite import IN_LIST, Transaction, as_list
+from tlmau_store.engine import IN_LIST, Transaction
 
 
 class Candidate(NamedTuple):
@@ -30,22 +30,11 @@ def candidates(
 
 
 def remove(tx: Transaction, message_ids: Sequence[int]) -> None:
+    tx.alone()  # Another node could be adding to one's history.
     for table in ("events", "deliveries", "documents"):
-        tx.execute(f"DELETE FROM {table} WHERE message_id {IN_LIST}", as_list(message_ids))
-    tx.execute(f"DELETE FROM messages WHERE id {IN_LIST}", as_list(message_ids))
-
-
-def free_space(tx: Transaction, pages: int) -> bool:
-    """Cut so many free pages off the file. Say whether any are left."""
-    free = tx.value("PRAGMA freelist_count")
-    for _ in range(min(free, pages)):  # Python's module runs this pragma for one page only.
-        tx.execute("PRAGMA incremental_vacuum(1)")
-    return bool(0 < tx.value("PRAGMA freelist_count") < free)
+        tx.execute(f"DELETE FROM {table} WHERE message_id {IN_LIST}", list(message_ids))
+    tx.execute(f"DELETE FROM messages WHERE id {IN_LIST}", list(message_ids))
 
 
 def forget_sessions(tx: Transaction, before_minute: str) -> None:
     tx.execute("DELETE FROM session_numbers WHERE minute < ?", before_minute)
-
-
-def octets(tx: Transaction) -> int:
-    return int(tx.value("PRAGMA page_count") * tx.value("PRAGMA page_size"))

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from tlmau_store.sqlite import Transaction
+from tlmau_store.engine import Transaction
 
 
 def used(tx: Transaction, terminal: str, day: date) -> int:

@@ -5,11 +5,9 @@ import queue
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-from pathlib import Path
 from typing import TypeVar
 
-from tlmau_store.sqlite import Database, StoreError, Transaction
+from tlmau_store.engine import Database, StoreError, Transaction
 
 T = TypeVar("T")
 
@@ -19,8 +17,8 @@ _THREADS = 2
 class Readers:
     """A connection is opened when it is first needed. With `limit`, a slow read is cut short."""
 
-    def __init__(self, path: Path, clock: Callable[[], float], limit: float | None = None) -> None:
-        self._open = partial(Database, path, clock)
+    def __init__(self, open_one: Callable[[], Database], limit: float | None = None) -> None:
+        self._open = open_one
         self._limit = limit
         self._all: list[Database] = []
         self._idle: queue.SimpleQueue[Database] = queue.SimpleQueue()

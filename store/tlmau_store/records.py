@@ -55,6 +55,7 @@ class Outline(NamedTuple):
 
     id: int
     submission_id: str
+    kind: str
     terminal: str
     session: str | None
     submitted_at: float
@@ -152,6 +153,7 @@ class Entry(NamedTuple):
     offered_at: float | None = None
     output_at: float | None = None
     acknowledged: bool = False
+    node: str | None = None
 
 
 class Reply(NamedTuple):
@@ -174,6 +176,7 @@ class Draft(NamedTuple):
     broken_at: float | None = None
     first_reference: str | None = None
     reference: str | None = None
+    node: str | None = None
 
 
 class DraftPage(NamedTuple):

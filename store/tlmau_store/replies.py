@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 
+from tlmau_store.engine import IN_LIST, Transaction
 from tlmau_store.records import Reply
-from tlmau_store.sqlite import IN_LIST, Transaction, as_list
 
 
 def add(tx: Transaction, replies: Sequence[Reply]) -> None:
-    tx.insert("replies", replies)
+    ids = tx.reserve_ids("replies", len(replies))
+    tx.insert("replies", [one._replace(id=new) for one, new in zip(replies, ids, strict=True)])
 
 
 def lend(tx: Transaction, terminal: str, session: str, most: int, largest: int) -> list[Reply]:
@@ -24,8 +25,8 @@ def lend(tx: Transaction, terminal: str, session: str, most: int, largest: int) 
         ids.append(reply_id)
     if not ids:
         return []
-    tx.execute(f"UPDATE replies SET holder = ? WHERE id {IN_LIST}", session, as_list(ids))
-    return tx.select(Reply, f"replies WHERE id {IN_LIST} ORDER BY id", as_list(ids))
+    tx.execute(f"UPDATE replies SET holder = ?, node = ? WHERE id {IN_LIST}", session, tx.node, ids)
+    return tx.select(Reply, f"replies WHERE id {IN_LIST} ORDER BY id", list(ids))
 
 
 def release(tx: Transaction, terminal: str, session: str) -> None:
@@ -33,12 +34,12 @@ def release(tx: Transaction, terminal: str, session: str) -> None:
     tx.execute(sql, terminal, session)
 
 
-def take_back_leases(tx: Transaction) -> None:
-    tx.execute("UPDATE replies SET holder = NULL WHERE holder NOTNULL")
+def take_back_leases(tx: Transaction, node: str) -> None:
+    tx.execute("UPDATE replies SET holder = NULL WHERE holder NOTNULL AND node = ?", node)
 
 
 def remove(tx: Transaction, ids: Iterable[int | None]) -> None:
-    tx.execute(f"DELETE FROM replies WHERE id {IN_LIST}", as_list(filter(None, ids)))
+    tx.execute(f"DELETE FROM replies WHERE id {IN_LIST}", list(filter(None, ids)))
 
 
 def remove_all(tx: Transaction, terminal: str) -> None:

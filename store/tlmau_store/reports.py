@@ -3,12 +3,13 @@
 import secrets
 from collections.abc import Iterable, Sequence
 
+from tlmau_store.engine import IN_LIST, LONGEST_KEY, Transaction
 from tlmau_store.records import AwaitedReport, Delivery, ParkedReport
-from tlmau_store.sqlite import IN_LIST, Transaction, as_list
 
 
 def await_reports(tx: Transaction, awaited: Sequence[AwaitedReport]) -> None:
-    tx.insert("awaited_reports", awaited, "ON CONFLICT DO NOTHING")
+    usable = [one for one in awaited if len(one.reference) <= LONGEST_KEY]
+    tx.insert("awaited_reports", usable, "ON CONFLICT DO NOTHING")
 
 
 def awaited_references(
@@ -25,26 +26,32 @@ def awaited_references(
 def take_awaited(tx: Transaction, backend: str, references: Iterable[str]) -> list[AwaitedReport]:
     """Return what waited for these reports, and stop waiting."""
     sql = f"DELETE FROM awaited_reports WHERE backend = ? AND reference {IN_LIST} RETURNING *"
-    return list(map(AwaitedReport._make, tx.execute(sql, backend, as_list(references))))
+    return list(map(AwaitedReport._make, tx.execute(sql, backend, list(references))))
 
 
 def find_awaited(tx: Transaction, backend: str, references: Iterable[str]) -> list[AwaitedReport]:
     rest = f"awaited_reports WHERE backend = ? AND reference {IN_LIST}"
-    return tx.select(AwaitedReport, rest, backend, as_list(references))
+    return tx.select(AwaitedReport, rest, backend, list(references))
 
 
 def awaiting_more(tx: Transaction, ids: Iterable[int]) -> set[int]:
     sql = f"SELECT delivery_id FROM awaited_reports WHERE delivery_id {IN_LIST}"
-    return {row[0] for row in tx.execute(sql, as_list(ids))}
+    incomplete = {row[0] for row in tx.execute(sql, list(ids))}
+    if incomplete:
+        tx.alone()  # Another node may just be taking the rest.
+    return incomplete
 
 
 def await_nothing(tx: Transaction, deliveries: Sequence[Delivery]) -> None:
     if deliveries:
-        ids = as_list(delivery.id for delivery in deliveries)
+        ids = [delivery.id for delivery in deliveries]
         tx.execute(f"DELETE FROM awaited_reports WHERE delivery_id {IN_LIST}", ids)
 
 
 def park(tx: Transaction, parked: Sequence[ParkedReport]) -> None:
+    parked = [one for one in parked if len(one.reference) <= LONGEST_KEY]
+    if parked:
+        tx.alone()  # Another node may just be recording what they are about.
     newer = "arrived_at = excluded.arrived_at, ending = excluded.ending"
     tx.insert("parked_reports", parked, f"ON CONFLICT (backend, reference) DO UPDATE SET {newer}")
 
@@ -56,7 +63,7 @@ def take_parked(
         f"DELETE FROM parked_reports WHERE backend = ? AND reference {IN_LIST}"
         " AND arrived_at >= ? RETURNING *"
     )
-    return list(map(ParkedReport._make, tx.execute(sql, backend, as_list(references), since)))
+    return list(map(ParkedReport._make, tx.execute(sql, backend, list(references), since)))
 
 
 def drop_parked(tx: Transaction, before: float, limit: int) -> int:

@@ -1,13 +1,14 @@
-"""The tables, and the migrations that make them.
+"""The tables, and the migrations that make them on either engine.
 
 A released migration is never edited: a change is a new one at the end. The schema's version is the
 number of migrations. Times are seconds since 1970 in UTC.
 """
 
-from sqlite_utils import Database, Migrations
+from collections.abc import Callable
 
-MIGRATIONS = Migrations("tlmau")
-VERSION = 1
+from tlmau_store.engine import StoreError, Transaction
+
+Migration = Callable[[Transaction], None]
 
 _FIRST_SCHEMA = """
 CREATE TABLE terminals (
@@ -40,6 +41,11 @@ CREATE TABLE quota_days (
     recipients INTEGER NOT NULL,
     PRIMARY KEY (terminal, day)
 ) WITHOUT ROWID;
+CREATE TABLE paces (                -- under limits.rate
+    terminal TEXT PRIMARY KEY,
+    tokens REAL NOT NULL,
+    counted_at REAL NOT NULL
+);
 CREATE TABLE session_numbers (
     terminal TEXT NOT NULL,
     minute TEXT NOT NULL,
@@ -101,7 +107,7 @@ CREATE TABLE deliveries (
     due_at REAL,                    -- under a lease, the lease's end
     expires_at REAL,
     attempts INTEGER NOT NULL,
-    lease TEXT,
+    lease TEXT,                     -- the node that has it, a slash, and a token
     ticket TEXT,                    -- what the back end needs to confirm a hand-over
     finished_at REAL,
     reason TEXT,
@@ -116,10 +122,10 @@ CREATE TABLE deliveries (
     send_by REAL                    -- its own expiry, while expires_at is the wait for a report
 );
 CREATE INDEX deliveries_by_message ON deliveries (message_id, notice_id);
-CREATE INDEX deliveries_due ON deliveries (backend, priority, due_at) WHERE due_at IS NOT NULL;
+CREATE INDEX deliveries_due ON deliveries (backend, priority, due_at, id) WHERE due_at IS NOT NULL;
 CREATE INDEX deliveries_expiring ON deliveries (expires_at) WHERE expires_at IS NOT NULL;
-CREATE INDEX deliveries_open ON deliveries (backend, state) WHERE finished_at IS NULL;
-CREATE INDEX deliveries_by_address ON deliveries (address);
+CREATE INDEX deliveries_open ON deliveries (backend, state, id) WHERE finished_at IS NULL;
+CREATE INDEX deliveries_by_address ON deliveries (address, id) WHERE length(address) <= 600;
 CREATE TABLE awaited_reports (
     backend TEXT NOT NULL,
     reference TEXT NOT NULL,        -- the provider's id, as opaque text
@@ -137,13 +143,18 @@ CREATE TABLE parked_reports (       -- those that matched nothing when they came
 ) WITHOUT ROWID;
 CREATE INDEX parked_by_age ON parked_reports (arrived_at);
 CREATE TABLE backend_secrets (backend TEXT PRIMARY KEY, secret TEXT NOT NULL);
-CREATE TABLE counters (name TEXT PRIMARY KEY, value INTEGER NOT NULL);
-INSERT INTO counters VALUES ('open_deliveries', 0);
+CREATE TABLE counters (
+    name TEXT NOT NULL,
+    lane INTEGER NOT NULL,          -- nodes add to different rows, and a reader sums them
+    value INTEGER NOT NULL,
+    PRIMARY KEY (name, lane)
+) WITHOUT ROWID;
 CREATE TABLE traffic (              -- recipients, by when they were accepted or ended
     minute INTEGER NOT NULL,
     outcome TEXT NOT NULL,          -- accepted, or a final state
+    lane INTEGER NOT NULL,
     recipients INTEGER NOT NULL,
-    PRIMARY KEY (minute, outcome)
+    PRIMARY KEY (minute, outcome, lane)
 ) WITHOUT ROWID;
 CREATE TABLE usage (                -- recipients, by the quarter of an hour of their acceptance
     since INTEGER NOT NULL,
@@ -152,17 +163,33 @@ CREATE TABLE usage (                -- recipients, by the quarter of an hour of 
     message_type TEXT NOT NULL,
     cost_centre TEXT NOT NULL,
     outcome TEXT NOT NULL,
+    lane INTEGER NOT NULL,
     recipients INTEGER NOT NULL,
-    PRIMARY KEY (since, terminal, channel, message_type, cost_centre, outcome)
+    PRIMARY KEY (since, terminal, channel, message_type, cost_centre, outcome, lane)
 ) WITHOUT ROWID;
 CREATE TABLE clock (                -- one row
-    noted_at REAL NOT NULL,         -- the time of the unit's latest change, to a second
     trusted_at REAL,                -- the time that retention goes by
     doubted_for REAL NOT NULL       -- for how long that has been behind the clock
 );
-INSERT INTO clock VALUES (0, NULL, 0);
+INSERT INTO clock VALUES (NULL, 0);
+CREATE TABLE clock_notes (
+    lane INTEGER PRIMARY KEY,
+    noted_at REAL NOT NULL          -- the time of the latest change, to a second
+);
+CREATE TABLE nodes (                -- on PostgreSQL
+    id TEXT PRIMARY KEY,
+    lane INTEGER NOT NULL UNIQUE,
+    host TEXT NOT NULL,
+    pid INTEGER NOT NULL,
+    listens TEXT NOT NULL,
+    sessions INTEGER NOT NULL,
+    started_at REAL NOT NULL,
+    seen_at REAL NOT NULL,
+    lease REAL NOT NULL             -- for how long seen_at may stand still
+);
+CREATE TABLE jobs (name TEXT PRIMARY KEY, node TEXT NOT NULL);
 CREATE TABLE ballast (              -- what the health check writes
-    id INTEGER PRIMARY KEY,
+    lane INTEGER PRIMARY KEY,
     content BLOB NOT NULL
 );
 CREATE TABLE resumptions (backend TEXT PRIMARY KEY, asked_at REAL NOT NULL);
@@ -210,6 +237,7 @@ CREATE TABLE mailbox (
     sweep_at REAL,                  -- its expiry, until that has been dealt with
     for_session TEXT,               -- the session that submitted what a notice is about
     holder TEXT,                    -- the session that has it out
+    node TEXT,                      -- where that session is
     offered_at REAL,
     output_at REAL,                 -- when the terminal said that it holds it
     post_at REAL NOT NULL DEFAULT 0,        -- no webhook gets it before then
@@ -240,12 +268,14 @@ CREATE TABLE replies (              -- those that a T.62 session ended without
     media_type TEXT,
     entry_id INTEGER,               -- the entry that an OUTPUT-REQUEST asked for
     delete_after INTEGER NOT NULL,
-    holder TEXT                     -- the session that has it out
+    holder TEXT,                    -- the session that has it out
+    node TEXT
 );
 CREATE INDEX replies_by_terminal ON replies (terminal, holder, id);
 
 CREATE TABLE drafts (
-    call_id TEXT PRIMARY KEY,
+    id INTEGER PRIMARY KEY,
+    call_id TEXT NOT NULL UNIQUE,
     terminal TEXT NOT NULL,
     first_session TEXT NOT NULL,
     session TEXT NOT NULL,          -- the latest one to add to it
@@ -253,7 +283,8 @@ CREATE TABLE drafts (
     control TEXT NOT NULL,          -- JSON
     broken_at REAL,
     first_reference TEXT,           -- what a T.62 terminal called those two sessions
-    reference TEXT
+    reference TEXT,
+    node TEXT                       -- where the latest session is
 );
 CREATE INDEX drafts_by_terminal ON drafts (terminal);
 CREATE TABLE draft_pages (
@@ -272,7 +303,15 @@ CREATE TABLE draft_pages (
 """
 
 
-@MIGRATIONS()
-def first_schema(db: Database) -> None:
-    for statement in _FIRST_SCHEMA.split(";\n"):
-        db.execute(statement)
+def first_schema(tx: Transaction) -> None:
+    for statement in _FIRST_SCHEMA.split(";\n")[:-1]:
+        tx.execute(statement)
+
+
+MIGRATIONS: list[Migration] = [first_schema]
+
+
+def refuse_newer(version: int, store: str) -> None:
+    if version > len(MIGRATIONS):
+        problem = f"has format {version}, and this tlmau reads up to {len(MIGRATIONS)}"
+        raise StoreError(f"{store} {problem}: upgrade")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from tlmau_store.sqlite import IN_LIST, Transaction, as_list
+from tlmau_store.engine import IN_LIST, LONGEST_KEY, NO_LIMIT, Transaction
 
 _JOINED = "deliveries d JOIN messages m ON m.id = d.message_id"
 _OPEN = "deliveries INDEXED BY deliveries_open WHERE finished_at IS NULL"
@@ -65,21 +65,21 @@ def matching_ids(tx: Transaction, criteria: Criteria) -> list[int]:
 
 def message_ids(tx: Transaction, ids: tuple[str, ...]) -> list[int]:
     sql = f"{_BY_ANY_ID} ORDER BY 1"
-    return [row[0] for row in tx.execute(sql, *[as_list(ids)] * 3)]
+    return [row[0] for row in tx.execute(sql, *[list(ids)] * 3)]
 
 
-def depths(tx: Transaction, most: int = -1) -> list[Depth]:
+def depths(tx: Transaction, most: int = NO_LIMIT) -> list[Depth]:
     """Return the open recipients by back end and state. Counting stops at `most` in each."""
     found = []
     for backend in (None, *backends_with_work(tx)):
-        for state in _distinct(tx, "state", "AND backend IS ?", backend):
-            rows = f"FROM {_OPEN} AND backend IS ? AND state = ?"
-            count = tx.value(
-                f"SELECT count(*) FROM (SELECT 1 {rows} LIMIT ?)", backend, state, most
-            )
-            first = f"SELECT message_id {rows} ORDER BY id LIMIT 1"
+        own, names = ("AND backend = ?", [backend]) if backend else ("AND backend IS NULL", [])
+        for state in _distinct(tx, "state", own, *names):
+            rows = f"FROM {_OPEN} {own} AND state = ?"
+            counted = f"SELECT count(*) FROM (SELECT 1 {rows} LIMIT ?) AS counted"
+            count = tx.value(counted, *names, state, most)
+            first = f"SELECT message_id {rows} ORDER BY backend, state, id LIMIT 1"
             oldest = tx.value(
-                f"SELECT submitted_at FROM messages WHERE id = ({first})", backend, state
+                f"SELECT submitted_at FROM messages WHERE id = ({first})", *names, state
             )
             found.append(Depth(backend, state, count, oldest))
     return found
@@ -108,7 +108,7 @@ def _tests(criteria: Criteria) -> tuple[str, list[object]]:
     narrow = bool(criteria.ids or criteria.addresses)
     lists = {"+m.terminal": criteria.terminals, "d.address": criteria.addresses}
     given: dict[str, object] = {
-        f"{column} {IN_LIST}": as_list(values)
+        f"{column} {IN_LIST}": list(values)
         for column, values in (lists | {"+d.state": criteria.states}).items()
         if values
     }
@@ -120,9 +120,11 @@ def _tests(criteria: Criteria) -> tuple[str, list[object]]:
     }
     tests = [test for test, value in given.items() if value is not None]
     parameters = [value for value in given.values() if value is not None]
+    if criteria.addresses and max(map(len, criteria.addresses)) <= LONGEST_KEY:
+        tests.append(f"length(d.address) <= {LONGEST_KEY}")  # The index holds only those.
     if criteria.ids:
         tests.append(f"d.message_id IN ({_BY_ANY_ID})")
-        parameters += [as_list(criteria.ids)] * 3
+        parameters += [list(criteria.ids)] * 3
     if criteria.only_open:
         tests.append("+d.finished_at IS NULL" if narrow else f"d.id IN (SELECT id FROM {_OPEN})")
-    return " AND ".join(tests) or "1", parameters
+    return " AND ".join(tests) or "TRUE", parameters

@@ -8,27 +8,23 @@ import json
 import os
 import sqlite3
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext, suppress
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import sqlite_utils
 
+from tlmau_store import schema
+from tlmau_store.engine import Clock, Database, StoreError, Transaction
 from tlmau_store.modes import make_file, make_folder
-from tlmau_store.schema import MIGRATIONS, VERSION
-
-Row = TypeVar("Row", bound=NamedTuple)
-Topic = tuple[str, str]
-
-IN_LIST = "IN (SELECT value FROM json_each(?))"  # Its parameter comes from `as_list`.
 
 _APPLICATION_ID = int.from_bytes(b"T330")
 _OLDEST_SQLITE = (3, 35)
 _BUSY_SECONDS = 10
 # SQLite's own waits grow to 100 ms, and would miss the short gaps that a busy unit leaves.
 _LOCK_POLL_SECONDS = 0.001
-_TURN_SECONDS = 0.004
 _WAL_LIMIT = 16 * 2**20
 _MOST_ROWS = 128  # In one statement.
 _ADVICE_BY_CODE = {
@@ -40,19 +36,6 @@ _ADVICE_BY_CODE = {
     sqlite3.SQLITE_NOTADB: "name a different store",
     sqlite3.SQLITE_READONLY: "run this as the user who owns it and its folder",
 }
-
-
-class StoreError(Exception):
-    """The store can't be opened, read or written. Nothing of the transaction was kept."""
-
-
-def as_list(values: Iterable[int | str]) -> str:
-    return json.dumps(list(values))
-
-
-def give_others_a_turn() -> None:
-    """Pause between two of many transactions, long enough for a waiting writer to get in."""
-    time.sleep(_TURN_SECONDS)
 
 
 @contextmanager
@@ -86,32 +69,18 @@ def _without_a_unit(path: Path) -> Iterator[None]:
         os.close(descriptor)
 
 
-class Transaction:
+class SqliteTransaction(Transaction):
     def __init__(self, db: sqlite_utils.Database, now: float) -> None:
+        super().__init__(now)
         self._db = db
-        self.now = now
-        self.topics: set[Topic] = set()
 
     @property
     def changes(self) -> int:
-        """A count that grows with each row that this connection writes."""
         return int(self._db.conn.total_changes)
 
-    def notify(self, subject: str, name: str) -> None:
-        """Wake those who listen for this, once the transaction is committed."""
-        self.topics.add((subject, name))
-
     def execute(self, sql: str, *parameters: object) -> list[Any]:
-        return self._db.execute(sql, parameters).fetchall()
-
-    def value(self, sql: str, *parameters: object) -> Any:
-        rows = self.execute(sql, *parameters)
-        return rows[0][0] if rows else None
-
-    def select(self, row: type[Row], rest: str, *parameters: object) -> list[Row]:
-        """Return records; `rest` is what follows FROM."""
-        sql = f"SELECT {', '.join(row._fields)} FROM {rest}"
-        return list(map(row._make, self.execute(sql, *parameters)))
+        values = [json.dumps(one) if type(one) is list else one for one in parameters]
+        return self._db.execute(sql, values).fetchall()
 
     def insert(self, table: str, rows: Sequence[NamedTuple], conflict: str = "") -> None:
         for values, parameters in _in_chunks(rows):
@@ -119,7 +88,6 @@ class Transaction:
             self._db.execute(f"INSERT INTO {table} ({columns}) {values} {conflict}", parameters)
 
     def update(self, table: str, columns: Sequence[str], rows: Sequence[NamedTuple]) -> None:
-        """Write these columns of each record to the row that has its id."""
         changes = ", ".join(f"{name} = v.column{n}" for n, name in enumerate(columns, start=2))
         picked = [[getattr(row, name) for name in ("id", *columns)] for row in rows]
         for values, parameters in _in_chunks(picked):
@@ -127,9 +95,28 @@ class Transaction:
             self._db.execute(sql, parameters)
 
     def reserve_ids(self, table: str, count: int) -> range:
-        """Return ids that `table` has never used. Insert them before reserving more."""
         last = self.value("SELECT seq FROM sqlite_sequence WHERE name = ?", table) or 0
         return range(last + 1, last + 1 + count)
+
+    def highest_id(self, table: str) -> int:
+        in_use = self.value(f"SELECT max(id) FROM {table}") or 0
+        return max(in_use, self.reserve_ids(table, 0).start - 1)
+
+    def skip_ids(self, table: str, highest: int) -> None:
+        self.execute("DELETE FROM sqlite_sequence WHERE name = ?", table)
+        self.execute("INSERT INTO sqlite_sequence VALUES (?, ?)", table, highest)
+
+    def alone(self) -> None:
+        """SQLite has one writer at a time."""
+
+    def octets(self) -> int:
+        return int(self.value("PRAGMA page_count") * self.value("PRAGMA page_size"))
+
+    def free_space(self, pages: int) -> bool:
+        free = self.value("PRAGMA freelist_count")
+        for _ in range(min(free, pages)):  # Python's module runs this pragma for one page only.
+            self.execute("PRAGMA incremental_vacuum(1)")
+        return bool(0 < self.value("PRAGMA freelist_count") < free)
 
 
 def _in_chunks(rows: Sequence[Sequence[object]]) -> Iterator[tuple[str, list[object]]]:
@@ -146,17 +133,12 @@ def _in_chunks(rows: Sequence[Sequence[object]]) -> Iterator[tuple[str, list[obj
         start += size
 
 
-class Database:
-    """Opens the store, creating or migrating it first if need be.
+class SqliteDatabase(Database):
+    """`is_locked` says that the caller is the unit, and holds the lock."""
 
-    `is_locked` says that the caller is the unit, and holds the lock.
-    """
-
-    def __init__(
-        self, path: Path, clock: Callable[[], float] = time.time, is_locked: bool = False
-    ) -> None:
+    def __init__(self, path: Path, clock: Clock | None = None, is_locked: bool = False) -> None:
         self.path = path
-        self._clock = clock
+        self._clock = clock or time.time
         self._busy_timeout: float = _BUSY_SECONDS
         if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
             raise StoreError(f"SQLite {sqlite3.sqlite_version} is too old: 3.35 is needed")
@@ -194,22 +176,28 @@ class Database:
         self._db.execute("PRAGMA fullfsync = ON")  # A plain fsync on macOS stops at the cache.
         self._db.execute("PRAGMA temp_store = MEMORY")  # Or each large statement makes a file.
         self._db.execute(f"PRAGMA journal_size_limit = {_WAL_LIMIT}")
-        if version < VERSION:
+        if version < len(schema.MIGRATIONS):
             alone = nullcontext() if is_locked or version == 0 else _without_a_unit(self.path)
-            with alone, self.writing():
+            with alone, self.writing() as tx:
                 self._checked_version()  # A newer tlmau may have come in between.
-                MIGRATIONS.apply(self._db)
-                self._db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-                self._db.execute(f"PRAGMA user_version = {VERSION}")
+                self._migrate(tx)
+
+    def _migrate(self, tx: Transaction) -> None:
+        def apply(migration: schema.Migration, _: sqlite_utils.Database) -> None:
+            migration(tx)
+
+        migrations = sqlite_utils.Migrations("tlmau")
+        for migration in schema.MIGRATIONS:
+            migrations(name=migration.__name__)(partial(apply, migration))  # type: ignore[type-var]
+        migrations.apply(self._db)
+        self._db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+        self._db.execute(f"PRAGMA user_version = {len(schema.MIGRATIONS)}")
 
     def _checked_version(self) -> int:
         version, owner = self._pragma("user_version"), self._pragma("application_id")
         if owner != _APPLICATION_ID and (owner or version or self._db.schema):
             raise StoreError(f"{self.path} is another program's database: name a different store")
-        if version > VERSION:
-            raise StoreError(
-                f"{self.path} has format {version}, and this tlmau reads up to {VERSION}: upgrade"
-            )
+        schema.refuse_newer(version, str(self.path))
         return version
 
     def _pragma(self, name: str) -> int:
@@ -228,7 +216,7 @@ class Database:
                 self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
 
     @contextmanager
-    def writing(self) -> Iterator[Transaction]:
+    def writing(self, alone: bool = True) -> Iterator[Transaction]:
         with translating_errors(self.path):
             self._when_unlocked(lambda: self._db.execute("BEGIN IMMEDIATE"))
             yield from self._until_committed()
@@ -242,7 +230,7 @@ class Database:
 
     def _until_committed(self) -> Iterator[Transaction]:
         try:
-            yield Transaction(self._db, self._clock())
+            yield SqliteTransaction(self._db, self._clock())
             self._db.commit()
         finally:
             self._db.rollback()
@@ -265,7 +253,6 @@ class Database:
             self._busy_timeout = seconds
 
     def interrupt(self) -> None:
-        """End the statement that is running. This may be called from any thread."""
         self._db.conn.interrupt()
 
     def close(self) -> None:

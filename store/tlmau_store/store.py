@@ -1,49 +1,61 @@
 """The store for a running unit: asynchronous, with group commit.
 
-One thread commits all the writes that are waiting, in their order, in one transaction. If one of
-them fails, the group is rolled back and each half of it runs again, so a write must change nothing
-but the store.
+One thread commits all the writes that are waiting, in their order, in one transaction. A group that
+fails, or meets another node's, is rolled back and runs again, so a write must change nothing but
+the store.
 """
 
 import asyncio
-import fcntl
 import itertools
+import os
 import queue
 import threading
 import time
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, Concatenate, NamedTuple, ParamSpec, TextIO, TypeVar
+from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 from tlmau_store.clock import follow, note
-from tlmau_store.modes import make_file, make_folder
-from tlmau_store.readers import Readers
-from tlmau_store.sqlite import (
-    Database,
+from tlmau_store.engine import (
+    Card,
+    Clock,
+    Conflict,
+    InDoubt,
+    Node,
     StoreError,
     Topic,
     Transaction,
     give_others_a_turn,
-    translating_errors,
 )
+from tlmau_store.lone import LoneNode
+from tlmau_store.opening import Location, needing_psycopg
+from tlmau_store.readers import Readers
 
 P = ParamSpec("P")
 T = TypeVar("T")
 R = TypeVar("R")
 
-CHANGED_OUTSIDE: Topic = ("store", "changed outside")  # By a command, or by the clock.
+NODE_LEASE_SECONDS = 15
 
 _SURVEY_SECONDS = 20
 _LARGEST_GROUP = 1000
 _BALLAST = 2**18  # Octets: more than a usual SEND writes, and so more than its failure leaves.
-_OUTSIDE_CHECK_SECONDS = 0.2
+_TEND_SECONDS = 0.2
+_TRIES_SIDE_BY_SIDE = 2  # With other nodes. After these, a group runs alone.
 
 
 class _Write(NamedTuple):
     run: Callable[[Transaction, list[Any]], Sequence[Any]]
     item: Any
     done: asyncio.Future[Any]
+    goes_first: bool
+
+
+class _Commit(NamedTuple):
+    writes: list[_Write]
+    results: list[Any]
+    topics: set[Topic]
 
 
 def _call_each(transaction: Transaction, calls: list[Callable[[Transaction], T]]) -> list[T]:
@@ -51,34 +63,32 @@ def _call_each(transaction: Transaction, calls: list[Callable[[Transaction], T]]
 
 
 def _write_ballast(transaction: Transaction, octets: int) -> None:
-    transaction.execute("REPLACE INTO ballast VALUES (1, randomblob(?))", octets)
-
-
-def locked(path: Path) -> TextIO:
-    """Return a file that keeps other units off this store until it is closed."""
-    with translating_errors(path):
-        make_folder(path.parent)
-        make_file(lock := Path(f"{path.resolve()}.lock"))
-        file = lock.open("a")
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            file.close()
-            raise StoreError(f"another unit is running on {path}: stop it first") from None
-    return file
+    sql = "INSERT INTO ballast VALUES (?, ?) ON CONFLICT (lane)"
+    sql += " DO UPDATE SET content = excluded.content"
+    transaction.execute(sql, transaction.lane, os.urandom(octets))
 
 
 class Store:
-    """Make it and use it on one event loop. Only one Store can have a file open."""
+    """Make it and use it on one event loop. `lease` and `card` are for a node among others."""
 
-    def __init__(self, path: Path, clock: Callable[[], float] = time.time) -> None:
+    def __init__(
+        self,
+        location: Location,
+        clock: Clock | None = None,
+        lease: float = NODE_LEASE_SECONDS,
+        card: Callable[[], Card] = Card,
+    ) -> None:
         self._loop = asyncio.get_running_loop()
-        with ExitStack() as files:
-            files.enter_context(locked(path))  # First, so as not to migrate under a running unit.
-            self._database = files.enter_context(closing(Database(path, clock, is_locked=True)))
-            self._readers = files.enter_context(closing(Readers(path, clock)))
-            self._surveyors = files.enter_context(closing(Readers(path, clock, _SURVEY_SECONDS)))
-            self._files = files.pop_all()
+        self.node: Node
+        if isinstance(location, Path):
+            self.node = LoneNode(location, clock, self._publish)
+        else:
+            with needing_psycopg():
+                from tlmau_store.postgresql.node import ClusterNode
+            self.node = ClusterNode(location, clock, self._publish, self.write, lease, card)
+        self._readers = Readers(self.node.reader)
+        self._surveyors = Readers(self.node.reader, _SURVEY_SECONDS)
+        self._in_doubt: _Commit | None = None
         self._listeners: dict[Topic, list[Callable[[], None]]] = {}
         self._waiting: queue.SimpleQueue[_Write | None] = queue.SimpleQueue()
         self._closed = self._has_failed = False
@@ -95,11 +105,20 @@ class Store:
         self, steps: Callable[[Transaction, list[T]], Sequence[R]], item: T
     ) -> asyncio.Future[R]:
         """Queue one item. Neighbours with the same `steps` go through it in one call."""
+        return self._queue(steps, item, goes_first=False)
+
+    def claim(self, steps: Callable[[Transaction], T]) -> asyncio.Future[T]:
+        """As `write`, but ahead of its group: on an older snapshot it would meet others' claims."""
+        return self._queue(_call_each, steps, goes_first=True)
+
+    def _queue(
+        self, steps: Callable[[Transaction, list[Any]], Sequence[R]], item: Any, goes_first: bool
+    ) -> asyncio.Future[R]:
         done: asyncio.Future[R] = self._loop.create_future()
         if self._closed:
             done.set_exception(StoreError("the store is closed"))
         else:
-            self._waiting.put(_Write(steps, item, done))
+            self._waiting.put(_Write(steps, item, done, goes_first))
         return done
 
     async def check(self) -> None:
@@ -131,65 +150,81 @@ class Store:
         return forget
 
     async def close(self) -> None:
-        """Commit what is waiting, then let go of the file."""
+        """Commit what is waiting, then let go of the store."""
+        if self._closed:
+            return
         self._closed = True
         self._waiting.put(None)
         await asyncio.to_thread(self._writer.join)
-        await asyncio.to_thread(self._files.close)
+        for readers in (self._surveyors, self._readers):
+            await asyncio.to_thread(readers.close)
+        await self.node.leave()
 
     def _write_on(self) -> None:
-        seen_version, check_at = None, 0.0
+        tend_at = 0.0
         while True:
             group = self._take_group()
             if writes := [write for write in group if write is not None]:
-                self._commit(writes)
-            if None in group:
-                return
-            if time.monotonic() >= check_at:
-                check_at = time.monotonic() + _OUTSIDE_CHECK_SECONDS
+                self._commit(sorted(writes, key=lambda write: not write.goes_first))
+            if None in group or time.monotonic() >= tend_at:
+                tend_at = time.monotonic() + _TEND_SECONDS
                 with suppress(StoreError):  # The next write will report it.
-                    version = self._database.outside_changes()
-                    if version != seen_version:
-                        self._loop.call_soon_threadsafe(self._answer, [], [], {CHANGED_OUTSIDE})
-                    seen_version = version
-                    self._database.shrink_wal()
+                    self._end_doubt()
+                    self.node.tend()
+                if None in group:  # A commit that is still in doubt gets no answer, as in a crash.
+                    return
                 if not self._waiting.empty():
                     give_others_a_turn()
 
     def _take_group(self) -> list[_Write | None]:
         group: list[_Write | None] = []
         with suppress(queue.Empty):
-            group.append(self._waiting.get(timeout=_OUTSIDE_CHECK_SECONDS))
+            group.append(self._waiting.get(timeout=_TEND_SECONDS))
             while len(group) < _LARGEST_GROUP:
                 group.append(self._waiting.get_nowait())
         return group
 
-    def _commit(self, writes: list[_Write]) -> None:
-        results: list[Any] = []
-        began = False
+    def _commit(self, writes: list[_Write], tries_left: int = _TRIES_SIDE_BY_SIDE) -> None:
+        commit = None
         try:
-            with self._database.writing() as transaction:
-                began, changes = True, transaction.changes
-                if follow(transaction):
-                    transaction.notify(*CHANGED_OUTSIDE)
+            self._end_doubt()
+            with self.node.writer.writing(alone=not tries_left) as transaction:
+                commit, changes = _Commit(writes, [], transaction.topics), transaction.changes
+                noted_at = follow(transaction)
                 for run, neighbours in itertools.groupby(writes, key=lambda write: write.run):
-                    results += run(transaction, [write.item for write in neighbours])
+                    commit.results.extend(run(transaction, [write.item for write in neighbours]))
                 if transaction.changes != changes:
-                    note(transaction)
+                    note(transaction, noted_at)
+        except InDoubt:  # Neither answer would be true, so its writers wait.
+            self._in_doubt = commit
         except Exception as error:  # noqa: BLE001  It is raised again for whoever wrote.
-            if began and len(writes) > 1:
+            if isinstance(error, Conflict) and tries_left:
+                self._commit(writes, 0 if error.needs_all else tries_left - 1)
+            elif commit and len(writes) > 1:
                 self._commit(writes[: len(writes) // 2])
                 self._commit(writes[len(writes) // 2 :])
             else:
                 self._loop.call_soon_threadsafe(self._fail, writes, error)
         else:
-            self._loop.call_soon_threadsafe(self._answer, writes, results, transaction.topics)
+            self._loop.call_soon_threadsafe(self._answer, commit)
 
-    def _answer(self, writes: list[_Write], results: list[Any], topics: set[Topic]) -> None:
-        for write, result in zip(writes, results, strict=True):
+    def _end_doubt(self) -> None:
+        if commit := self._in_doubt:
+            if self.node.writer.was_committed():
+                self._loop.call_soon_threadsafe(self._answer, commit)
+            else:
+                error = StoreError("the connection to the store broke, and the commit was not made")
+                self._loop.call_soon_threadsafe(self._fail, commit.writes, error)
+            self._in_doubt = None
+
+    def _publish(self, topics: Iterable[Topic]) -> None:
+        self._loop.call_soon_threadsafe(self._answer, _Commit([], [], set(topics)))
+
+    def _answer(self, commit: _Commit) -> None:
+        for write, result in zip(commit.writes, commit.results, strict=True):
             if not write.done.cancelled():
                 write.done.set_result(result)
-        for topic in topics:
+        for topic in commit.topics:
             for listener in tuple(self._listeners.get(topic, ())):
                 listener()
 

@@ -1,38 +1,31 @@
 """Running totals of recipients. They outlast the purge, and spare the overview a scan."""
 
+import json
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
-from tlmau_store.records import Delivery
-from tlmau_store.sqlite import IN_LIST, Transaction, as_list
+from tlmau_store.engine import Transaction
+from tlmau_store.records import Delivery, Message, Outline
 
 ACCEPTED = "accepted"  # The other outcomes are the final states.
 USAGE_SECONDS = 900  # Every zone's midnight falls between two of these.
 
-_ADD_USAGE = f"""
-INSERT INTO usage
-SELECT CAST(submitted_at / {USAGE_SECONDS} AS INTEGER) * {USAGE_SECONDS},
-    coalesce('through ' || came_through, terminal), channel,
-    coalesce(json_extract(m.options, '$.message_type'), ''),
-    coalesce(json_extract(m.options, '$.cost_centre'), ''),
-    CASE WHEN finished_at IS NULL THEN '{ACCEPTED}' ELSE state END, ? * count(*)
-FROM deliveries d JOIN messages m ON m.id = d.message_id
-WHERE d.id {IN_LIST} AND kind = 'message' GROUP BY 1, 2, 3, 4, 5, 6
-ON CONFLICT (since, terminal, channel, message_type, cost_centre, outcome)
-DO UPDATE SET recipients = usage.recipients + excluded.recipients
-"""
+Sources = Mapping[int, Message] | Mapping[int, Outline]  # The deliveries' messages, by id.
 
 
 class Traffic(NamedTuple):
     minute: int
     outcome: str
     recipients: int
+    lane: int = 0
 
 
 class Total(NamedTuple):
     name: str
     value: int
+    lane: int = 0
 
 
 class Usage(NamedTuple):
@@ -43,34 +36,62 @@ class Usage(NamedTuple):
     cost_centre: str
     outcome: str
     recipients: int
+    lane: int = 0
 
 
-def count(tx: Transaction, rows: Sequence[Delivery]) -> None:
+def count(tx: Transaction, rows: Sequence[Delivery], of: Sources) -> None:
     """Count deliveries that have just been inserted, or have just been given their final state."""
-    if not rows:
-        return
-    outcomes = Counter(
-        (row.channel, ACCEPTED if row.finished_at is None else row.state) for row in rows
-    )
-    totals = [Total(f"{channel}/{outcome}", n) for (channel, outcome), n in outcomes.items()]
-    opened = sum(n if outcome == ACCEPTED else -n for (_, outcome), n in outcomes.items())
-    adding = "ON CONFLICT (name) DO UPDATE SET value = counters.value + excluded.value"
-    tx.insert("counters", [Total("open_deliveries", opened), *totals], adding)
+    totals: Counter[str] = Counter()
+    outcomes: Counter[str] = Counter()
+    for (channel, outcome), n in Counter([(row.channel, _outcome(row)) for row in rows]).items():
+        totals[f"{channel}/{outcome}"] += n
+        totals["open_deliveries"] += n if outcome == ACCEPTED else -n
+        outcomes[outcome] += n
     minute = int(tx.now // 60 * 60)
-    traffic = [Traffic(minute, outcome, n) for (_, outcome), n in outcomes.items()]
-    adding = "DO UPDATE SET recipients = traffic.recipients + excluded.recipients"
-    tx.insert("traffic", traffic, f"ON CONFLICT (minute, outcome) {adding}")
-    add_usage(tx, rows, 1)
+    _add(tx, "counters", [Total(name, n, tx.lane) for name, n in totals.items()])
+    _add(tx, "traffic", [Traffic(minute, outcome, n, tx.lane) for outcome, n in outcomes.items()])
+    add_usage(tx, rows, of, 1)
 
 
-def add_usage(tx: Transaction, rows: Sequence[Delivery], sign: int) -> None:
-    """It goes by the rows as they are stored."""
-    tx.execute(_ADD_USAGE, sign, as_list(row.id for row in rows))
+def add_usage(tx: Transaction, rows: Sequence[Delivery], of: Sources, sign: int) -> None:
+    used = Counter(
+        [
+            (
+                int(message.submitted_at // USAGE_SECONDS) * USAGE_SECONDS,
+                f"through {message.came_through}" if message.came_through else message.terminal,
+                row.channel,
+                *_labels(message.options),
+                _outcome(row),
+            )
+            for row in rows
+            if (message := of[row.message_id]).kind == "message"
+        ]
+    )
+    _add(tx, "usage", [Usage(*key, sign * n, tx.lane) for key, n in used.items()])
+
+
+def _outcome(row: Delivery) -> str:
+    return ACCEPTED if row.finished_at is None else row.state
+
+
+@lru_cache(256)
+def _labels(options: str | None) -> tuple[str, str]:
+    given = json.loads(options or "{}")
+    return given.get("message_type", ""), given.get("cost_centre", "")
+
+
+def _add(tx: Transaction, table: str, rows: Sequence[Total | Traffic | Usage]) -> None:
+    """A record is its key, the amount, and the lane."""
+    if rows:
+        *key, amount, lane = rows[0]._fields
+        adding = f"DO UPDATE SET {amount} = {table}.{amount} + excluded.{amount}"
+        tx.insert(table, rows, f"ON CONFLICT ({', '.join(key)}, {lane}) {adding}")
 
 
 def totals(tx: Transaction) -> dict[tuple[str, str], int]:
     """Return all that the store has ever counted, by channel and outcome."""
-    named = ((row.name.partition("/"), row.value) for row in tx.select(Total, "counters"))
+    sums = tx.execute("SELECT name, sum(value) FROM counters GROUP BY name")
+    named = ((name.partition("/"), value) for name, value in sums)
     return {(channel, outcome): value for (channel, _, outcome), value in named if outcome}
 
 
@@ -80,7 +101,7 @@ def traffic(tx: Transaction, since: int, step: int) -> list[Traffic]:
         "SELECT minute - (minute - ?) % ?, outcome, sum(recipients) FROM traffic"
         " WHERE minute >= ? GROUP BY 1, 2"
     )
-    return list(map(Traffic._make, tx.execute(sql, since, step, since)))
+    return [Traffic(*row) for row in tx.execute(sql, since, step, since)]
 
 
 def usage(tx: Transaction, since: float, until: float) -> list[Usage]:
@@ -90,7 +111,7 @@ def usage(tx: Transaction, since: float, until: float) -> list[Usage]:
         f"SELECT min(since), {keys}, sum(recipients) FROM usage"
         f" WHERE since >= ? AND since < ? GROUP BY {keys}"
     )
-    return list(map(Usage._make, tx.execute(sql, since, until)))
+    return [Usage(*row) for row in tx.execute(sql, since, until)]
 
 
 def first_usage(tx: Transaction, since: float) -> int | None:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
+from tlmau_store.engine import IN_LIST, Transaction
 from tlmau_store.records import Terminal
-from tlmau_store.sqlite import IN_LIST, Transaction, as_list
 
 TOPIC = "terminal"
 
@@ -29,20 +29,18 @@ def get(tx: Transaction, terminal_id: str) -> Terminal | None:
 
 
 def get_many(tx: Transaction, ids: Iterable[str]) -> dict[str, Terminal]:
-    rows = tx.select(Terminal, f"terminals WHERE id {IN_LIST}", as_list(ids))
+    rows = tx.select(Terminal, f"terminals WHERE id {IN_LIST}", list(ids))
     return {row.id: row for row in rows}
 
 
 def existing(tx: Transaction, ids: Iterable[str]) -> set[str]:
-    return {
-        row[0] for row in tx.execute(f"SELECT id FROM terminals WHERE id {IN_LIST}", as_list(ids))
-    }
+    return {row[0] for row in tx.execute(f"SELECT id FROM terminals WHERE id {IN_LIST}", list(ids))}
 
 
 def terms_of(tx: Transaction, ids: Iterable[str]) -> dict[str, tuple[str | None, str | None]]:
     """Return each one's options and restrictions."""
     sql = f"SELECT id, options, restrictions FROM terminals WHERE id {IN_LIST}"
-    return {row[0]: row[1:] for row in tx.execute(sql, as_list(ids))}
+    return {row[0]: row[1:] for row in tx.execute(sql, list(ids))}
 
 
 def restrictions(tx: Transaction, terminal_id: str) -> str | None:

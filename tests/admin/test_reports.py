@@ -16,7 +16,7 @@ from tlmau.service import flow
 from tlmau.service.retention import purge_step
 from tlmau.service.work import Site, Submission
 from tlmau.transfer.routes import Router
-from tlmau_store import Database, Store, StoreError
+from tlmau_store import Store, StoreError, open_database
 from tlmau_store import store as engine
 
 DAY = 86400
@@ -35,7 +35,7 @@ def unit(rig):
             submission = Submission(terminal=ACME, message=Message(to=recipients))
             flow.accept(Site(config, Router(config.routes)), tx, [submission])
 
-    with closing(Database(config.store_path, lambda: unit.now)) as unit.database:
+    with closing(open_database(config.store, lambda: unit.now)) as unit.database:
         unit.send = send
         yield unit
 

@@ -45,7 +45,7 @@ def load(tmp_path):
 
 def test_the_file_that_init_writes_loads_with_paths_relative_to_it(load, tmp_path):
     loaded = load(INITIAL)
-    assert loaded.store_path == tmp_path / "tlmau.db"
+    assert loaded.store == tmp_path / "tlmau.db"
     assert [backend.kind_name for backend in loaded.backends.values()][:3] == [
         "vola",
         "uf",

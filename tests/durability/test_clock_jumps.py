@@ -15,7 +15,7 @@ from tests.support.scripted import sms
 from tests.support.service import FAX, HOUR, NOBODY, TO_BETA, collect, outcomes, stamp, texts
 from tlmau.backends.http_simulator import HttpServer, reply
 from tlmau.service.retention import trusted_time
-from tlmau_store import Database
+from tlmau_store import open_database
 
 DAY = 24 * HOUR
 YEAR = 365 * DAY
@@ -120,7 +120,10 @@ def test_a_leap_ahead_and_its_correction_lose_nothing_and_repeat_nothing(rig, ju
 
 def test_retention_believes_a_leap_only_once_it_has_stood_for_a_week(tmp_path):
     def ask(at, running_for):
-        with closing(Database(tmp_path / "tlmau.db", lambda: at)) as store, store.writing() as tx:
+        with (
+            closing(open_database(tmp_path / "tlmau.db", lambda: at)) as store,
+            store.writing() as tx,
+        ):
             return trusted_time(tx, running_for)
 
     start = 50 * YEAR

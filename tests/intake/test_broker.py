@@ -99,12 +99,12 @@ def test_odd_properties_stop_no_message_and_no_dead_letter_is_lost(rig, broker, 
 
 def test_what_the_store_refuses_is_not_acknowledged(rig, broker):
     bank(reading(rig, broker, "held"))
-    rig.change("CREATE TRIGGER full BEFORE INSERT ON messages BEGIN SELECT raise(FAIL, 'no'); END")
+    rig.break_table("messages")
     broker.publish("held", request("patient"))
     eventually(lambda: rig.logged("broker_messages_held"))
 
     rig.restart()
-    rig.change("DROP TRIGGER full")
+    rig.mend_table("messages")
     rig.await_states("delivered")
     assert broker.take_all("held.dead") == []
 

@@ -150,11 +150,9 @@ def test_mandatory_messages_and_urgent_types_overtake_and_notices_can_be_spared(
 def test_a_full_queue_or_a_failing_store_is_a_503_and_any_sms_route_serves(rig):
     rig.provider("vola").switches.silent = True
     rig.configure(listen={"http": "127.0.0.1:0"}, limits={"queue": 1}).subscribe(ACME)
-    rig.start().change(
-        "CREATE TRIGGER full BEFORE INSERT ON messages BEGIN SELECT raise(FAIL, 'no'); END"
-    )
+    rig.start().break_table("messages")
     assert push(rig, request()) == (503, "the store fails: try again later\n")
-    rig.change("DROP TRIGGER full")
+    rig.mend_table("messages")
     assert push(rig, request("by another provider"))[0] == 200
     assert push(rig, request()) == (503, "the queue is full (limits.queue): try again later\n")
     rig.await_states("awaiting_report")

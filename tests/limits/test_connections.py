@@ -3,7 +3,7 @@
 import asyncio
 import resource
 import socket
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
 
@@ -17,8 +17,9 @@ from tests.support.tls import fetch, terminal_on, trusting, with_tls
 from tlmau.limits import LimitSettings
 from tlmau.server.gate import within_open_files
 from tlmau.service.lookout import Lookout
-from tlmau.service.pacing import Pace
-from tlmau_store import Database, Store, terminals
+from tlmau.service.pacing import keep_pace
+from tlmau.service.restrictions import Throttled
+from tlmau_store import Store, open_database, terminals
 from tlmau_store.records import Terminal
 
 CSS = f"CSS {ACME} PASSWORD={PASSWORD}"
@@ -104,13 +105,20 @@ def test_the_soft_limit_on_open_files_is_raised_as_far_as_it_is_needed_and_allow
 
 
 @pytest.mark.parametrize(("rate", "at_once"), [(0.5, 3), (8, 8)])
-def test_a_terminal_may_submit_a_burst_and_then_at_the_rate(rate, at_once):
-    pace = Pace(LimitSettings(rate=rate, burst=3))
+def test_a_terminal_may_submit_a_burst_and_then_at_the_rate(location, rate, at_once):
+    def take(terminal, now):
+        with closing(open_database(location, lambda: now)) as store, store.writing() as tx:
+            with suppress(Throttled):
+                keep_pace(tx, LimitSettings(rate=rate, burst=3), terminal)
+                return True
+            return False
+
     for start in (0, 1000):  # A long rest saves up no more than that.
-        assert [pace.take(ACME, start) for _ in range(at_once + 1)] == [True] * at_once + [False]
+        assert [take(ACME, start) for _ in range(at_once + 1)] == [True] * at_once + [False]
         times = (start + 0.99 / rate, start + 1 / rate, start + 1 / rate)
-        assert [pace.take(ACME, now) for now in times] == [False, True, False]
-        assert pace.take(BETA, start)
+        assert [take(ACME, now) for now in times] == [False, True, False]
+        assert take(BETA, start)
+    assert [take(ACME, now) for now in (500, 500 + 1 / rate)] == [False, True]  # A jump back.
 
 
 def test_the_rate_holds_over_all_of_a_terminals_faces_but_not_for_a_repeat(rig):
@@ -139,7 +147,7 @@ def test_a_change_outside_takes_one_read_for_a_thousand_terminals(tmp_path):
         store.read = lambda *arguments: reads.append(arguments) or read(*arguments)
         for number in range(1000):
             lookout.watch(str(number), lambda row, _: row and seen.put_nowait(row))
-        with closing(Database(tmp_path / "db")) as database, database.writing() as tx:
+        with closing(open_database(tmp_path / "db")) as database, database.writing() as tx:
             terminals.save(tx, Terminal("7", "7", "hash"), [])
         row = await asyncio.wait_for(seen.get(), PATIENCE)
         await store.close()

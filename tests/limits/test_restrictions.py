@@ -28,7 +28,7 @@ from tlmau.model.names import terminal_name
 from tlmau.service.restrictions import Restrictions, Throttled, charge
 from tlmau.service.work import Site, Work
 from tlmau.transfer.routes import Router
-from tlmau_store import Database
+from tlmau_store import open_database
 
 MEIER = "<CN=DE;ADMD=DBP;SN=Meier>"
 
@@ -121,7 +121,7 @@ def test_a_quota_counts_every_way_once_and_outlasts_the_messages_and_the_unit(ri
 def test_a_quotas_day_ends_at_midnight_in_the_units_zone(rig):
     def send_at(time):
         now = datetime.fromisoformat(time).timestamp()
-        with closing(Database(config.store_path, lambda: now)) as store, store.writing() as tx:
+        with closing(open_database(config.store, lambda: now)) as store, store.writing() as tx:
             charge(Work(tx, Site(config, Router(()))), ACME, Restrictions(daily_quota=1), 1)
 
     config = load_config(rig.config_path)

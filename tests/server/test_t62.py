@@ -78,8 +78,7 @@ def test_replies_owed_at_cse_wait_on_disk_and_come_once_in_their_order(rig):
 def test_a_failing_store_gets_neither_rdep_nor_rsep(rig):
     acme = rig.terminal()
     for table in ("messages", "replies"):
-        failing = "BEGIN SELECT RAISE(FAIL, 'disk full'); END"
-        rig.change(f"CREATE TRIGGER no_{table} BEFORE INSERT ON {table} {failing}")
+        rig.break_table(table)
     acme.request(SEND, "x")
     assert acme.next().startswith("RDGR the unit's store failed")
     assert refusal(acme.tapdu()).startswith("IPM-Not-Submitted")

@@ -14,7 +14,6 @@ from tests.support.service import (
     TO_BETA,
     TO_GAMMA,
     answers,
-    change_store,
     collect,
     fetch,
     listed,
@@ -196,7 +195,7 @@ def test_auto_output_comes_unasked_when_it_is_due(rig, acme, beta, schedule):
         periods = json.loads(stored)["auto_output"].get("frequency", 0) * timedelta(minutes=3)
         start = datetime.now(UTC) + timedelta(seconds=0.5) - periods
         sql = "UPDATE terminals SET registration = json_set(registration, '$.auto_output.time', ?)"
-        change_store(rig, f"{sql} WHERE id = ?", start.isoformat(), BETA)
+        rig.change(f"{sql} WHERE id = ?", start.isoformat(), BETA)
         return select.select([beta.socket], [], [], 1)[0]
 
     eventually(bring_it_near)

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 from tests.support.rig import ACME, BETA
-from tests.support.service import TO_BETA, change_store, stamp
+from tests.support.service import TO_BETA, stamp
 from tlmau.model.message import Message, Recipient
 from tlmau.model.names import Descriptor, terminal_name
 from tlmau.tapdu import ber, tapdus
@@ -34,7 +34,7 @@ def test_times_are_read_in_the_units_zone_and_stored_in_utc(rig):
 def test_session_numbers_grow_past_99(rig):
     rig.subscribe(ACME)
     for minute in {stamp(minutes / 60) for minutes in (0, 0.5, 1)}:
-        change_store(rig, "INSERT INTO session_numbers VALUES (?, ?, 99)", ACME, minute)
+        rig.change("INSERT INTO session_numbers VALUES (?, ?, 99)", ACME, minute)
     assert rig.terminal().send(TO_BETA, "x")["CORRELATION-INFORMATION"].endswith("/001/100")
 
 

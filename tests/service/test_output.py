@@ -17,7 +17,7 @@ from tlmau.service.rendering import render
 from tlmau.service.work import Site, Submission
 from tlmau.tapdu.documents import Coding
 from tlmau.transfer.routes import Router
-from tlmau_store import Database
+from tlmau_store import open_database
 
 
 def to(*terminals):
@@ -34,7 +34,7 @@ def site(rig):
 @pytest.fixture
 def database(site):
     seconds = itertools.count(1e9)  # Before any time that `examples` makes.
-    with closing(Database(site.config.store_path, clock=lambda: next(seconds))) as database:
+    with closing(open_database(site.config.store, clock=lambda: next(seconds))) as database:
         yield database
 
 

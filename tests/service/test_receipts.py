@@ -19,7 +19,7 @@ from tlmau.service.receipts import explicit_receipt
 from tlmau.service.work import Site, Work
 from tlmau.tapdu.tapdus import ExplicitRn
 from tlmau.transfer.routes import Router
-from tlmau_store import Database
+from tlmau_store import open_database
 
 AUTOMATIC = "59: TLMAU-OPERATION: Auto-Recipient"
 
@@ -65,7 +65,7 @@ def test_a_receipt_without_a_time_takes_the_start_of_its_session(rig):
     assert notice["IPN-ORIGINATOR"] == TO_BETA
 
     config, request = load_config(rig.config_path), ExplicitRn(recipient=terminal_name(ACME))
-    with closing(Database(config.store_path)) as database, database.writing() as tx:
+    with closing(open_database(config.store)) as database, database.writing() as tx:
         work = Work(tx, Site(config, Router(())))
         explicit_receipt(work, BETA, "an old session's call", request, session_start=1e9)
     assert acme.take()["TIME-OF-RECEIPT"] == "01-09-09-03:46"

@@ -4,7 +4,6 @@ from tests.support.rig import BETA, GAMMA, eventually
 from tests.support.service import (
     HOUR,
     TO_BETA,
-    change_store,
     collect,
     pass_time,
     refusal,
@@ -133,10 +132,9 @@ def test_recovery_3_submits_nothing_that_is_empty_discarded_or_refused(rig):
     discarded.rest()  # Its CDD discards the SEND.
     empty.request(SEND)
     assert empty.line() == "RDEP 1"
-    trigger = "CREATE TRIGGER fails BEFORE INSERT ON messages"
-    change_store(rig, f"{trigger} BEGIN SELECT RAISE(FAIL, 'disk full'); END")
+    rig.break_table("messages")
     assert refusal(refused.ask(SEND, "one", "two")).startswith("IPM-Not-Submitted")
-    change_store(rig, "DROP TRIGGER fails")
+    rig.mend_table("messages")
 
     rig.restart()
 
@@ -159,7 +157,7 @@ def test_recovery_3_does_not_send_a_broken_retry_of_an_accepted_message(rig):
 def test_recovery_3_takes_a_draft_with_all_its_documents_as_whole(rig):
     start_send(in_mode(rig, 3))
     rig.kill()
-    change_store(rig, "UPDATE draft_pages SET more = 0 WHERE position = 3")  # Its last page.
+    rig.change("UPDATE draft_pages SET more = 0 WHERE position = 3")  # Its last page.
 
     beta = rig.start().terminal(BETA)
     message = beta.take()

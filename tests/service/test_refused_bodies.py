@@ -16,7 +16,7 @@ from tlmau_store import Store
 
 def test_a_refused_message_is_freed_without_the_garbage_collector(rig):
     async def refuse(config):
-        store, body = Store(config.store_path), (Document(b"large"),)
+        store, body = Store(config.store), (Document(b"large"),)
         operations = Operations(Site(config, Router(())), store)
         with pytest.raises(TapduError, match="removed"):
             await operations.submit(Submission(terminal=ACME, message=Message(), body=body))

@@ -9,7 +9,6 @@ from tests.support.service import (
     TO_ACME,
     TO_BETA,
     TO_GAMMA,
-    change_store,
     collect,
     outcomes,
     refusal,
@@ -155,9 +154,8 @@ def test_a_retry_brings_the_notices_to_the_session_that_retried(rig):
 def test_a_failed_commit_gives_an_exception_and_sends_nothing(rig):
     """§10.2.1 2), §10.2.2 2), §10.2.3 2) and §10.2.8."""
     acme, beta = rig.terminal(), rig.terminal(BETA)
-    for event in ("INSERT ON messages", "UPDATE ON terminals"):
-        trigger = f"CREATE TRIGGER {event[:6]}_fails BEFORE {event}"
-        change_store(rig, f"{trigger} BEGIN SELECT RAISE(FAIL, 'disk full'); END")
+    rig.break_table("messages")
+    rig.break_table("terminals", "UPDATE")
 
     refused = [
         acme.try_send(TO_BETA, "x"),

@@ -18,7 +18,7 @@ from tests.support.service import FAX, NOBODY, SMS, TO_BETA, TO_GAMMA, cancel, r
 from tests.support.serving import run_command
 from tests.support.t62_terminal import T62Terminal
 from tlmau.model.states import State
-from tlmau_store.schema import VERSION
+from tlmau_store.schema import MIGRATIONS
 
 FIXTURES = Path(__file__).with_name("fixtures")
 MMS = "<DDA=MMS,+46701234567>"
@@ -114,7 +114,7 @@ def main():
         _fill(rig)
         rig.kill()
         octets = _copy_of_the_store(rig)
-    path = FIXTURES / f"format-{VERSION}.db.gz"
+    path = FIXTURES / f"format-{len(MIGRATIONS)}.db.gz"
     path.write_bytes(gzip.compress(octets, mtime=0))
     print(f"Wrote {path}")
 

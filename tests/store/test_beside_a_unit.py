@@ -4,6 +4,8 @@ import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+import pytest
+
 from tests.support.rig import ACME, BETA, eventually
 from tlmau_store.sqlite import _WAL_LIMIT
 
@@ -26,6 +28,7 @@ def test_a_unit_that_starts_takes_back_the_leases_of_the_one_that_died(rig):
     rig.await_states("delivered", "delivered")
 
 
+@pytest.mark.sqlite_only
 def test_an_admin_writes_and_sits_in_a_pager_while_5000_messages_pass(rig):
     rig.subscribe(BETA, document_store=True)
     acme, wal = rig.terminal(), rig.folder / "tlmau.db-wal"

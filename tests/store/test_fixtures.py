@@ -16,8 +16,10 @@ from tlmau.admin.filters import Filter
 from tlmau.config import load_config
 from tlmau.service.work import Site
 from tlmau.transfer.routes import Router
-from tlmau_store import Database
-from tlmau_store.schema import VERSION
+from tlmau_store import open_database
+from tlmau_store.schema import MIGRATIONS
+
+pytestmark = pytest.mark.sqlite_only
 
 COLUMNS = """
     SELECT m.type, m.name, c.name, c.type FROM sqlite_master m
@@ -29,11 +31,11 @@ STATES = f"SELECT {TEXT}, state FROM deliveries JOIN documents USING (message_id
 
 def release_all(rig, now):
     config, order = load_config(rig.config_path), queue.Order(queue.Verb.RELEASE, Filter(), "test")
-    with closing(Database(config.store_path, lambda: now)) as store, store.writing() as tx:
+    with closing(open_database(config.store, lambda: now)) as store, store.writing() as tx:
         queue.apply(tx, Site(config, Router(config.routes)), order, queue.choose(tx, config, order))
 
 
-@pytest.mark.parametrize("version", range(1, VERSION + 1))
+@pytest.mark.parametrize("version", range(1, len(MIGRATIONS) + 1))
 def test_a_store_of_each_format_is_opened_and_its_work_goes_on(rig, version):
     def await_states(**states):
         eventually(lambda: dict(rig.rows(STATES)).items() >= states.items())

@@ -7,14 +7,13 @@ from contextlib import closing
 
 import pytest
 
-from tlmau_store import Database, Store, StoreError
-from tlmau_store.store import CHANGED_OUTSIDE
+from tlmau_store import CHANGED_OUTSIDE, Store, StoreError, open_database
 
 
 @pytest.fixture
 def path(tmp_path):
     path = tmp_path / "tlmau.db"
-    with closing(Database(path)) as database, database.writing() as tx:
+    with closing(open_database(path)) as database, database.writing() as tx:
         tx.execute("CREATE TABLE notes (number INTEGER UNIQUE, padding BLOB)")
     return path
 
@@ -180,7 +179,7 @@ def test_listeners_hear_of_another_connections_commit(path):
         store.listen(CHANGED_OUTSIDE, heard.set)
         await heard.wait()  # The first look always counts as a change.
         heard.clear()
-        with closing(Database(path)) as other, other.writing() as tx:
+        with closing(open_database(path)) as other, other.writing() as tx:
             note(tx, 1)
         assert await heard.wait()
 
@@ -189,7 +188,7 @@ def test_listeners_hear_of_another_connections_commit(path):
 
 def test_another_connection_gets_its_turn_while_writes_never_stop(path):
     def from_outside():
-        with closing(Database(path)) as other:
+        with closing(open_database(path)) as other:
             for number in range(3):
                 with other.writing() as tx:
                     note(tx, number)

@@ -8,9 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
-from sqlite_utils import Migrations
 
-from tlmau_store import Database, Store, StoreError, schema, sqlite
+from tlmau_store import Store, StoreError, open_database, schema, sqlite
+
+VERSION = len(schema.MIGRATIONS)
 
 
 @pytest.fixture
@@ -30,11 +31,7 @@ def contents(path):
 
 def add_migrations(monkeypatch, *steps):
     """Make this tlmau a later one."""
-    later = Migrations(schema.MIGRATIONS.name)
-    for step in steps:
-        later()(step)
-    monkeypatch.setattr(sqlite, "MIGRATIONS", later)
-    monkeypatch.setattr(sqlite, "VERSION", schema.VERSION + len(steps))
+    monkeypatch.setattr(schema, "MIGRATIONS", [*schema.MIGRATIONS, *steps])
 
 
 def add_colour(db):
@@ -44,24 +41,25 @@ def add_colour(db):
 def test_a_new_store_is_private_and_each_connection_syncs_its_commits(tmp_path):
     path = tmp_path / "new folder" / "tlmau.db"
     for _ in ("created", "opened again"):
-        with closing(Database(path)) as database, database.writing() as tx:
+        with closing(open_database(path)) as database, database.writing() as tx:
             assert tx.value("PRAGMA journal_mode") == "wal"
             assert tx.value("PRAGMA synchronous") == 2  # FULL
-            assert tx.value("PRAGMA user_version") == schema.VERSION
-            assert tx.value("SELECT count(*) FROM _sqlite_migrations") == schema.VERSION
+            assert tx.value("PRAGMA user_version") == VERSION
+            assert tx.value("SELECT count(*) FROM _sqlite_migrations") == VERSION
             assert {file.stat().st_mode & 0o777 for file in path.parent.iterdir()} == {0o600}
 
 
 def test_an_older_store_is_migrated_once_and_keeps_its_rows(path, monkeypatch):
-    Database(path).close()
+    open_database(path).close()
     run(path, "INSERT INTO session_numbers VALUES ('A', 'now', 7)")
     add_migrations(monkeypatch, add_colour)
     for _ in ("migrated", "opened again"):
-        with closing(Database(path)) as database, database.reading() as tx:
+        with closing(open_database(path)) as database, database.reading() as tx:
             assert tx.execute("SELECT last, colour FROM session_numbers") == [(7, "red")]
-            assert tx.value("PRAGMA user_version") == schema.VERSION + 1
+            assert tx.value("PRAGMA user_version") == VERSION + 1
 
 
+@pytest.mark.sqlite_only
 def test_only_a_unit_migrates_while_the_lock_is_taken(rig, path, monkeypatch):
     async def start_and_stop():
         await Store(path).close()
@@ -70,15 +68,15 @@ def test_only_a_unit_migrates_while_the_lock_is_taken(rig, path, monkeypatch):
     add_migrations(monkeypatch, add_colour)
     with pytest.raises(StoreError, match=r"an older unit is running .* restart the unit"):
         rig.subscribers("list")
-    assert rig.rows("PRAGMA user_version") == [(schema.VERSION,)]
+    assert contents(path)[-1] == (VERSION,)
     assert acme.end() == []
     rig.kill()
     asyncio.run(start_and_stop())
-    assert rig.rows("PRAGMA user_version") == [(schema.VERSION + 1,)]
+    assert rig.rows("PRAGMA user_version") == [(VERSION + 1,)]
 
 
 def test_a_newer_unit_s_store_is_left_alone_even_with_the_wal_of_a_crash(path):
-    Database(original := path.with_name("original.db")).close()
+    open_database(original := path.with_name("original.db")).close()
     files = [path, path.with_name("tlmau.db-wal")]
     with closing(sqlite3.connect(original)) as newer:
         newer.execute("PRAGMA user_version = 99")
@@ -86,7 +84,7 @@ def test_a_newer_unit_s_store_is_left_alone_even_with_the_wal_of_a_crash(path):
             shutil.copy(f"{original}{suffix}", copy)
     before = [file.read_bytes() for file in files]
     with pytest.raises(StoreError, match="format 99"):
-        Database(path)
+        open_database(path)
     assert [file.read_bytes() for file in files] == before
 
 
@@ -95,20 +93,20 @@ def test_a_failed_migration_also_undoes_those_before_it(path, monkeypatch):
         db.execute("DROP TABLE events")
         db.execute("DROP TABLE no_such_table")
 
-    Database(path).close()
+    open_database(path).close()
     before = contents(path)
     add_migrations(monkeypatch, add_colour, broken)
     with pytest.raises(StoreError, match="no_such_table"):
-        Database(path)
+        open_database(path)
     assert contents(path) == before
 
 
 def test_a_newer_store_is_refused_and_left_alone(path):
-    Database(path).close()
+    open_database(path).close()
     run(path, "PRAGMA user_version = 99")
     before = path.read_bytes()
-    with pytest.raises(StoreError, match=f"format 99, .* up to {schema.VERSION}: upgrade"):
-        Database(path)
+    with pytest.raises(StoreError, match=f"format 99, .* up to {VERSION}: upgrade"):
+        open_database(path)
     assert path.read_bytes() == before
 
 
@@ -129,7 +127,7 @@ def test_a_file_that_is_not_our_store_is_refused_and_left_alone(path, script):
         path.write_text("Dear diary, " * 100)
     before = path.read_bytes()
     with pytest.raises(StoreError, match="name a different store"):
-        Database(path)
+        open_database(path)
     assert path.read_bytes() == before
     assert list(path.parent.iterdir()) == [path]
 
@@ -139,17 +137,21 @@ def test_commands_that_start_together_all_get_the_new_store(tmp_path):
 
     def version(path):
         together.wait()
-        with closing(Database(path)) as database, database.reading() as tx:
+        with closing(open_database(path)) as database, database.reading() as tx:
             return tx.value("PRAGMA user_version")
 
     with ThreadPoolExecutor(4) as pool:
         for attempt in range(10):
-            assert set(pool.map(version, [tmp_path / f"{attempt}.db"] * 4)) == {schema.VERSION}
+            assert set(pool.map(version, [tmp_path / f"{attempt}.db"] * 4)) == {VERSION}
 
 
 def test_a_lock_that_is_never_given_up_ends_in_advice(path, monkeypatch):
     monkeypatch.setattr(sqlite, "_BUSY_SECONDS", 0.02)
-    with closing(Database(path)) as ours, closing(Database(path)) as other, other.writing():
+    with (
+        closing(open_database(path)) as ours,
+        closing(open_database(path)) as other,
+        other.writing(),
+    ):
         with pytest.raises(StoreError, match="end the other program's"), ours.writing():
             pass
         with ours.reading() as tx:

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from functools import partialmethod
 
 from twisted.internet.base import ReactorBase
 
@@ -26,5 +27,5 @@ def _install(folder):
     for name, module in list(sys.modules.items()):
         if name.startswith("tlmau") and getattr(module, "time", None) is real:
             module.time = false
-    for made in (Store.__init__, InTimeBackend.__init__):
-        made.__defaults__ = tuple(false if one is real else one for one in made.__defaults__)
+    InTimeBackend.__init__.__defaults__ = (false,)
+    Store.__init__ = partialmethod(Store.__init__, clock=false)  # Or PostgreSQL's would count.

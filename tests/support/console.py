@@ -11,7 +11,6 @@ from urllib.parse import urlencode
 
 from tests.support.terminal import PATIENCE
 from tlmau.admin import admins
-from tlmau_store import Database
 
 ADMIN, ADMIN_PASSWORD = "anna", "correct horse"
 
@@ -88,7 +87,7 @@ class Browser:
 
 
 def add_admin(rig):
-    with closing(Database(rig.folder / "tlmau.db")) as database, database.writing() as tx:
+    with rig.database() as database, database.writing() as tx:
         admins.add(tx, ADMIN, admins.hashed(ADMIN_PASSWORD), "test")
 
 

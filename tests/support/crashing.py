@@ -144,5 +144,6 @@ def install(folder):
         stopper.watch(carrier.health.name, carrier.backend)
         await run(carrier, predecessor)
 
-    Store.write, Store.write_merged, _Carrier.run = write_one, write_item, run_watched
+    Store.write = Store.claim = write_one
+    Store.write_merged, _Carrier.run = write_item, run_watched
     inbox.STILL_SECONDS = 0

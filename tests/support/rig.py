@@ -1,16 +1,15 @@
 """A real unit in its own process, with its store in a folder and simulators on free ports."""
 
 import json
-import sqlite3
 import time
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 from tests.support.serving import start_unit
 from tests.support.terminal import PASSWORD, PATIENCE, RawTerminal
 from tlmau.admin.subscribers import Subscribers
 from tlmau.cli.simulate import simulator_for
 from tlmau.config import load_config
-from tlmau_store import Database
+from tlmau_store import open_database
 
 ACME, BETA, GAMMA = "222-5551=ACME", "222-5552=BETA", "222-5553=GAMMA"
 
@@ -51,7 +50,9 @@ def as_toml(sections):
 
 
 class Rig:
-    def __init__(self, folder):
+    def __init__(self, folder, url=None):
+        """With a `url`, the store is on PostgreSQL."""
+        self.store, self._database = url or folder / "tlmau.db", None
         self.folder = folder
         self.config_path = folder / "tlmau.toml"
         self.sections = {
@@ -67,7 +68,7 @@ class Rig:
         self._terminals = []
         self._log_path = folder / "unit.log"
         self._log_path.touch()
-        self.configure()
+        self.configure(unit={"store": url} if url else {})
 
     def configure(self, **sections):
         """Add keys to tables, or replace lists. A running unit sees it after a restart."""
@@ -100,7 +101,7 @@ class Rig:
 
     def subscribers(self, action, *arguments, **settings):
         config = load_config(self.config_path)
-        with closing(Database(config.store_path)) as database:
+        with closing(open_database(config.store)) as database:
             return getattr(Subscribers(config, database), action)(*arguments, **settings)
 
     def subscribe(self, terminal_id, **settings):
@@ -150,13 +151,37 @@ class Rig:
             self.subscribe(terminal_id, **settings)
         return self.socket().log_on(terminal_id, options)
 
+    @contextmanager
+    def database(self):
+        """A file is opened each time, since a test may replace it."""
+        if isinstance(self.store, str):
+            self._database = self._database or open_database(self.store)
+            yield self._database
+        else:
+            with closing(open_database(self.store)) as database:
+                yield database
+
     def rows(self, sql, *parameters):
-        with closing(sqlite3.connect(self.folder / "tlmau.db")) as connection:
-            return connection.execute(sql, parameters).fetchall()
+        with self.database() as database, database.reading() as tx:
+            return tx.execute(sql, *parameters)
 
     def change(self, sql, *parameters):
-        with closing(sqlite3.connect(self.folder / "tlmau.db", isolation_level=None)) as connection:
-            connection.execute(sql, parameters)
+        with self.database() as database, database.writing() as tx:
+            tx.execute(sql, *parameters)
+
+    def break_table(self, table, verb="INSERT"):
+        """Make the store fail, until `mend_table`."""
+        trigger = f"CREATE TRIGGER no_{table} BEFORE {verb} ON {table}"
+        if isinstance(self.store, str):
+            failing = "LANGUAGE plpgsql AS $$BEGIN RAISE 'disk full'; END$$"
+            self.change(f"CREATE OR REPLACE FUNCTION fail() RETURNS trigger {failing}")
+            self.change(f"{trigger} FOR EACH ROW EXECUTE FUNCTION fail()")
+        else:
+            self.change(f"{trigger} BEGIN SELECT raise(FAIL, 'disk full'); END")
+
+    def mend_table(self, table):
+        where = f"ON {table}" if isinstance(self.store, str) else ""
+        self.change(f"DROP TRIGGER no_{table} {where}")
 
     def states(self):
         return [state for (state,) in self.rows("SELECT state FROM deliveries ORDER BY id")]
@@ -179,5 +204,7 @@ class Rig:
             self.kill()
         for simulator in self.simulators.values():
             simulator.stop()
+        if self._database:
+            self._database.close()
         assert not [line for fault in _FAULTS - self.expected_faults for line in self.logged(fault)]
         assert "Traceback" not in self.log_text, self.log_text

@@ -1,7 +1,5 @@
 """Short ways to invoke T.330's operations on a RawTerminal, and to let time pass."""
 
-import sqlite3
-from contextlib import closing
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -26,17 +24,12 @@ def stamp(hours=0):
     return moment.astimezone(ZoneInfo("Europe/Rome")).strftime("%y-%m-%d-%H:%M")
 
 
-def change_store(rig, sql, *parameters):
-    with closing(sqlite3.connect(rig.folder / "tlmau.db", timeout=10)) as connection, connection:
-        connection.execute(sql, parameters)
-
-
 def pass_time(rig, seconds):
     """Kill the unit, and start it again as if so long had passed."""
     rig.kill()
     for table, columns in _STORED_TIMES.items():
         earlier = ", ".join(f"{column} = {column} - {seconds}" for column in columns)
-        change_store(rig, f"UPDATE {table} SET {earlier}")
+        rig.change(f"UPDATE {table} SET {earlier}")
     rig.start()
 
 

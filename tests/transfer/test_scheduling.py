@@ -92,15 +92,13 @@ def test_a_rate_counts_parts_and_not_messages(rig):
 def test_a_failed_write_after_the_provider_accepted_pauses_sending_and_sends_once(rig):
     vola = rig.provider("vola", two_steps=False)
     acme = rig.terminal()
-    rig.change(
-        "CREATE TRIGGER full BEFORE INSERT ON awaited_reports BEGIN SELECT raise(FAIL, 'full'); END"
-    )
+    rig.break_table("awaited_reports")
     acme.send(sms(1), "accepted")
     assert "full" in eventually(lambda: rig.logged("paused_until_the_store_works"))[0]["reason"]
     acme.send(sms(2), "held back")
     assert (texts(rig), vola.commands["14"]) == (["accepted"], 1)
 
-    rig.change("DROP TRIGGER full")
+    rig.mend_table("awaited_reports")
     rig.await_states("delivered", "delivered")
     assert texts(rig) == ["accepted", "held back"]
 

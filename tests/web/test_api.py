@@ -10,7 +10,7 @@ from openapi_spec_validator import validate
 from tests.support.api import DESCRIPTION, Caller, basic, serving
 from tests.support.bank import http
 from tests.support.rig import ACME, BETA, GAMMA, eventually
-from tests.support.service import TO_BETA, change_store, collect, fetch, register
+from tests.support.service import TO_BETA, collect, fetch, register
 from tlmau.model.states import State
 from tlmau.web.api import shapes
 from tlmau.web.api.refusals import Code
@@ -55,7 +55,7 @@ def test_status_and_report_give_each_recipient_its_exact_state(rig):
 
     gamma = Caller(rig, GAMMA)
     gamma.get(f"/mailbox/{gamma.entries(1)[0]['id']}")  # It never acknowledges, and time runs out.
-    change_store(rig, "UPDATE deliveries SET expires_at = 1 WHERE state = 'awaiting_terminal'")
+    rig.change("UPDATE deliveries SET expires_at = 1 WHERE state = 'awaiting_terminal'")
     reports = {one["submission_id"]: acme.get(f"/mailbox/{one['id']}") for one in acme.entries(2)}
     status = acme.get(f"/messages/{sent}")
     assert status["final"]
@@ -191,8 +191,7 @@ def test_a_full_queue_and_a_failing_store_give_503(rig):
     sent = acme.submit(FOR_BETA)
     assert acme.refusal("POST", "/messages", HELLO) == (503, "queue_full", None)
     acme("PUT", f"/messages/{sent}/cancellation")
-    fail = "BEGIN SELECT RAISE(ABORT, 'disk full'); END"
-    change_store(rig, f"CREATE TRIGGER broken BEFORE INSERT ON messages {fail}")
+    rig.break_table("messages")
     assert acme.refusal("POST", "/messages", HELLO) == (503, "store_failed", None)
     assert rig.states() == ["cancelled"]
 

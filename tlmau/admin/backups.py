@@ -1,6 +1,8 @@
-"""Back a store up while its unit runs, and put a backup in its place while it doesn't."""
+"""Back a store up while its unit runs, and put another in its place while it doesn't."""
 
+import tempfile
 import time
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
@@ -13,10 +15,11 @@ from tlmau.config import Config
 from tlmau.model.states import State
 from tlmau.service.work import Site
 from tlmau.transfer.routes import Router
-from tlmau_store import Database, admins, audit
-from tlmau_store.copying import Progress, copy_store, sync
-from tlmau_store.sqlite import translating_errors
-from tlmau_store.store import locked
+from tlmau_store import Database, Transaction, admins, audit, describe, nodes, open_database
+from tlmau_store.copying import copy_store, sync
+from tlmau_store.lone import locked
+from tlmau_store.sqlite import SqliteDatabase, translating_errors
+from tlmau_store.tables import Progress, is_in_use, replace_all
 
 _SUFFIXES = ("", "-wal", "-shm")
 
@@ -28,7 +31,7 @@ class Restored:
 
 
 def back_up(config: Config, target: Path, progress: Progress, overwrite: bool = False) -> None:
-    store = config.store_path.resolve()
+    store = config.store.resolve() if isinstance(config.store, Path) else config.store
     if target.resolve() in [Path(f"{store}{suffix}") for suffix in (*_SUFFIXES, ".lock")]:
         raise AdminError(f"{target} is the store itself: name another file")
     if target.exists() and not overwrite:
@@ -38,22 +41,83 @@ def back_up(config: Config, target: Path, progress: Progress, overwrite: bool = 
 
 def restore(config: Config, backup: Path, who: str, progress: Progress, hold: bool) -> Restored:
     """What was queued in the backup may have been sent since, which is why it can be held."""
-    store = config.store_path.resolve()
     if not backup.is_file() or backup.stat().st_size == 0:
         raise AdminError(f"{backup} is no backup: name a file that `tlmau backup` wrote")
+
+    def make_ready(incoming: Path) -> int:
+        copy_store(backup, incoming, progress)
+        with closing(open_database(incoming)) as database:  # This checks the format, and migrates.
+            return _mark_restored(config, database, backup, who, hold)
+
+    if isinstance(config.store, Path):
+        return _restore_file(config.store.resolve(), make_ready)
+    return _restore_rows(config.store, backup, make_ready, progress)
+
+
+def move_in(
+    config: Config, database: Database, file: Path, who: str, progress: Progress
+) -> dict[str, int]:
+    """Copy a SQLite store into the empty one on PostgreSQL. Return each table's count of rows."""
+    if isinstance(config.store, Path):
+        raise AdminError('the store is SQLite: set unit.store = "postgresql://..." first')
+    if not file.is_file() or file.stat().st_size == 0:
+        raise AdminError(f"{file} is no store: name the file that unit.store used to name")
+    with (
+        locked(file),
+        closing(SqliteDatabase(file, is_locked=True)) as original,
+        original.reading() as snapshot,
+        database.writing() as tx,
+    ):
+        _refuse_nodes(tx)
+        if is_in_use(tx):
+            raise AdminError(f"{describe(config.store)} is in use: name an empty database")
+        counts = replace_all(snapshot, tx, progress)
+        audit.record(tx, who, "copy-store", str(file))
+    return counts
+
+
+def _restore_file(store: Path, make_ready: Callable[[Path], int]) -> Restored:
     incoming = store.with_name(f"{store.name}.restoring")
     with locked(store), translating_errors(store):
         _remove(incoming)
         try:
-            copy_store(backup, incoming, progress)
-            with closing(Database(incoming)) as database:  # This checks the format, and migrates.
-                held = _mark_restored(config, database, backup, who, hold)
+            held = make_ready(incoming)
             old_store = _set_aside(store)
             incoming.replace(store)
             sync(store.parent)
         finally:
             _remove(incoming)
     return Restored(held, old_store)
+
+
+def _restore_rows(
+    url: str, backup: Path, make_ready: Callable[[Path], int], progress: Progress
+) -> Restored:
+    """What the database holds is first saved beside the backup."""
+    with closing(open_database(url)) as database, tempfile.TemporaryDirectory() as folder:
+        with database.reading() as tx:
+            _refuse_nodes(tx)
+            old_store = _aside(backup) if is_in_use(tx) else None
+        held = make_ready(incoming := Path(folder, "restoring.db"))
+        if old_store:
+            copy_store(url, old_store, progress)
+        with (
+            closing(open_database(incoming)) as original,
+            original.reading() as snapshot,
+            database.writing() as tx,
+        ):
+            _refuse_nodes(tx)
+            replace_all(snapshot, tx, progress)
+    return Restored(held, old_store)
+
+
+def _refuse_nodes(tx: Transaction) -> None:
+    if running := [one for one in nodes.everyone(tx) if tx.now - one.seen_at < one.lease]:
+        raise AdminError(f"a node is running on {running[0].host}: stop all nodes first")
+
+
+def _aside(store: Path) -> Path:
+    return store.with_name(f"{store.name}.before-restore-{time.time_ns() // 10**6}")
 
 
 def _mark_restored(config: Config, database: Database, backup: Path, who: str, hold: bool) -> int:
@@ -69,7 +133,7 @@ def _mark_restored(config: Config, database: Database, backup: Path, who: str, h
 
 def _set_aside(store: Path) -> Path | None:
     """Its WAL goes with it: left behind, SQLite would play it into the restored file."""
-    aside = store.with_name(f"{store.name}.before-restore-{time.time_ns() // 10**6}")
+    aside = _aside(store)
     for suffix in _SUFFIXES:
         if Path(f"{store}{suffix}").exists():
             Path(f"{store}{suffix}").rename(f"{aside}{suffix}")

@@ -8,6 +8,7 @@ from tlmau.admin.search import local
 from tlmau.config import Config
 from tlmau.model.states import SUCCESSES, State
 from tlmau_store import Transaction, deliveries, searching, tallies
+from tlmau_store.engine import NO_LIMIT
 
 MOST_COUNTED = 10_000
 
@@ -47,7 +48,7 @@ def overview(tx: Transaction, config: Config, span: str = "1h") -> Overview:
     return Overview(deliveries.open_count(tx), oldest, waiting, _traffic(tx, config, *SPANS[span]))
 
 
-def queue_depths(tx: Transaction, most: int = -1) -> tuple[Waiting, ...]:
+def queue_depths(tx: Transaction, most: int = NO_LIMIT) -> tuple[Waiting, ...]:
     return tuple(
         Waiting(row.backend, row.state, row.recipients, max(tx.now - row.oldest_at, 0))
         for row in searching.depths(tx, most)

@@ -27,6 +27,8 @@ _MODULES = {
     "usage": "usage",
     "backup": "backup",
     "restore": "backup",
+    "nodes": "cluster",
+    "copy-store": "cluster",
     "simulate": "simulate",
     "backend": "backend",
     "send": "sending",
@@ -48,7 +50,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _MODULES:
             return None
-        command: click.Command = getattr(import_module(f"tlmau.cli.{_MODULES[cmd_name]}"), cmd_name)
+        module = import_module(f"tlmau.cli.{_MODULES[cmd_name]}")
+        command: click.Command = getattr(module, cmd_name.replace("-", "_"))
         return command
 
     def invoke(self, ctx: click.Context) -> Any:

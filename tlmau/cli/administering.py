@@ -142,6 +142,7 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
                 hidden = not sys.stderr.isatty() or done >= total
                 bar = click.progressbar(length=total, label=label, file=sys.stderr, hidden=hidden)
                 bars.append(stack.enter_context(bar))
+            bars[0].length = total  # The work may have several stages.
             bars[0].update(done - bars[0].pos)
 
         yield advance

@@ -9,7 +9,7 @@ from tlmau.admin.errors import AdminError
 from tlmau.cli.administering import administering, progress_bar, who
 from tlmau.cli.configured import config_option, configuration
 from tlmau.cli.printing import reporting, show
-from tlmau_store import StoreError
+from tlmau_store import StoreError, describe
 
 _FILE = click.Path(path_type=Path, dir_okay=False)
 
@@ -44,7 +44,7 @@ def restore(file: Path, no_hold: bool, config_path: Path) -> None:
     config = configuration(config_path)
     with reporting(AdminError, StoreError), progress_bar("Copying") as progress:
         restored = backups.restore(config, file, who(), progress, hold=not no_hold)
-    show(f"Restored {config.store_path}.")
+    show(f"Restored {describe(config.store)}.")
     if restored.old_store:
         show(f"The store that was there is now {restored.old_store}.")
     if restored.held:

@@ -8,7 +8,7 @@ import click
 
 from tlmau.cli.printing import reporting
 from tlmau.config import Config, ConfigError, load_config
-from tlmau_store import Database, StoreError
+from tlmau_store import Database, StoreError, open_database
 
 config_option = click.option(
     "--config",
@@ -29,5 +29,5 @@ def configuration(path: Path) -> Config:
 def opened(path: Path) -> Iterator[tuple[Config, Database]]:
     """Yield the configuration and its store, which is created if there is none."""
     config = configuration(path)
-    with reporting(StoreError), closing(Database(config.store_path)) as database:
+    with reporting(StoreError), closing(open_database(config.store)) as database:
         yield config, database

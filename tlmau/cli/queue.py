@@ -22,7 +22,7 @@ from tlmau.cli.printing import json_option, show, show_json
 from tlmau.cli.values import Text
 from tlmau.service.work import Site
 from tlmau.transfer.routes import Router
-from tlmau_store.sqlite import give_others_a_turn
+from tlmau_store.engine import give_others_a_turn
 
 _ID = "01KD2M3V8Q7R5T9X"
 _HELP = {

@@ -18,7 +18,7 @@ from tlmau.service.output import due_for_a_call
 from tlmau.service.work import Site
 from tlmau.settings import read_endpoint
 from tlmau.transfer.policy import backoff
-from tlmau.transfer.waiting import insist, wait_for
+from tlmau.transfer.waiting import insist, turns, wait_for
 from tlmau_store import Store
 
 log = structlog.get_logger()
@@ -48,7 +48,7 @@ class Dialer:
 
     async def run(self) -> None:
         try:
-            while not self._stopping.is_set():
+            async for _ in turns(self._store, "calling terminals", self._stopping):
                 await self._look()
                 await wait_for(self._stopping, _LOOK_EVERY_SECONDS)
         finally:

@@ -39,7 +39,8 @@ from tlmau.web.metrics import Metrics
 from tlmau.web.site import web_site
 from tlmau.web.ubimessaging import ubimessaging
 from tlmau.web.vitals import Vitals
-from tlmau_store import Store, StoreError
+from tlmau_store import Store, StoreError, nodes
+from tlmau_store.engine import Card
 
 log = structlog.get_logger()
 
@@ -58,11 +59,13 @@ class Unit:
     def __init__(self, config: Config, config_path: Path, reactor: Any) -> None:
         self._config_path = config_path
         self._reactor = reactor
-        self._store = Store(config.store_path)
+        self._connections: set[Connection] = set()
+        self._listens = ""
+        self._store = Store(config.store, lease=config.unit.lease, card=self._card)
+        self._store.listen(nodes.REMOVED, self._end_sessions)
         self._site = Site(config, Router(config.routes))
         self._operations = Operations(self._site, self._store)
         self._guard = Guard(self._store, lambda: self._site.config.security)
-        self._connections: set[Connection] = set()
         self._listeners = Listeners(reactor)
         self._http: Endpoint | None = None
         self._carriers = Carriers(self._site, self._store, reactor, self._spawn)
@@ -89,6 +92,14 @@ class Unit:
             await self._drain()
         if self._crash:
             raise self._crash
+
+    def _card(self) -> Card:
+        return Card(self._listens, len(self._connections))
+
+    def _end_sessions(self) -> None:
+        """At a stop, and when the other nodes have taken back what the sessions had out."""
+        for connection in list(self._connections):
+            connection.shut_down()
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         def done(task: asyncio.Task[None]) -> None:
@@ -119,6 +130,7 @@ class Unit:
         terminals = terminal_gate(Factory.forProtocol(connection), limits, unit.id)
         opened = self._listeners.open(config, terminals, web)
         self._http = opened["http"]
+        self._listens = " ".join(str(at) for at in opened.values() if at)
         if broker := config.ubimessaging.broker:
             from tlmau.intake.broker import Consumer  # Its client is an extra.
 
@@ -151,7 +163,7 @@ class Unit:
             if self._reload_wanted:
                 self._reload_wanted = False
                 await self._reload()
-            if not await step(housekeeping.sweep):
+            if not (self._store.node.holds("housekeeping") and await step(housekeeping.sweep)):
                 await wait_for(self._stopping, _SWEEP_SECONDS)
 
     async def _reload(self) -> None:
@@ -160,7 +172,7 @@ class Unit:
             new = await asyncio.to_thread(load_config, self._config_path)
             kept = {name: getattr(old, name) for name in _NEED_A_RESTART}
             ignored = [name for name, section in kept.items() if getattr(new, name) != section]
-            new = evolve(new, store_path=old.store_path, **kept)
+            new = evolve(new, store=old.store, **kept)
             context = await asyncio.to_thread(context_for, new)
             secrets = await self._carriers.secrets_for(new)
             if self._stopping.is_set():
@@ -188,8 +200,7 @@ class Unit:
         for worker in self._workers:
             worker.stop()
         self._carriers.stop()
-        for connection in list(self._connections):
-            connection.shut_down()
+        self._end_sessions()
         for _ in range(DRAIN_SECONDS * 100):
             if not self._connections and not self._tasks:
                 break

@@ -31,7 +31,7 @@ def settle(work: Work, endings: Sequence[tuple[Delivery, Ending]]) -> None:
         for row, ending in open_ones.values()
         if not _redirect(work, row, ending, outlines[row.message_id])
     ]
-    deliveries.finish(tx, ended)
+    deliveries.finish(tx, ended, outlines)
     with_news = {row.message_id for row in ended if is_to_be_reported(row)}
     changed, complete = [], []
     for message_id, count in Counter(row.message_id for row in ended).items():
@@ -137,5 +137,5 @@ def _redirect(work: Work, delivery: Delivery, ending: Ending, outline: Outline) 
         ticket=None,
         detail=f"redirected after: {ending.failure.detail if ending.failure else ending.state}",
     )
-    deliveries.redirect(work.tx, [enqueue(work, redirected)])
+    deliveries.redirect(work.tx, delivery, enqueue(work, redirected), outline)
     return True

@@ -15,7 +15,7 @@ from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import Ending, State
 from tlmau.service import stored
 from tlmau.service.checks import check_submission
-from tlmau.service.pacing import too_fast
+from tlmau.service.pacing import keep_pace
 from tlmau.service.placing import enqueue, resolve
 from tlmau.service.restrictions import Restrictions, charge, read_restrictions
 from tlmau.service.work import PRIORITIES, Kind, Submission, Work, new_submission_id
@@ -73,8 +73,8 @@ def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message
                 options = json.loads(defaults or "{}") | dict(submission.options)
                 row = row._replace(options=_as_json(options))
             earlier = _earlier(work, row, by_ipm)
-            if earlier is None and submission.too_fast:
-                raise too_fast()
+            if earlier is None and submission.paced:
+                keep_pace(tx, work.site.config.limits, submission.terminal)
             if earlier is None and len(targets) > room and submission.is_refusable:
                 raise TapduError(Cause.IPM_NOT_SUBMITTED, _QUEUE_FULL)
             if earlier is None and restricted:
@@ -243,7 +243,7 @@ def _store(
             new.append(delivery)
     messages.add(tx, [row for _, row, _ in admitted], documents)
     messages.record(tx, accepted)
-    deliveries.add(tx, new)
+    deliveries.add(tx, new, (row for _, row, _ in admitted))
 
 
 def _delivery(

@@ -18,7 +18,7 @@ from tlmau_store import (
     drafts,
     mailbox,
     messages,
-    replies,
+    nodes,
     reports,
     terminals,
 )
@@ -29,12 +29,9 @@ _PARKING_SECONDS = 3600
 
 
 def take_back(tx: Transaction) -> None:
-    """A lone unit that starts knows that no session or hand-over is under way."""
-    deliveries.take_back_leases(tx)
+    """A unit that starts knows that no session or hand-over of its own is under way."""
+    nodes.take_back(tx, tx.node)
     after_reload(tx)
-    mailbox.take_back_leases(tx)
-    replies.take_back_leases(tx)
-    drafts.break_off_all(tx)
 
 
 def after_reload(tx: Transaction) -> None:

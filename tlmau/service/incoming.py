@@ -73,7 +73,7 @@ def take_in(work: Work, backend: str, arrived: Sequence[Incoming]) -> None:
         messages.add(tx, [row], stored.body_rows(row.id, one.body))
         messages.record(tx, [Event(row.id, None, tx.now, "accepted", f"through {backend}")])
         delivery = _unplaced(tx.reserve_ids("deliveries", 1)[0], row)
-        deliveries.add(tx, [delivery])
+        deliveries.add(tx, [delivery], [row])
         work.arrivals.append(delivery)
 
 

@@ -193,7 +193,7 @@ def _take_receipt(work: Work, partner: Partner, relayed: Relayed, receipt: Recei
             failure = error.failure
     delivery = replies.delivery_for(tx, row, address, onwards)
     delivery = delivery._replace(report=REPORT_LEVELS.index(replies.wish_of(addressee)))
-    deliveries.add(tx, [delivery])
+    deliveries.add(tx, [delivery], [row])
     if failure:
         work.fail(delivery, failure)
     elif onwards is None:

@@ -6,9 +6,8 @@ from functools import partial
 
 from tlmau.service.work import PAGE
 from tlmau.transfer.waiting import insist
-from tlmau_store import Store, Transaction, mailbox, terminals
+from tlmau_store import CHANGED_OUTSIDE, Store, Transaction, mailbox, terminals
 from tlmau_store.records import Terminal
-from tlmau_store.store import CHANGED_OUTSIDE
 
 #: Is given its terminal's row, if there still is one, and whether output waits for it.
 Watcher = Callable[[Terminal | None, bool], None]

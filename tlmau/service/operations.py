@@ -16,7 +16,7 @@ from tlmau.service import document_store, flow, output, receipts, recovery, trac
 from tlmau.service.document_store import Selection
 from tlmau.service.lookout import Lookout
 from tlmau.service.output import Loan
-from tlmau.service.pacing import Pace, too_fast
+from tlmau.service.pacing import keep_pace
 from tlmau.service.work import PAGE, Caller, Kind, Site, Submission, moment
 from tlmau.tapdu import tapdus
 from tlmau.tapdu.errors import Cause, TapduError
@@ -31,7 +31,6 @@ class Operations:
         self.site = site
         self.store = store
         self.lookout = Lookout(store)
-        self._pace = Pace(site.config.limits)
         # Made once, since the store merges neighbouring writes that have the same function.
         self._accept = partial(flow.accept, site)
         self._confirm = partial(output.confirm, site)
@@ -97,8 +96,6 @@ class Operations:
             case tapdus.Probe():
                 return await self._probe(caller, call_id, request)
             case tapdus.ExplicitRn():
-                if not self._pace.take(terminal, time.monotonic()):
-                    raise too_fast()
                 return await store.write(self._explicit_receipt, caller, call_id, request)
             case tapdus.Cancel():
                 await store.write(partial(tracking.cancel, self.site), terminal, request)
@@ -143,8 +140,8 @@ class Operations:
             after = max(page)
 
     async def submit(self, submission: Submission) -> records.Message:
-        if not self._pace.take(submission.terminal, time.monotonic()):
-            submission = evolve(submission, too_fast=True)
+        if self.site.config.limits.rate:
+            submission = evolve(submission, paced=True)
         result = await self.store.write_merged(self._accept, submission)
         if isinstance(result, TapduError):
             raise result.detached()
@@ -170,6 +167,7 @@ class Operations:
     def _explicit_receipt(
         self, tx: Transaction, caller: Caller, call_id: str, request: tapdus.ExplicitRn
     ) -> tapdus.ExplicitRnAck:
+        keep_pace(tx, self.site.config.limits, caller.terminal)
         with flow.working(tx, self.site) as work:
             row = receipts.explicit_receipt(work, caller.terminal, call_id, request, caller.started)
         return tapdus.ExplicitRnAck(

@@ -212,6 +212,6 @@ def _submit(
     messages.add(tx, [row], stored.body_rows(row.id, body))
     messages.record(tx, [Event(row.id, None, tx.now, "accepted")])
     if partner:
-        deliveries.add(tx, [replies.delivery_for(tx, row, to, partner)])
+        deliveries.add(tx, [replies.delivery_for(tx, row, to, partner)], [row])
     else:
         put_in_mailbox(tx, row, to)

@@ -7,7 +7,7 @@ import structlog
 
 from tlmau.service.work import Site, first_id_at, moment
 from tlmau.tapdu.values import write_time
-from tlmau.transfer.waiting import insist, wait_for
+from tlmau.transfer.waiting import insist, turns, wait_for
 from tlmau_store import Store, Transaction, clock, purging, tallies
 
 log = structlog.get_logger()
@@ -58,12 +58,12 @@ class Purger:
     def __init__(self, site: Site, store: Store) -> None:
         self._site = site
         self._store = store
-        self._stopping = False
+        self._stopping = asyncio.Event()
         self._asked_at = time.monotonic()
         self._wake = asyncio.Event()
 
     async def run(self) -> None:
-        while not self._stopping:
+        async for _ in turns(self._store, "retention", self._stopping):
             self._wake.clear()
             settings = self._site.config.retention
             now = await self._trusted_time()
@@ -75,11 +75,12 @@ class Purger:
         self._wake.set()
 
     def stop(self) -> None:
-        self._stopping = True
+        self._stopping.set()
         self._wake.set()
 
     async def _trusted_time(self) -> float:
         earlier, self._asked_at = self._asked_at, time.monotonic()
+        earlier = max(earlier, self._asked_at - 2 * _LONGEST_WAIT)  # Another node has had the job.
         now, in_doubt = await insist(
             lambda: self._store.write(trusted_time, self._asked_at - earlier), "retention"
         )
@@ -91,7 +92,7 @@ class Purger:
         cutoff = max(now - keep_for, 0)
         after: str | None = ""
         purged = 0
-        while after is not None and not self._stopping:
+        while after is not None and not self._stopping.is_set():
             after, count = await insist(
                 lambda: self._store.write(purge_step, cutoff, after or ""),  # noqa: B023
                 "retention",
@@ -99,9 +100,9 @@ class Purger:
             purged += count
             await asyncio.sleep(_BREATH_SECONDS if after else 0)
         more = True
-        while more and not self._stopping:
+        while more and not self._stopping.is_set():
             more = await insist(
-                lambda: self._store.write(purging.free_space, _PAGES_AT_ONCE), "retention"
+                lambda: self._store.write(lambda tx: tx.free_space(_PAGES_AT_ONCE)), "retention"
             )
             await asyncio.sleep(_BREATH_SECONDS)
         await insist(lambda: self._store.write(self._forget_counts, now, keep_for), "retention")

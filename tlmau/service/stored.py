@@ -1,5 +1,6 @@
 """Read the store's rows back as the model's values."""
 
+import hashlib
 import json
 from collections.abc import Iterable
 from datetime import datetime
@@ -15,6 +16,8 @@ from tlmau.service.work import moment
 from tlmau.tapdu import plain
 from tlmau.tapdu.names import read_name, write_ipm_id
 from tlmau_store import records
+
+_LONGEST_KEY = 300  # With its originator, it must fit in an index.
 
 
 def message_of(row: records.Message) -> Message:
@@ -98,4 +101,5 @@ def ipm_key(ipm_id: IpmId | None, terminal: str) -> str | None:
     """Return the form in which IPM identifiers are compared."""
     if ipm_id is None:
         return None
-    return fold(write_ipm_id(IpmId(ipm_id.local_id, ipm_id.user or originator_name(terminal))))
+    key = fold(write_ipm_id(IpmId(ipm_id.local_id, ipm_id.user or originator_name(terminal))))
+    return key if len(key) <= _LONGEST_KEY else f"<{hashlib.sha256(key.encode()).hexdigest()}>"

@@ -80,7 +80,7 @@ class Submission:
     call_id: str | None = None
     from_draft: bool = False
     broken_off: bool = False  # Recovery-3 has taken part of the body for the whole.
-    too_fast: bool = False  # It is above the rate, and is refused unless it is a repeat.
+    paced: bool = False  # It counts against limits.rate, unless it is a repeat.
     barred: frozenset[str] = frozenset()  # Terminals that have forwarded this body already.
 
     @property

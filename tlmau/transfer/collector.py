@@ -13,7 +13,7 @@ from tlmau.model.transfers import Relayed
 from tlmau.transfer.health import Health
 from tlmau.transfer.policy import backoff
 from tlmau.transfer.queue import Queue
-from tlmau.transfer.waiting import insist, wait_for
+from tlmau.transfer.waiting import insist, turns, wait_for
 from tlmau_store import Store, StoreError, Transaction, reports
 
 #: Stores what a back end has brought in.
@@ -54,7 +54,7 @@ class Collector:
 
     async def run(self) -> None:
         failures = 0
-        while not self._stopping.is_set():
+        async for _ in turns(self._store, f"polling {self._name}", self._stopping):
             try:
                 await self._backend.collect(self)
             except (ProviderError, StoreError) as error:

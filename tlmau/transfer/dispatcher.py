@@ -18,10 +18,9 @@ from tlmau.model.states import State
 from tlmau.transfer.health import Health
 from tlmau.transfer.policy import Answer, backoff
 from tlmau.transfer.queue import LEASE_SECONDS, Batch, Queue
-from tlmau.transfer.waiting import insist, wait_for
-from tlmau_store import Store, StoreError, deliveries
+from tlmau.transfer.waiting import insist, turns, wait_for
+from tlmau_store import CHANGED_OUTSIDE, Store, StoreError, deliveries
 from tlmau_store.records import Delivery
-from tlmau_store.store import CHANGED_OUTSIDE
 
 T = TypeVar("T")
 
@@ -30,6 +29,7 @@ log = structlog.get_logger()
 _LONGEST_SLEEP = 5  # The wall clock may jump, and another process may add work.
 _SHORTEST_SLEEP = 0.005
 _TIDY_SECONDS = 3600
+_STALL_SECONDS = 1  # No node's lease is shorter.
 _INTERRUPTED = Unknown("the unit stopped while it was handing over")
 _FILE_NAME = re.compile(r"\S*[0-9a-f]{8}\S*")  # New in each attempt, while the cause stays.
 
@@ -56,19 +56,25 @@ class Dispatcher:
             await self._dispatch()
 
     async def _dispatch(self) -> None:
+        if self._queue.settings.rate:  # One sender at a time keeps to it for all the nodes.
+            async for _ in turns(self._store, f"sending {self._name}", self._stopping):
+                await self._round()
         while not self._stopping.is_set():
-            self._wake.clear()
-            await self._resume_if_asked()
-            look_again_at: float | None = self._router.useful_from(self._name)
-            if look_again_at is not None and look_again_at <= time.time():
-                batch = await insist(lambda: self._store.write(self._queue.claim), self._name)
-                if batch.rows:
-                    await self._hand_over(batch)
-                    await self._tidy()
-                    continue
-                look_again_at = batch.next_due
-            delay = _LONGEST_SLEEP if look_again_at is None else look_again_at - time.time()
-            await wait_for(self._wake, min(max(delay, _SHORTEST_SLEEP), _LONGEST_SLEEP))
+            await self._round()
+
+    async def _round(self) -> None:
+        self._wake.clear()
+        await self._resume_if_asked()
+        look_again_at: float | None = self._router.useful_from(self._name)
+        if look_again_at is not None and look_again_at <= time.time():
+            batch = await insist(lambda: self._store.claim(self._queue.claim), self._name)
+            if batch.rows:
+                await self._hand_over(batch)
+                await self._tidy()
+                return
+            look_again_at = batch.next_due
+        delay = _LONGEST_SLEEP if look_again_at is None else look_again_at - time.time()
+        await wait_for(self._wake, min(max(delay, _SHORTEST_SLEEP), _LONGEST_SLEEP))
 
     def stop(self) -> None:
         """End after the batch in hand."""
@@ -92,8 +98,11 @@ class Dispatcher:
         if fresh:
             staged = await self._ask(self._backend.prepare(fresh), fresh, unrepeatable=())
         failed = self._pause_if_failing(staged.values())
+        pinning_at = time.monotonic()
         pinned = await self._record(batch, staged)
         batch.rows |= pinned
+        if time.monotonic() - pinning_at > _STALL_SECONDS:
+            pinned = await self._still_ours(batch, pinned)
         outcomes = await self._confirm(
             {job: row.ticket or "" for job, row in pinned.items()}, resumed
         )
@@ -108,8 +117,16 @@ class Dispatcher:
             parts = sum(batch.parts[job] for job in outcomes)
             await wait_for(self._stopping, confirmed_at + parts / rate - time.monotonic())
 
+    async def _still_ours(self, batch: Batch, rows: dict[Job, Delivery]) -> dict[Job, Delivery]:
+        """After a stall, another node may have taken the batch over, or even seen it expire."""
+        ids = [row.id for row in rows.values()]
+        held = await insist(
+            lambda: self._store.write(deliveries.still_leased, ids, batch.lease), self._name
+        )
+        return {job: row for job, row in rows.items() if row.id in held}
+
     async def _tidy(self) -> None:
-        """Remove what a crash left staged. Between batches, nothing of ours awaits its commit."""
+        """Remove what a crash left staged. What is older than a lease can't be pinned any more."""
         if self._failures or self._stopping.is_set() or time.monotonic() < self._tidy_at:
             return
         self._tidy_at = time.monotonic() + _TIDY_SECONDS

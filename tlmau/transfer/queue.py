@@ -1,7 +1,6 @@
 """The transactions on one back end's queue: claim work, and record outcomes."""
 
 import math
-import secrets
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from attrs import define, field, frozen
@@ -49,7 +48,7 @@ class Queue:
     transfers: Transfers
 
     def claim(self, tx: Transaction) -> Batch:
-        batch = Batch(secrets.token_hex(8), tx.now)
+        batch = Batch(deliveries.new_lease(tx), tx.now)
         room = self.settings.rate * _BURST_SECONDS if self.settings.rate else math.inf
         limit = math.ceil(min(self.settings.batch_size, room))
         mine = self._keep_own(tx, deliveries.due(tx, self.backend, limit))
@@ -58,7 +57,8 @@ class Queue:
             return batch
         outlines = messages.outlines(tx, {row.message_id for row in mine})
         bodies = messages.documents(tx, _within_size(mine, outlines))
-        begun = deliveries.begun(tx, self.backend, bodies, State.QUEUED)
+        firsts = {row.message_id: row.id for row in sorted(mine, reverse=True)}
+        begun = deliveries.begun(tx, firsts.values(), State.QUEUED)
         contents = Contents(self.settings, outlines, bodies, begun)
         foreign = [row for row in mine if row.channel == Channel.X400 and row.message_id in bodies]
         transfers = self.transfers(tx, foreign) if foreign else {}
@@ -87,7 +87,9 @@ class Queue:
     ) -> dict[Job, Delivery]:
         """Commit what a back end said, where the lease still holds. Return what is now pinned."""
         held = deliveries.still_leased(tx, (batch.rows[job].id for job in answers), batch.lease)
-        void = _void(answers, {job for job in answers if batch.rows[job].id in held}, tx.now)
+        in_time = tx.now < batch.claimed_at + LEASE_SECONDS  # Else it may have been tidied away.
+        wanted = {job for job in answers if in_time and batch.rows[job].id in held}
+        void = _void(answers, wanted, tx.now)
         advanced, ended, awaited, overtaken = {}, [], [], []
         named_late: list[str] = []  # Their reports may have come first.
         for job, answer in answers.items():

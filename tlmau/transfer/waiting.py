@@ -1,13 +1,13 @@
 """Waiting, for the loops that run as long as the unit does."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import suppress
 from typing import TypeVar
 
 import structlog
 
-from tlmau_store import StoreError
+from tlmau_store import Store, StoreError
 
 T = TypeVar("T")
 
@@ -15,12 +15,24 @@ log = structlog.get_logger()
 
 STORE_RETRY_SECONDS = 1
 
+_LOOK_FOR_TURN_SECONDS = 0.05
+
 
 async def wait_for(event: asyncio.Event, seconds: float | None) -> None:
     """Return when `event` is set, or after so long."""
     with suppress(TimeoutError):
         async with asyncio.timeout(seconds):
             await event.wait()
+
+
+async def turns(store: Store, job: str, stopping: asyncio.Event) -> AsyncIterator[None]:
+    """Yield for each round of a job that has one runner, whenever this node is that runner."""
+    while not stopping.is_set():
+        if store.node.holds(job):
+            yield
+        else:
+            await wait_for(stopping, _LOOK_FOR_TURN_SECONDS)
+    store.node.resign(job)
 
 
 async def insist(transaction: Callable[[], Awaitable[T]], worker: str) -> T:

@@ -12,7 +12,7 @@ from tlmau.admin.overview import Waiting, queue_depths
 from tlmau.transfer.health import Health
 from tlmau.web.answering import answer_later
 from tlmau.web.vitals import Vitals
-from tlmau_store import Store, Transaction, deliveries, purging, tallies
+from tlmau_store import Store, Transaction, deliveries, tallies
 
 
 @frozen
@@ -24,9 +24,7 @@ class _Stored:
 
 
 def _read(tx: Transaction) -> _Stored:
-    return _Stored(
-        tallies.totals(tx), deliveries.open_count(tx), queue_depths(tx), purging.octets(tx)
-    )
+    return _Stored(tallies.totals(tx), deliveries.open_count(tx), queue_depths(tx), tx.octets())
 
 
 @frozen

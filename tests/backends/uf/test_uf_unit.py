@@ -1,8 +1,6 @@
 """UF through a real unit, from a terminal's SEND to its notice."""
 
 import socket
-import sqlite3
-from contextlib import closing
 
 from tests.backends.uf.bench import PDF
 from tests.support.rig import ACME, BETA, eventually
@@ -90,8 +88,7 @@ def test_a_kill_between_renaming_and_its_commit_sends_once(rig):
     rig.terminal().send(reported(FAX), "Once")
     rig.await_states("awaiting_report")
     rig.kill()
-    with closing(sqlite3.connect(rig.folder / "tlmau.db")) as store, store:  # Undo that commit.
-        store.execute("UPDATE deliveries SET state = 'prepared', due_at = 0")
+    rig.change("UPDATE deliveries SET state = 'prepared', due_at = 0")  # Undo that commit.
     uf.switches.silent, uf.switches.fault = True, None
     eventually(lambda: rig.sent["uf"])
 

@@ -71,14 +71,12 @@ def test_the_gateway_is_not_told_to_forget_what_the_store_refused(rig):
     vola = rig.provider("vola")
     rig.configure(inbound=[rule(ACME)])
     acme = rig.terminal()
-    rig.change(
-        "CREATE TRIGGER full BEFORE INSERT ON messages BEGIN SELECT raise(FAIL, 'full'); END"
-    )
+    rig.break_table("messages")
     vola.receive("precious")
     eventually(lambda: rig.logged("poll_failed"))
     assert vola.commands["5"] == 0
 
-    rig.change("DROP TRIGGER full")
+    rig.mend_table("messages")
     assert acme.take().texts == ["precious"]
 
 

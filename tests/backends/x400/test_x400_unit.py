@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from contextlib import closing
 
 import pytest
 
@@ -15,7 +14,6 @@ from tlmau.config import ConfigError, load_config
 from tlmau.model.reports import Diagnostic
 from tlmau.tapdu.names import write_name
 from tlmau.web.api import views
-from tlmau_store import Database
 
 MEIER, SCHULZ = "<CN=DE;ADMD=DBP;SN=Meier>", "<CN=DE;ADMD=DBP;SN=Schulz>"
 FAR_BETA, FAR_ACME = f"<CN=DE;ADMD=DBP;TID={BETA}>", f"<CN=IT;ADMD=TLMAU;TID={ACME}>"
@@ -194,7 +192,7 @@ def test_reports_and_receipts_go_back_without_a_route_and_outlast_a_crash(rig, p
         "ipm-1",
         None,
     )
-    with closing(Database(rig.folder / "tlmau.db")) as database, database.reading() as tx:
+    with rig.database() as database, database.reading() as tx:
         assert views.entry(tx, BETA, 1).to == [f"terminal:{BETA}", "Desk"]
     assert texts(collect(rig.terminal(BETA))) == ["Hallo"]
 

@@ -8,7 +8,7 @@ from tests.support.service import NOBODY, TO_ACME, TO_BETA, listed, register, st
 from tests.support.wireshark_p1 import dissect
 from tlmau.admin.export import export_entry
 from tlmau.config import load_config
-from tlmau_store import Database, mailbox
+from tlmau_store import mailbox, open_database
 
 MEIER = "<CN=DE;ADMD=DBP;PRMD=WERK;ON=Werk;OU=Einkauf;SN=Müller;GN=Jörg><DDA=Kst,4711>"
 ODD = "<CN=GR;SN=Ζήσης;PC=10431;STA=Odos 1;X121=3021012345><DDA=COMMON,Desk;RFC-822,a_b@x.gr>"
@@ -106,7 +106,7 @@ def test_wireshark_reads_each_kind_of_file(rig, partner, program):
     acme.send(f"{TO_BETA}\n=Report, RN-Request,\n{NOBODY}", "Ciao", elements=f"20: FROM: {TO_ACME}")
     eventually(lambda: len(listed(acme)) == 2)
     config = load_config(rig.config_path)
-    with closing(Database(config.store_path)) as database, database.reading() as tx:
+    with closing(open_database(config.store)) as database, database.reading() as tx:
         for entry in [*mailbox.listing(tx, ACME), mailbox.listing(tx, BETA)[-1]]:
             files[entry.kind] = export_entry(tx, config, entry)
 

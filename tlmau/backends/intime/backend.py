@@ -86,7 +86,9 @@ class InTimeBackend(base.Backend):
         # Files remain to be cleared after the last report, so polls thin out rather than stop.
         idle = self._polls_since_use
         clearing = idle is not None and (idle.bit_count() == 1 or idle % _RAREST_POLL == 0)
-        if clearing or await anext(desk.awaited(), None) is not None:
+        if not clearing and await anext(desk.awaited(), None) is not None:
+            clearing, self._polls_since_use = True, idle or 0  # Another node may have sent them.
+        if clearing:
             async with self._connection() as ftp:
                 await self._folders.read(ftp, desk)
         if self._polls_since_use is not None:

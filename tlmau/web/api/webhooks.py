@@ -20,18 +20,18 @@ from tlmau.config import WebhookSettings
 from tlmau.service import posting
 from tlmau.service.operations import Operations
 from tlmau.signatures import signed_headers
-from tlmau.transfer.waiting import insist, wait_for
+from tlmau.transfer.waiting import insist, turns, wait_for
 from tlmau.web.api import shapes, views
 from tlmau.web.api.request import JSON
-from tlmau_store import StoreError, Transaction, mailbox, webhooks
+from tlmau_store import CHANGED_OUTSIDE, StoreError, Transaction, mailbox, webhooks
 from tlmau_store.records import Entry
-from tlmau_store.store import CHANGED_OUTSIDE
 
 T = TypeVar("T")
 
 log = structlog.get_logger()
 
 _AT_ONCE = 8
+_JOB = "webhooks"
 
 
 class Webhooks:
@@ -48,7 +48,7 @@ class Webhooks:
         couriers: dict[str, _Courier] = {}
         store.listen(CHANGED_OUTSIDE, self._changed.set)
         async with asyncio.TaskGroup() as tasks:
-            while not self._stopping.is_set():
+            async for _ in turns(store, _JOB, self._stopping):
                 self._changed.clear()
                 for terminal in await insist(lambda: store.read(webhooks.terminal_ids), "webhooks"):
                     if terminal not in couriers:
@@ -85,7 +85,7 @@ class _Courier:
 
     async def run(self) -> None:
         self._operations.store.listen((mailbox.TOPIC, self._terminal), self.news.set)
-        while not self._stopping.is_set():
+        async for _ in turns(self._operations.store, _JOB, self._stopping):
             self.news.clear()
             lent = await self._write(posting.lend, 1 if self._trouble else _AT_ONCE)
             if lent and lent.entries:

@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 
+from tlmau.admin.cluster import list_nodes
 from tlmau.admin.overview import MOST_COUNTED, SPANS, overview
 from tlmau.web.console.chart import lay_out
 from tlmau.web.console.exchange import Page, Problem, Request, Unit
@@ -22,6 +23,7 @@ async def page(unit: Unit, request: Request) -> Page:
         "spans": SPANS,
         "chart": lay_out(seen.traffic, span),
         "backends": await unit.vitals.backends(),
+        "nodes": await unit.store.survey(list_nodes, unit.config),
         "waiting": waiting,
         "most_counted": MOST_COUNTED,
         "sessions": unit.vitals.sessions(),

@@ -1,0 +1,41 @@
+"""Choose the engine: a store's location is a file's path, or PostgreSQL's URL."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from tlmau_store.engine import Clock, Database, StoreError
+from tlmau_store.sqlite import SqliteDatabase
+
+Location = Path | str
+
+URL_STARTS = ("postgresql://", "postgres://")
+
+
+def describe(location: Location) -> str:
+    """Return it as it may be shown: a URL loses its user, password and parameters."""
+    if isinstance(location, Path):
+        return str(location)
+    scheme, _, rest = location.partition("://")
+    if re.search(r"[?&]\w*password=", rest):  # It may hold an @ itself.
+        rest = re.split(r"[?&]\w*password=", rest)[0]
+    return f"{scheme}://{rest.rpartition('@')[2].partition('?')[0]}"
+
+
+def open_database(location: Location, clock: Clock | None = None) -> Database:
+    """Without a `clock`, the time is this machine's on SQLite, and the server's on PostgreSQL."""
+    if isinstance(location, Path):
+        return SqliteDatabase(location, clock)
+    with needing_psycopg():
+        from tlmau_store.postgresql.database import PostgresDatabase
+    return PostgresDatabase(location, clock)
+
+
+@contextmanager
+def needing_psycopg() -> Iterator[None]:
+    try:
+        yield
+    except ImportError as error:
+        advice = 'install tlmau with its extra: pip install ".[postgresql]"'
+        raise StoreError(f"a PostgreSQL store needs psycopg: {advice}") from error
