@@ -22,8 +22,8 @@ def test_a_live_backup_restores_whole_and_holds_what_may_have_gone_since(shell, 
     acme.send(f"<TID={BETA}>", "after the backup")
     rig.await_states("delivered", "delivered", "delivered")
 
-    assert "another unit is running" in shell.error("restore copy.db")
-    rig.kill()
+    assert " is running on " in shell.error("restore copy.db")
+    rig.stop()
     assert (
         "on hold, since they may have been sent after the backup: 1"
         in shell("restore copy.db").stdout
@@ -37,8 +37,8 @@ def test_a_live_backup_restores_whole_and_holds_what_may_have_gone_since(shell, 
     shell("queue release --all")
     eventually(lambda: len(rig.sent["vola"]) == 2)
 
-    rig.kill()
-    (old,) = Path().glob("tlmau.db.before-restore-*[0-9]")
+    rig.stop()
+    (old,) = Path().glob("*.db.before-restore-*[0-9]")
     shell(f"restore {old} --no-hold")
     assert rig.states() == ["delivered"] * 3
 
@@ -48,7 +48,8 @@ def test_nothing_is_overwritten_by_mistake_and_only_a_sound_backup_is_restored(s
     shell("backup copy.db")
     assert "exists already" in shell.error("backup copy.db")
     shell("backup copy.db --force")
-    assert "is the store itself" in shell.error("backup tlmau.db --force")
+    if isinstance(rig.store, Path):
+        assert "is the store itself" in shell.error("backup tlmau.db --force")
     assert "missing/copy.db" in shell.error("backup missing/copy.db")
 
     whole = Path("copy.db").read_bytes()

@@ -3,6 +3,7 @@
 import asyncio
 import codecs
 import json
+from datetime import UTC, datetime
 from pathlib import Path
 
 from tests.support.clients import admit, connect, scripted_unit
@@ -47,10 +48,8 @@ def test_each_option_reaches_the_heading_and_an_id_makes_a_repeat_safe(shell, un
         " --latest 2090-01-01T12:00:30+01:00 --expires 2090-01-02T00:00Z --receipt --no-conversion"
     )
     assert shell.json(line) == shell.json(line)
-    ((heading, deadline),) = unit.rows(
-        "SELECT heading, datetime(deadline, 'unixepoch') FROM messages"
-    )
-    assert deadline == "2090-01-01 11:00:30"
+    ((heading, deadline),) = unit.rows("SELECT heading, deadline FROM messages")
+    assert deadline == datetime(2090, 1, 1, 11, 0, 30, tzinfo=UTC).timestamp()
     asked = {"report": "Report", "rn_request": True}
     assert json.loads(heading) == {
         "priority": "Urgent",

@@ -3,6 +3,8 @@
 import socket
 from pathlib import Path
 
+import pytest
+
 from tests.support.clients import running
 from tests.support.rig import ACME, BETA
 
@@ -29,6 +31,7 @@ def test_check_names_a_wrong_key(shell, rig):
     assert 'unit.timezon: unknown key; did you mean "timezone"?' in shell.error("check")
 
 
+@pytest.mark.sqlite_only
 def test_any_command_creates_the_store_or_says_why_it_is_unusable(shell, rig):
     store = Path("tlmau.db")
     for line, exit_code in [("check", 0), ("terminal list", 0), ("terminal remove X", 1)]:
@@ -41,6 +44,7 @@ def test_any_command_creates_the_store_or_says_why_it_is_unusable(shell, rig):
     assert "check its path and its permissions" in shell.error("terminal list")
 
 
+@pytest.mark.sqlite_only
 def test_serve_says_in_one_line_that_its_port_or_its_store_is_in_use(shell, rig):
     def complaint():
         with running("serve") as serve:

@@ -59,7 +59,9 @@ def test_nothing_waits_for_a_clock_that_has_gone_back(rig, jump, while_down):
 
     rig.await_states("queued", "failed", "delivered", "unconfirmed", "failed", "awaiting_terminal")
     eventually(
-        lambda: True in posted and not rig.rows("SELECT 1 FROM messages WHERE notice_due_at")
+        lambda: (
+            True in posted and not rig.rows("SELECT 1 FROM messages WHERE notice_due_at NOTNULL")
+        )
     )
     notices = sorted(one["SUBMISSION-ID"] for one in collect(rig.terminal()))
     assert notices == sorted(ack["SUBMISSION-ID"] for ack in acks)
@@ -101,7 +103,7 @@ def test_a_leap_ahead_and_its_correction_lose_nothing_and_repeat_nothing(rig, ju
     rig.restart()  # and once more at the start.
     vola.switches.fault = "no-credit"
     acks.append(rig.terminal().send(sms(2), "from the future"))
-    eventually(lambda: rig.rows("SELECT 1 FROM deliveries WHERE id = 5 AND attempts"))
+    eventually(lambda: rig.rows("SELECT 1 FROM deliveries WHERE id = 5 AND attempts > 0"))
     set_clock(rig, 0)
     vola.switches.fault = None
     eventually(lambda: rig.states()[4:] == ["delivered"])

@@ -168,11 +168,9 @@ class Round:
         write_plan(self.rig.folder)
 
     def on_disk(self):
-        sql = (
-            "SELECT CAST(content AS TEXT), state FROM deliveries JOIN documents USING (message_id)"
-            " WHERE CAST(content AS TEXT) LIKE ?"
-        )
-        rows = self.rig.rows(sql, f"% {self.point}")
+        sql = "SELECT content, state FROM deliveries JOIN documents USING (message_id)"
+        rows = [(content.decode(), state) for content, state in self.rig.rows(sql)]
+        rows = [row for row in rows if row[0].endswith(f" {self.point}")]
         assert len(dict(rows)) == len(rows)
         return {name: dict(rows).get(self.text(name)) for name in STEPS}
 

@@ -78,10 +78,12 @@ def check_refusal_and_recovery(rig, trouble, cause):
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="it needs Linux")
+@pytest.mark.sqlite_only
 def test_a_failed_write_gives_a_refusal_and_the_unit_recovers(rig):
     check_refusal_and_recovery(rig, lambda: no_larger_files(rig), "disk I/O error")
 
 
+@pytest.mark.sqlite_only
 def test_a_full_disk_gives_a_refusal_and_the_unit_recovers(small_disk, rig):
     rig.configure(unit={"store": "small/tlmau.db"})
     check_refusal_and_recovery(rig, lambda: filled(small_disk), "free some disk space")

@@ -34,6 +34,7 @@ def early_acks(trace, ids):
 
 
 @pytest.mark.parametrize("sabotage", [None, unsynced.install], ids=["as it is", "without syncs"])
+@pytest.mark.sqlite_only
 def test_a_sync_of_the_wal_precedes_each_send_ack(rig, program, sabotage):
     strace, trace = program("strace"), rig.folder / "trace"
     rig.in_child = sabotage

@@ -2,8 +2,6 @@
 
 import os
 import signal
-import sqlite3
-from contextlib import closing
 from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
@@ -97,9 +95,9 @@ def test_the_metrics_count_what_came_went_and_waits_and_name_nobody(rig):
 
 
 def test_retention_purges_only_what_is_over_and_gives_the_space_back(rig):
-    def pages():
-        with closing(sqlite3.connect(rig.folder / "tlmau.db")) as connection:
-            return connection.execute("PRAGMA page_count").fetchone()[0]
+    def octets():
+        with rig.database() as database, database.reading() as tx:
+            return tx.octets()
 
     rig.provider("uf").switches.silent = True
     rig.subscribe(BETA, document_store=True)
@@ -112,10 +110,11 @@ def test_retention_purges_only_what_is_over_and_gives_the_space_back(rig):
     for _ in range(250):
         acme.request("SEND:\nQUANTITY-OF-DOCS: 1\nTO: <TID=nobody>\n=No-Report", "x" * 8000)
     assert len(acme.rest()) == 250
-    full = pages()
+    full = octets()
 
     reload(rig.configure(retention={"purge": True}))
-    eventually(lambda: pages() < full - 450)
+    if isinstance(rig.store, Path):  # PostgreSQL leaves that to its autovacuum.
+        eventually(lambda: octets() < full - 1_800_000)
 
     ids = [(ack["SUBMISSION-ID"],) for ack in kept]
     eventually(lambda: rig.rows("SELECT submission_id FROM messages ORDER BY id") == ids)

@@ -192,10 +192,12 @@ def test_auto_output_comes_unasked_when_it_is_due(rig, acme, beta, schedule):
 
     def bring_it_near():
         ((stored,),) = rig.rows("SELECT registration FROM terminals WHERE id = ?", BETA)
-        periods = json.loads(stored)["auto_output"].get("frequency", 0) * timedelta(minutes=3)
+        registration = json.loads(stored)
+        periods = registration["auto_output"].get("frequency", 0) * timedelta(minutes=3)
         start = datetime.now(UTC) + timedelta(seconds=0.5) - periods
-        sql = "UPDATE terminals SET registration = json_set(registration, '$.auto_output.time', ?)"
-        rig.change(f"{sql} WHERE id = ?", start.isoformat(), BETA)
+        registration["auto_output"]["time"] = start.isoformat()
+        sql = "UPDATE terminals SET registration = ? WHERE id = ?"
+        rig.change(sql, json.dumps(registration), BETA)
         return select.select([beta.socket], [], [], 1)[0]
 
     eventually(bring_it_near)

@@ -37,6 +37,7 @@ def set_up(rig):
         routes=routes + [route for route in rig.sections["routes"] if route["channel"] != "sms"],
         inbound=[{"backend": "vola", "terminal": BETA}],
         listen={"http": "127.0.0.1:0"},
+        limits={"rate": "1000/s"},
     )
 
 
@@ -101,6 +102,7 @@ def _copy_of_the_store(rig):
         store.execute("PRAGMA wal_checkpoint(TRUNCATE)")
     tables = rig.rows("SELECT name FROM sqlite_master WHERE type = 'table'")
     empty = [table for (table,) in tables if not rig.rows(f"SELECT 1 FROM {table}")]
+    empty = set(empty) - {"nodes", "jobs"}  # Only PostgreSQL has any.
     assert not empty, f"have the unit put something in {empty}"
     assert set(rig.states()) == set(State)
     octets = (rig.folder / "tlmau.db").read_bytes()

@@ -9,22 +9,23 @@ import pytest
 
 from tlmau_store import CHANGED_OUTSIDE, Store, StoreError, open_database
 
+on_sqlite = pytest.mark.parametrize("location", ["sqlite"], indirect=True)
+
 
 @pytest.fixture
-def path(tmp_path):
-    path = tmp_path / "tlmau.db"
-    with closing(open_database(path)) as database, database.writing() as tx:
-        tx.execute("CREATE TABLE notes (number INTEGER UNIQUE, padding BLOB)")
-    return path
+def path(location):
+    with closing(open_database(location)) as database, database.writing() as tx:
+        tx.execute("CREATE TABLE notes (id INTEGER PRIMARY KEY, number INTEGER, padding BLOB)")
+    return location
 
 
 def on_disk(path):
-    with closing(sqlite3.connect(path)) as connection:
-        return [n for (n,) in connection.execute("SELECT number FROM notes ORDER BY rowid")]
+    with closing(open_database(path)) as database, database.reading() as tx:
+        return [n for (n,) in tx.execute("SELECT number FROM notes ORDER BY id")]
 
 
 def note(tx, number, size=0):
-    tx.execute("INSERT INTO notes VALUES (?, zeroblob(?))", number, size)
+    tx.execute("INSERT INTO notes (number, padding) VALUES (?, ?)", number, bytes(size))
     tx.notify("note", str(number))
     return tx
 
@@ -94,6 +95,7 @@ def test_a_failing_write_leaves_nothing_and_the_others_still_share_their_commits
     with_store(path, scenario)
 
 
+@on_sqlite
 def test_a_failed_commit_gives_each_writer_an_error_and_the_store_recovers(path, monkeypatch):
     def fail(_):
         raise sqlite3.OperationalError("disk I/O error")
@@ -113,6 +115,7 @@ def test_a_failed_commit_gives_each_writer_an_error_and_the_store_recovers(path,
     with_store(path, scenario)
 
 
+@on_sqlite
 def test_a_full_store_refuses_what_does_not_fit_and_says_what_to_do(path):
     async def scenario(store):
         await store.write(lambda tx: tx.execute("PRAGMA max_page_count = 100"))
@@ -153,6 +156,7 @@ def test_closing_commits_what_waits_and_refuses_what_follows(path):
     with_store(path, scenario)
 
 
+@on_sqlite
 def test_a_second_unit_is_refused_under_any_name_until_the_first_has_closed(path):
     alias = path.with_name("alias.db")
     alias.symlink_to(path)
@@ -167,6 +171,7 @@ def test_a_second_unit_is_refused_under_any_name_until_the_first_has_closed(path
     with_store(path, scenario)
 
 
+@on_sqlite
 def test_a_lock_file_that_cannot_be_opened_is_a_store_error(path):
     path.with_name("tlmau.db.lock").mkdir()
     with pytest.raises(StoreError, match="permissions"):

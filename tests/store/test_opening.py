@@ -1,4 +1,4 @@
-"""Creating, recognising and migrating the store's file."""
+"""Creating, recognising and migrating SQLite's file."""
 
 import asyncio
 import shutil
@@ -9,6 +9,7 @@ from contextlib import closing
 
 import pytest
 
+from tests.store.test_engines import add_migrations
 from tlmau_store import Store, StoreError, open_database, schema, sqlite
 
 VERSION = len(schema.MIGRATIONS)
@@ -29,11 +30,6 @@ def contents(path):
         return [*connection.iterdump(), connection.execute("PRAGMA user_version").fetchone()]
 
 
-def add_migrations(monkeypatch, *steps):
-    """Make this tlmau a later one."""
-    monkeypatch.setattr(schema, "MIGRATIONS", [*schema.MIGRATIONS, *steps])
-
-
 def add_colour(db):
     db.execute("ALTER TABLE session_numbers ADD COLUMN colour TEXT DEFAULT 'red'")
 
@@ -47,16 +43,6 @@ def test_a_new_store_is_private_and_each_connection_syncs_its_commits(tmp_path):
             assert tx.value("PRAGMA user_version") == VERSION
             assert tx.value("SELECT count(*) FROM _sqlite_migrations") == VERSION
             assert {file.stat().st_mode & 0o777 for file in path.parent.iterdir()} == {0o600}
-
-
-def test_an_older_store_is_migrated_once_and_keeps_its_rows(path, monkeypatch):
-    open_database(path).close()
-    run(path, "INSERT INTO session_numbers VALUES ('A', 'now', 7)")
-    add_migrations(monkeypatch, add_colour)
-    for _ in ("migrated", "opened again"):
-        with closing(open_database(path)) as database, database.reading() as tx:
-            assert tx.execute("SELECT last, colour FROM session_numbers") == [(7, "red")]
-            assert tx.value("PRAGMA user_version") == VERSION + 1
 
 
 @pytest.mark.sqlite_only
@@ -86,19 +72,6 @@ def test_a_newer_unit_s_store_is_left_alone_even_with_the_wal_of_a_crash(path):
     with pytest.raises(StoreError, match="format 99"):
         open_database(path)
     assert [file.read_bytes() for file in files] == before
-
-
-def test_a_failed_migration_also_undoes_those_before_it(path, monkeypatch):
-    def broken(db):
-        db.execute("DROP TABLE events")
-        db.execute("DROP TABLE no_such_table")
-
-    open_database(path).close()
-    before = contents(path)
-    add_migrations(monkeypatch, add_colour, broken)
-    with pytest.raises(StoreError, match="no_such_table"):
-        open_database(path)
-    assert contents(path) == before
 
 
 def test_a_newer_store_is_refused_and_left_alone(path):

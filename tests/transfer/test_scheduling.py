@@ -132,7 +132,7 @@ def test_memory_stays_level_while_100000_recipients_wait_for_a_provider(rig):
         rig.change(
             "WITH RECURSIVE up(n) AS (SELECT 2 UNION ALL SELECT n + 1 FROM up WHERE n < 100000) "
             f"INSERT INTO deliveries (position, attempts, {columns}) "
-            f"SELECT n, 0, {columns} FROM up, (SELECT * FROM deliveries LIMIT 1)"
+            f"SELECT n, 0, {columns} FROM up, (SELECT * FROM deliveries LIMIT 1) AS first"
         )
         assert peak_kilobytes_after_a_new_attempt() - alone < 20_000
     assert rig.states() == ["queued"] * 100_000
