@@ -4,6 +4,7 @@ import asyncio
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -39,6 +40,12 @@ class Unit:
         user, system = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
         return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
+    def wait_until_quiet(self) -> None:
+        before = -1.0
+        while (now := self.processor_seconds()) - before > 0.03:
+            before = now
+            time.sleep(0.5)
+
     def peak_memory_mb(self) -> float:
         status = Path(f"/proc/{self.pid}/status").read_text()
         return round(int(re.findall(r"VmHWM:\s+(\d+)", status)[0]) * 1024 / 1e6, 1)
@@ -46,12 +53,20 @@ class Unit:
 
 @contextmanager
 def running_unit(
-    terminals: list[str], more_config: str = "", stores: bool = False, unit_keys: str = ""
+    terminals: list[str],
+    more_config: str = "",
+    stores: bool = False,
+    unit_keys: str = "",
+    copy_of: Path | None = None,
 ) -> Iterator[Unit]:
+    """With `copy_of`, it starts from a copy of that store."""
     with tempfile.TemporaryDirectory(prefix="tlmau-bench-") as folder:
         path, log = Path(folder, "tlmau.toml"), Path(folder, "unit.log")
         path.write_text(BASE.replace("[listen]", f"{unit_keys}[listen]") + more_config)
         config = load_config(path)
+        if copy_of:
+            shutil.copy(copy_of, config.store)
+            os.sync()  # Or the unit's first sync would write all of it.
         with closing(open_database(config.store)) as database:
             for terminal in terminals:
                 Subscribers(config, database).add(terminal, PASSWORD, document_store=stores)

@@ -4,19 +4,17 @@ Runs without and with them take turns on one unit. Prints one JSON line a run, t
 """
 
 import argparse
-import asyncio
 import json
 import socket
 import statistics
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
+from load import submit, terminal_ids
 from rig import PASSWORD, Unit, running_unit, vola_config
-from throughput import submit
 
-WORKERS = [f"222-{number}=BENCH" for number in range(20)]
+WORKERS = terminal_ids(20)
 SLOW = "222-99=SLOW"
 REQUEST = b"CDS %d CONTROL\r\n3.1: SEND:\r\n62: QUANTITY-OF-DOCS: 0\r\n22: TO: <broken\r\n.\r\n"
 
@@ -29,13 +27,6 @@ def log_on(unit: Unit) -> socket.socket:
     if not link.recv(1000).startswith(b"RSSP"):
         raise SystemExit("the log-on was refused")
     return link
-
-
-def wait_until_quiet(unit: Unit) -> None:
-    before = -1.0
-    while (now := unit.processor_seconds()) - before > 0.03:
-        before = now
-        time.sleep(0.5)
 
 
 @contextmanager
@@ -72,11 +63,11 @@ def trickling(unit: Unit, count: int) -> Iterator[None]:
 
 
 def run(unit: Unit, messages: int) -> dict[str, float]:
-    wait_until_quiet(unit)
+    unit.wait_until_quiet()
     before = unit.processor_seconds()
-    start, end = asyncio.run(submit(unit, WORKERS, messages))
+    load = submit([unit.port], WORKERS, messages)
     return {
-        "accepted_per_s": round(messages / (end - start)),
+        "accepted_per_s": round(messages / (load.finished_at - load.sent_at[0])),
         "processor_ms_each": round(1000 * (unit.processor_seconds() - before) / messages, 3),
     }
 

@@ -1,125 +1,100 @@
-"""Measure SMS accepted and handed over a second, in turns with Postfix.
+"""Measure SMS accepted and handed over a second, in turns with Kannel and Postfix.
 
 Each terminal has one SEND in flight. The unit has its default settings, and its real VolaSMS back
-end talks to a light sink in another process. Prints one JSON line a run, and then the medians.
+end talks to a light sink in another process. Prints one JSON line a run, then the medians, and then
+the medians of each round's ratios.
 """
 
 import argparse
-import asyncio
 import json
-import multiprocessing
 import statistics
-import subprocess
-import sys
-import time
-from http.server import BaseHTTPRequestHandler, HTTPServer
-from multiprocessing.connection import Connection
+import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from urllib.parse import parse_qs
 
-from rig import LeanTerminal, Unit, running_unit, vola_config
+from runs import Figures, fill, idle_run, peer_run, unit_run
 
-LIMIT_SECONDS = 240
-
-
-def sink(messages: int, pipe: Connection) -> None:
-    """Tell the port, and later the time at which every distinct text had been confirmed."""
-    parked: list[str] = []
-    confirmed: set[str] = set()
-
-    class Handler(BaseHTTPRequestHandler):
-        protocol_version = "HTTP/1.1"
-
-        def do_POST(self) -> None:
-            form = parse_qs(self.rfile.read(int(self.headers["Content-Length"])).decode())
-            answers = []
-            for group in form["SENDDATA"][0].split("\r\n") if "SENDDATA" in form else ():
-                cid, _, _, text, *_ = group.split("\t")
-                parked.append(text)
-                answers.append(f"{cid};{len(parked)};null")
-            for order in form["ORDERID"][0].split(",") if "ORDERID" in form else ():
-                confirmed.add(parked[int(order) - 1])
-                if len(confirmed) == messages:
-                    pipe.send(time.monotonic())
-            page = "<HTML>\r\n<BODY>\r\n01 " + "\t".join(answers) + "\r\n</BODY>\r\n</HTML>"
-            self.wfile.write(
-                f"HTTP/1.1 200 OK\r\nContent-Length: {len(page)}\r\n\r\n{page}".encode()
-            )
-
-    server = HTTPServer(("127.0.0.1", 0), Handler)
-    pipe.send(server.server_port)
-    server.serve_forever()
+PEERS = ("kannel", "postfix")
+# For each row, the runs that are divided by one another. A run that stands alone is only stated.
+ROWS = {
+    "many": [("tlmau", "kannel"), ("tlmau", "postfix")],
+    "one": [("tlmau, one terminal", "postfix, one client")],
+    "notices": [("tlmau, notices", "tlmau")],
+    "long": [("tlmau, long", "tlmau")],
+    "full": [("tlmau, full store", "tlmau")],
+    "idle": [("tlmau, idle",)],
+}
 
 
-async def submit(unit: Unit, names: list[str], messages: int) -> tuple[float, float]:
-    terminals = [await LeanTerminal.log_on(unit, name) for name in names]
-    numbers = iter(range(messages))
-
-    async def work(terminal: LeanTerminal) -> None:
-        for number in numbers:
-            terminal.send(
-                f"<DDA=SMS,+39347{number:07}>", f"msg{number:08} a short benchmark message"
-            )
-            await terminal.document(b"SEND-ACK")
-        terminal.writer.close()
-
-    start = time.monotonic()
-    async with asyncio.timeout(LIMIT_SECONDS):
-        await asyncio.gather(*map(work, terminals))
-    return start, time.monotonic()
-
-
-def measure_unit(messages: int, clients: int) -> dict[str, float]:
-    ours, theirs = multiprocessing.Pipe()
-    process = multiprocessing.Process(target=sink, args=(messages, theirs), daemon=True)
-    process.start()
-    names = [f"222-{number}=BENCH" for number in range(clients)]
-    try:
-        with running_unit(names, vola_config(f"http://127.0.0.1:{ours.recv()}/")) as unit:
-            start, accepted = asyncio.run(submit(unit, names, messages))
-            if not ours.poll(LIMIT_SECONDS):
-                sys.exit("not every message reached the sink")
-            return {
-                "accepted_per_s": round(messages / (accepted - start)),
-                "delivered_per_s": round(messages / (ours.recv() - start)),
-                "rss_mb": unit.peak_memory_mb(),
-            }
-    finally:
-        process.terminate()
-
-
-def measure_postfix(messages: int, clients: int) -> dict[str, float]:
-    script = Path(__file__).with_name("postfix.sh")
-    result: dict[str, float] = json.loads(
-        subprocess.check_output([script, str(messages), str(clients)])
+def read_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__, epilog="A quick run: throughput.py --rows many --alone --runs 1"
     )
-    return {key: result[key] for key in ("accepted_per_s", "delivered_per_s", "rss_mb")}
+    add = parser.add_argument
+    add("--rows", nargs="+", choices=ROWS, default=list(ROWS), help="what to measure (all)")
+    add("--alone", action="store_true", help="leave Kannel and Postfix out")
+    add("--runs", type=int, default=3)
+    add("--messages", type=int, default=10_000)
+    add("--terminals", type=int, default=50)
+    add("--one-messages", type=int, default=2000, help="for the row `one`")
+    add("--long-messages", type=int, default=100_000, help="for the row `long`")
+    add("--stored", type=int, default=1_000_000, help="for the row `full`")
+    add("--idle-messages", type=int, default=500, help="for the row `idle`")
+    return parser.parse_args()
+
+
+def runs_for(arguments: argparse.Namespace, store: Path) -> dict[str, Callable[[], Figures]]:
+    usual = arguments.messages, arguments.terminals
+    runs = {
+        "kannel": partial(peer_run, "kannel", *usual),
+        "tlmau": partial(unit_run, *usual),
+        "postfix": partial(peer_run, "postfix", *usual),
+        "tlmau, notices": partial(unit_run, *usual, notices=True),
+        "tlmau, full store": partial(unit_run, *usual, store=store),
+        "tlmau, long": partial(unit_run, arguments.long_messages, arguments.terminals),
+        "tlmau, one terminal": partial(unit_run, arguments.one_messages, 1),
+        "postfix, one client": partial(peer_run, "postfix", arguments.one_messages, 1),
+        "tlmau, idle": partial(idle_run, arguments.idle_messages),
+    }
+    wanted = {name for row in arguments.rows for names in ROWS[row] for name in names}
+    return {
+        name: run
+        for name, run in runs.items()
+        if name in wanted and not (arguments.alone and name.startswith(PEERS))
+    }
+
+
+def summarize(rows: list[str], results: dict[str, list[Figures]]) -> None:
+    for name, runs in results.items():
+        medians = {key: statistics.median(run[key] for run in runs) for key in runs[0]}
+        print(json.dumps({"median": name} | medians))
+    for names in (names for row in rows for names in ROWS[row]):
+        if len(names) == 2 and results.keys() >= set(names):
+            rounds = list(zip(*map(results.get, names), strict=True))
+            ratios = {
+                key: round(statistics.median(ours[key] / other[key] for ours, other in rounds), 2)
+                for key in ("accepted_per_s", "delivered_per_s")
+            }
+            print(json.dumps({"ratio": " / ".join(names)} | ratios))
+    ours = [run for name, runs in results.items() if name.startswith("tlmau") for run in runs]
+    if peaks := [run["rss_mb"] for run in ours if "rss_mb" in run]:
+        print(json.dumps({"highest": "tlmau", "rss_mb": max(peaks)}))
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--messages", type=int, default=10_000)
-    parser.add_argument("--terminals", type=int, default=50)
-    parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--alone", action="store_true", help="leave Postfix out")
-    arguments = parser.parse_args()
-    peers = {"tlmau": measure_unit} | ({} if arguments.alone else {"postfix": measure_postfix})
-    runs: dict[str, list[dict[str, float]]] = {name: [] for name in peers}
-    for _ in range(arguments.runs):
-        for name, measure in peers.items():
-            runs[name].append(measure(arguments.messages, arguments.terminals))
-            print(json.dumps({"peer": name} | runs[name][-1]), flush=True)
-    for name, results in runs.items():
-        medians = {key: statistics.median(run[key] for run in results) for key in results[0]}
-        print(json.dumps({"median": name} | medians))
-    if not arguments.alone:
-        ratios = {
-            key: round(
-                statistics.median(a[key] / b[key] for a, b in zip(*runs.values(), strict=True)), 2
-            )
-            for key in ("accepted_per_s", "delivered_per_s")
-        }
-        print(json.dumps({"median": "tlmau / postfix"} | ratios))
+    arguments = read_arguments()
+    with tempfile.TemporaryDirectory(prefix="tlmau-bench-") as folder:
+        store = Path(folder, "full.db")
+        if "full" in arguments.rows:
+            fill(store, arguments.stored, arguments.terminals)
+        runs = runs_for(arguments, store)
+        results: dict[str, list[Figures]] = {name: [] for name in runs}
+        for _ in range(arguments.runs):
+            for name, run in runs.items():
+                results[name].append(run())
+                print(json.dumps({"run": name} | results[name][-1]), flush=True)
+    summarize(arguments.rows, results)
 
 
 if __name__ == "__main__":
