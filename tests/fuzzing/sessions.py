@@ -4,7 +4,7 @@ import random
 from datetime import UTC
 from itertools import pairwise
 
-import attrs
+from msgspec.structs import asdict
 
 from tests.session.bench import EARLIER_ID, SESSION_ID, START, Bench, pages
 from tests.support.t62_wire import connect_request, packet, segments, spdu
@@ -68,7 +68,7 @@ class Unit(Bench):
 
 
 def _comparable(event):
-    fields = attrs.asdict(event, recurse=False)
+    fields = asdict(event)
     return type(event), {name: fields[name] for name in fields.keys() - {"slot", "work"}}
 
 

@@ -8,7 +8,7 @@ import math
 from collections import deque
 from datetime import datetime
 
-from attrs import evolve
+from msgspec.structs import replace
 
 from tlmau.session import commands as c
 from tlmau.session.t62.framing import T62Framing
@@ -38,7 +38,7 @@ class Turns:
             case c.Css():
                 # A date without a number leaves the session's id to the unit.
                 reference = datetime.now().astimezone().strftime("%y-%m-%d-%H:%M/")
-                self._framing.write(evolve(command, reference=reference, confirms_apart=True))
+                self._framing.write(replace(command, reference=reference, confirms_apart=True))
             case c.Cds():
                 self._framing.write(command)
                 self._wants_answers = True
@@ -71,7 +71,7 @@ class Turns:
     def _give_turn(self, cscc: c.Cscc, on_return: c.Command | None) -> None:
         confirmed = tuple(self._confirmed[:_MOST_CONFIRMED])
         del self._confirmed[:_MOST_CONFIRMED]
-        self._framing.write(evolve(cscc, confirmed=confirmed))
+        self._framing.write(replace(cscc, confirmed=confirmed))
         self._on_return.append(on_return)
         self._wants_answers = False
 

@@ -4,11 +4,12 @@ Every TAPDU that is refused here gets one EXCEPTION, and from then until the nex
 normal documents are dropped: a body never runs as a command.
 """
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
-from attrs import define, evolve, field
+from attrs import evolve
+from msgspec import Struct, field
 
 from tlmau.limits import DEFAULT_LIMITS, LimitSettings
 from tlmau.model.registration import Recovery
@@ -33,14 +34,13 @@ _QUICK_TEXT, _QUICK_BER = 20_000, 1000  # What takes about 10 ms to read, at wor
 _PAGE_OVERHEAD = 100  # Counted against the size limit, which so bounds empty pages too.
 
 
-@define
-class _Open:
+class _Open(Struct):
     """The TAPDU under way. Until `send` is known its pages are the control document's."""
 
     call: Call | None  # None while documents are dropped.
     recovery: Recovery = Recovery.DROP
     send: Send | None = None
-    pages: list[Page] = field(factory=list)
+    pages: list[Page] = field(default_factory=list)
     documents: int = 0
     size: int = 0
     last_size: int = 0  # Of its last document, so far.
@@ -117,9 +117,10 @@ class Assembly:
         self.saw_tapdu = False
 
     def document(self, command: c.Cds, now: float) -> Steps:
-        page = command.page._replace(charset=self._coding.charset)
+        page = self._in_charset(command.page)
         if command.control:
-            yield from self.break_off("the next control document", now)
+            if self._open:
+                yield from self.break_off("the next control document", now)
             self._open = None
         elif self._open and self._open.unfinished and not self._open.restart_document():
             last = self._open.pages[-1].reference if self._open.between_pages else "the one before"
@@ -129,10 +130,8 @@ class Assembly:
             if self.recovery is Recovery.RESUME:
                 yield events.DropInterrupted()
             call_id = f"{self._call_prefix}/{page.reference:03}/{self._session_number}"
-            self._open = _Open(
-                Call(call_id, Coding(self._coding.charset, self._coding.zone, is_ber(page))),
-                self.recovery,
-            )
+            coding = Coding(self._coding.charset, self._coding.zone, is_ber(page))
+            self._open = _Open(Call(call_id, coding), self.recovery)
         yield from self._take(self._open, page, now)
 
     def starts_afresh(self, command: c.Cdc) -> bool:
@@ -149,7 +148,7 @@ class Assembly:
             self._open.interrupted = True
 
     def continuation(self, command: c.Cdc, now: float) -> Steps:
-        page = command.page._replace(charset=self._coding.charset)
+        page = self._in_charset(command.page)
         linked = command.linked is not None  # Then the session's name is the terminal's, not ours.
         reference = page.reference if command.linked is None else command.linked
         resuming = command.session_id not in (None, None if linked else self._session_id)
@@ -206,6 +205,10 @@ class Assembly:
             detail = f"{by} came after {tapdu.documents} of {promised} body documents"
             yield from self._refuse(detail, now, field="quantity_of_docs")
 
+    def _in_charset(self, page: Page) -> Page:
+        charset = self._coding.charset
+        return page if page.charset is charset else page._replace(charset=charset)
+
     def _resume(self, session_id: str, now: float) -> Steps:
         yield from self.break_off("a resumed document", now)
         self.saw_tapdu = True
@@ -253,11 +256,10 @@ class Assembly:
 
     def _read_control(self, tapdu: _Open, call: Call, now: float) -> Steps:
         last = tapdu.pages[-1]
-        read = partial(
-            call.coding.read, next(whole_documents(tapdu.pages)), now, self._limits.nesting
-        )
+        (control,) = whole_documents(tapdu.pages)
+        read = partial(_attempt, call.coding.read, control, now, self._limits.nesting)
         slow = tapdu.size > (_QUICK_BER if call.coding.ber else _QUICK_TEXT)
-        result = yield from _attempt(read, slow)
+        result = (yield events.SlowWork(read)) if slow else read()
         if isinstance(result, TapduError):
             self._acknowledge(last)
             yield from self._answer_with(result, now)
@@ -283,7 +285,8 @@ class Assembly:
         self, tapdu: _Open, call: Call, send: Send, now: float, last: Page | None = None
     ) -> Steps:
         slow = tapdu.size > _QUICK_TEXT and any(map(is_t61, tapdu.pages))
-        body = yield from _attempt(partial(read_body, tapdu.pages, send.message.body_types), slow)
+        read = partial(_attempt, read_body, tapdu.pages, send.message.body_types)
+        body = (yield events.SlowWork(read)) if slow else read()
         if last:  # Right before the slot, so that it leaves only when that is filled.
             self._acknowledge(last)
         if isinstance(body, TapduError):
@@ -315,11 +318,8 @@ class Assembly:
             self._output.send(tapdu.call.coding.write(tapdu.call.exception(error), (), now))
 
 
-def _attempt(read: Callable[[], T], slow: bool) -> Generator[events.Event, Any, T | TapduError]:
-    def outcome() -> T | TapduError:
-        try:
-            return read()
-        except TapduError as error:
-            return error
-
-    return (yield events.SlowWork(outcome)) if slow else outcome()
+def _attempt(read: Callable[..., T], *arguments: Any) -> T | TapduError:
+    try:
+        return read(*arguments)
+    except TapduError as error:
+        return error

@@ -125,13 +125,20 @@ def read_line(line: str, words: list[str]) -> c.Command:
 
 
 def write_line(command: c.Command) -> bytes:
+    # Nearly every line is one of these two.
+    if type(command) is c.Rdep:
+        return b"RDEP %d\r\n" % command.reference
+    if type(command) is c.Cds:
+        page = command.page
+        if page.as_lines and not (page.media_type or page.name or page.more):
+            return b"CDS %d%b\r\n" % (page.reference, b" CONTROL" * command.control)
     words = [type(command).__name__.upper(), *filter(None, _arguments(command))]
     return " ".join(words).encode("ascii", ESCAPE_ERRORS) + b"\r\n"
 
 
 def _arguments(command: c.Command) -> list[str]:
     match command:
-        case c.Rdep(reference) | c.Cdd(reference) | c.Rddp(reference):
+        case c.Cdd(reference) | c.Rddp(reference):
             return [str(reference)]
         case c.Cds(page, control):
             return [str(page.reference), "CONTROL" * control, *_content_options(page)]

@@ -1,12 +1,11 @@
 """T.62's commands and responses, as any framing delivers them."""
 
-from attrs import frozen
+from msgspec import Struct
 
 from tlmau.tapdu.documents import Page
 
 
-@frozen
-class Css:
+class Css(Struct, frozen=True):
     """Start a session."""
 
     terminal_id: str
@@ -18,28 +17,24 @@ class Css:
     confirms_apart: bool = False  # T.62: RDEP only says that a document came, and CSCC confirms.
 
 
-@frozen
-class Rssp:
+class Rssp(Struct, frozen=True):
     unit_id: str
     session_id: str
 
 
-@frozen
-class Rssn:
+class Rssn(Struct, frozen=True):
     reason: str
     temporary: bool = False
 
 
-@frozen
-class Cds:
+class Cds(Struct, frozen=True):
     """A document, or its first page."""
 
     page: Page
     control: bool = False
 
 
-@frozen
-class Cdc:
+class Cdc(Struct, frozen=True):
     """The page after a checkpoint, perhaps of an earlier session's document."""
 
     page: Page
@@ -48,39 +43,33 @@ class Cdc:
     control: bool = False
 
 
-@frozen
-class Cdr:
+class Cdr(Struct, frozen=True):
     """A document is interrupted after its last checkpoint. The framing answers by itself."""
 
     starts_tapdu: bool  # It is a control document, and none of its pages has come.
 
 
-@frozen
-class Rdpbp:
+class Rdpbp(Struct, frozen=True):
     reference: int
     checkpoint: int
 
 
-@frozen
-class Rdep:
+class Rdep(Struct, frozen=True):
     reference: int
     stored: bool = True  # False if it ends a SEND that the store has failed to take.
 
 
-@frozen
-class Cdd:
+class Cdd(Struct, frozen=True):
     """Discard the unfinished TAPDU."""
 
     reference: int
 
 
-@frozen
-class Rddp:
+class Rddp(Struct, frozen=True):
     reference: int
 
 
-@frozen
-class Cscc:
+class Cscc(Struct, frozen=True):
     """Ask for output; from the unit, the end of what was waiting."""
 
     own: bool = False  # Only the notices of this session's submissions.
@@ -88,36 +77,30 @@ class Cscc:
     confirmed: tuple[int, ...] = ()  # T.62: see Css.confirms_apart.
 
 
-@frozen
-class Rsccp: ...
+class Rsccp(Struct, frozen=True): ...
 
 
-@frozen
-class Cse:
+class Cse(Struct, frozen=True):
     """End the session."""
 
 
-@frozen
-class Rsep: ...
+class Rsep(Struct, frozen=True): ...
 
 
-@frozen
-class Rdgr:
+class Rdgr(Struct, frozen=True):
     """A refusal, after which the session goes on."""
 
     reason: str
     temporary: bool = False
 
 
-@frozen
-class Csa:
+class Csa(Struct, frozen=True):
     """A refusal that ends the session."""
 
     reason: str
 
 
-@frozen
-class Garbled:
+class Garbled(Struct, frozen=True):
     """Input that the framing couldn't make a command of."""
 
     reason: str

@@ -7,7 +7,7 @@ are answered with `Session.fill`.
 from collections.abc import Callable, Generator
 from typing import Any
 
-from attrs import define, frozen
+from msgspec import Struct
 
 from tlmau.model.message import Document
 from tlmau.model.registration import Recovery
@@ -17,8 +17,7 @@ from tlmau.tapdu.tapdus import ExceptionTapdu, Send, Tapdu
 from tlmau.tapdu.text import line_of
 
 
-@define(eq=False)
-class Slot:
+class Slot(Struct, eq=False):
     """A place in the output, held for an answer so that answers keep the order of requests."""
 
     weight: int
@@ -26,8 +25,7 @@ class Slot:
     failed: bool = False  # The store didn't take the request.
 
 
-@frozen
-class LogOn:
+class LogOn(Struct, frozen=True):
     """Resumed with Admitted, or with a Refusal."""
 
     terminal_id: str
@@ -35,28 +33,24 @@ class LogOn:
     reference: str | None = None  # The terminal's own name for the session.
 
 
-@frozen
-class Calling:
+class Calling(Struct, frozen=True):
     """The unit starts the session. Resumed as LogOn is."""
 
     terminal_id: str
 
 
-@frozen
-class Refusal:
+class Refusal(Struct, frozen=True):
     reason: str
     temporary: bool = False
 
 
-@frozen
-class Admitted:
+class Admitted(Struct, frozen=True):
     terminal_id: str
     session_id: str
     recovery: Recovery
 
 
-@frozen
-class Call:
+class Call(Struct, frozen=True):
     """What is needed to answer one TAPDU."""
 
     id: str
@@ -69,16 +63,14 @@ class Call:
         return ExceptionTapdu(correlation=self.id, error=error.error)
 
 
-@frozen
-class Request:
+class Request(Struct, frozen=True):
     """Any TAPDU but SEND. Its answers go out through `Session.send`."""
 
     call: Call
     tapdu: Tapdu
 
 
-@frozen
-class Submit:
+class Submit(Struct, frozen=True):
     call: Call
     send: Send
     body: tuple[Document, ...]
@@ -86,33 +78,28 @@ class Submit:
     slot: Slot
 
 
-@frozen
-class Held:
+class Held(Struct, frozen=True):
     """The terminal holds the output that was sent with this token."""
 
     token: Any
     slot: Slot
 
 
-@frozen
-class OutputWanted:
+class OutputWanted(Struct, frozen=True):
     own: bool
     after_tapdu: bool
     unchanged: bool = False  # Only what has been turned on before.
 
 
-@frozen
-class SendKeptReplies:
+class SendKeptReplies(Struct, frozen=True):
     """The unit has the turn for the replies that earlier sessions ended without."""
 
 
-@frozen
-class KeepReplies:
+class KeepReplies(Struct, frozen=True):
     """Put `Session.owed_replies` on disk; RSEP follows."""
 
 
-@frozen
-class KeepDraft:
+class KeepDraft(Struct, frozen=True):
     """Put an unfinished SEND on disk. Resumed with whether that worked."""
 
     call_id: str
@@ -120,8 +107,7 @@ class KeepDraft:
     recovery: Recovery
 
 
-@frozen
-class KeepPage:
+class KeepPage(Struct, frozen=True):
     """Resumed with whether the page is on disk."""
 
     call_id: str
@@ -129,35 +115,30 @@ class KeepPage:
     page: Page
 
 
-@frozen
-class LeaveDraft:
+class LeaveDraft(Struct, frozen=True):
     """Let a later CDC take the draft up, or with `discard` remove it."""
 
     call_id: str
     discard: bool
 
 
-@frozen
-class DropInterrupted:
+class DropInterrupted(Struct, frozen=True):
     """The terminal has started another TAPDU instead of resuming."""
 
 
-@frozen
-class ResumeDraft:
+class ResumeDraft(Struct, frozen=True):
     """Resumed with the draft's call id, SEND and pages, or with None."""
 
     session_id: str
 
 
-@frozen
-class SlowWork:
+class SlowWork(Struct, frozen=True):
     """A pure function that would hold up other sessions. Resumed with what it returns."""
 
     work: Callable[[], Any]
 
 
-@frozen
-class Ending:
+class Ending(Struct, frozen=True):
     """Let go of what the session holds; RSEP follows."""
 
 

@@ -143,28 +143,31 @@ class Session:
 
     def next_event(self, now: float, congested: bool = False) -> Event | None:
         """Go on as far as possible. While output is `congested`, only RDEPs are taken."""
+        output = self._output
         while not self.closed:
-            if event := self._run_handler():
+            if self._steps and (event := self._run_handler(self._steps)):
                 return event
             if self.wants_input and not self._farewell:
-                self._command = self._reader.next_command(skip_content=self._assembly is None)
+                self._command = self._reader.next_command(self._assembly is None)
             command = self._command
             # An RDEP never waits: the terminal may be unable to read until it has written it.
-            if isinstance(command, c.Rdep) and 0 < command.reference <= self._output.last_reference:
+            if type(command) is c.Rdep and 0 < command.reference <= output.last_reference:
                 self._command = None
-                if (token := self._output.confirm(command.reference)) is not None:
-                    return events.Held(token, self._output.hold_slot())
-            elif isinstance(command, c.Rdgr) and self.alternates:
+                if (token := output.confirm(command.reference)) is not None:
+                    return events.Held(token, output.hold_slot())
+            elif type(command) is c.Rdgr and self.alternates:
                 self._command = None  # It has refused a document, and the RDEPs go on behind it.
             elif self._steps:
                 return None
             elif self._farewell or (command is None and self._reader.exhausted):
                 self._close_once_answered()
                 return None
-            elif command is None or congested or self._output.overloaded:
+            elif command is None or congested or output.overloaded:
                 return None
-            elif isinstance(command, c.Rdep) and self._output.has_unsent:
+            elif type(command) is c.Rdep and output.has_unsent:
                 return None  # It may confirm a document that is yet to be numbered.
+            elif type(command) is c.Cds and self._assembly:
+                self._command, self._steps = None, self._document(self._assembly, command, now)
             else:
                 self._command, self._steps = None, self._handle(command, now)
         return None
@@ -186,17 +189,17 @@ class Session:
     def take_output(self) -> list[c.Command]:
         return self._output.take()
 
-    def _run_handler(self) -> Event | None:
-        if self._steps is None or self._waiting:
+    def _run_handler(self, steps: Steps) -> Event | None:
+        if self._waiting:
             return None
         if self._event is None:
             result, self._result = self._result, None
             try:
-                self._event = self._steps.send(result)
+                self._event = steps.send(result)
             except StopIteration:
                 self._steps = None
                 return None
-        if not isinstance(self._event, events.Submit):
+        if type(self._event) is not events.Submit:
             if self._output.owes_answers:  # Requests take effect in their order.
                 return None
             self._waiting = True
@@ -212,8 +215,6 @@ class Session:
     def _handle(self, command: c.Command | c.Garbled, now: float) -> Steps:
         assembly = self._assembly
         match command:
-            case c.Cds() if assembly:
-                yield from self._document(assembly, command, now)
             case c.Garbled(reason, fatal=True):
                 self.abort(reason)
             case c.Garbled(reason):
@@ -267,7 +268,7 @@ class Session:
 
     def _document(self, assembly: Assembly, command: c.Cds, now: float) -> Steps:
         reference = command.page.reference
-        if self.needs_turn:
+        if self._output.needs_turn:
             self._output.say(c.Rdgr("too many replies are waiting: send CSCC", temporary=True))
             yield from assembly.interrupt(command.control, now)
         elif not self._references.use(reference):

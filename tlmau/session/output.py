@@ -65,7 +65,7 @@ class Output:
         self._queue.append((pages, token))
 
     def hold_slot(self, size: int = 0) -> Slot:
-        slot = Slot(max(size, _LEAST_WEIGHT))
+        slot = Slot(size if size > _LEAST_WEIGHT else _LEAST_WEIGHT)
         self._weight += slot.weight
         self._queue.append(slot)
         return slot
@@ -90,27 +90,30 @@ class Output:
     def take(self) -> list[c.Command]:
         """Return all that stands before the first slot that is still empty."""
         commands: list[c.Command] = []
-        while self._queue:
-            match self._queue[0]:
-                case Slot(pages=None):
+        queue = self._queue
+        while queue:
+            item = queue.popleft()
+            if type(item) is c.Rdep:
+                commands.append(item)
+            elif isinstance(item, Slot):
+                if item.pages is None:
+                    queue.appendleft(item)
                     # RDEPs travel with the answer that follows them: one packet instead of two.
-                    while commands and isinstance(commands[-1], c.Rdep):
-                        self._queue.appendleft(commands.pop())
+                    while commands and type(commands[-1]) is c.Rdep:
+                        queue.appendleft(commands.pop())
                     break
-                case Slot(pages=list(pages), failed=failed):
-                    if failed and commands and isinstance(last := commands[-1], c.Rdep):
-                        commands[-1] = c.Rdep(last.reference, stored=False)
-                    commands += self._dispatch(pages, None)
-                case (pages, token):
-                    commands += self._dispatch(pages, token)
-                case _Release():
-                    held, self._held, self._held_size = self._held, [], 0
-                    commands += (one for parcel in held for one in self._dispatch(*parcel))
-                case command if not isinstance(command, Slot):
-                    if self.alternates and isinstance(command, c.Rsccp | c.Cscc):
-                        self.has_turn = isinstance(command, c.Rsccp)
-                    commands.append(command)
-            self._queue.popleft()
+                if item.failed and commands and isinstance(last := commands[-1], c.Rdep):
+                    commands[-1] = c.Rdep(last.reference, stored=False)
+                commands += self._dispatch(item.pages, None)
+            elif isinstance(item, tuple):
+                commands += self._dispatch(*item)
+            elif isinstance(item, _Release):
+                held, self._held, self._held_size = self._held, [], 0
+                commands += (one for parcel in held for one in self._dispatch(*parcel))
+            else:
+                if self.alternates and isinstance(item, c.Rsccp | c.Cscc):
+                    self.has_turn = isinstance(item, c.Rsccp)
+                commands.append(item)
         return commands
 
     def _dispatch(self, pages: list[Page], token: Any) -> list[c.Cds]:
@@ -128,9 +131,9 @@ class Output:
         return documents
 
     def _numbered(self, pages: list[Page]) -> list[c.Cds]:
-        first = self.last_reference + 1
-        self.last_reference += len(pages)
-        return [
-            c.Cds(page._replace(reference=reference), control=reference == first)
-            for reference, page in enumerate(pages, start=first)
-        ]
+        documents: list[c.Cds] = []
+        for page in pages:
+            self.last_reference += 1
+            numbered = Page(page.content, self.last_reference, *page[2:])
+            documents.append(c.Cds(numbered, control=not documents))
+        return documents

@@ -5,13 +5,16 @@ Content is always consumed, even where its command is refused, so it can never r
 
 import re
 
-from attrs import define, evolve
+from attrs import define
+from msgspec.structs import replace
 
 from tlmau.limits import DEFAULT_LIMITS
 from tlmau.session import commands as c
 from tlmau.session.command_lines import LineError, read_line, split, write_line
+from tlmau.tapdu.documents import Page
 
 _END_OF_TEXT = re.compile(rb"\n\.\r?\n")
+_USUAL_LINE = re.compile(rb"(?:CDS ([0-9]{1,15})( CONTROL)?|RDEP ([0-9]{1,15}))\r?\n")
 _ENDING_SPAN = 3  # So many octets may be the start of that ending.
 
 
@@ -48,11 +51,34 @@ class TextReader:
         With `skip_content`, a document's command comes at once, and its content is never held.
         """
         while self._buffer or self._content:
+            if not (self._content or skip_content) and (usual := self._read_usual()):
+                return usual
             length, content = len(self._buffer), self._content
             command = self._read_content(content) if content else self._read_line(skip_content)
             if command or (len(self._buffer) == length and self._content is content):
                 return command
         return None
+
+    def _read_usual(self) -> c.Cds | c.Rdep | None:
+        """Take an RDEP, or a whole text without options, in one step. Leave all else."""
+        buffer = self._buffer
+        line = _USUAL_LINE.match(buffer)
+        if line is None:
+            return None
+        reference, control, confirmed = line.groups()
+        start = line.end() - 1  # At its line break, with which an empty text's ending starts.
+        if confirmed:
+            del buffer[: start + 1]
+            self._line += 1
+            return c.Rdep(int(confirmed))
+        end = _END_OF_TEXT.search(buffer, start)
+        if end is None or end.start() - start > self._largest:
+            return None
+        lines = bytes(buffer[start : end.start()])
+        del buffer[: end.end()]
+        self._line += lines.count(b"\n") + 2
+        page = Page(_undotted(lines), int(reference), as_lines=True)
+        return c.Cds(page, control is not None)
 
     def _read_line(self, skip_content: bool) -> c.Command | c.Garbled | None:
         longest = self._longest_line
@@ -110,9 +136,9 @@ class TextReader:
         if refusal := self._refuse_if_above(length - 2, content):
             return refusal
         if end:
-            lines = self._take(end.end())[:length].removesuffix(b"\r")
+            lines = self._take(end.end())[:length]
             self._line -= 1  # For the line break that we put in front.
-            return self._finish(content, lines.replace(b"\n..", b"\n.")[1:])
+            return self._finish(content, _undotted(lines))
         if content.command is None:
             self._take(length)
         else:
@@ -137,7 +163,12 @@ class TextReader:
         self._content = None
         if content.command is None:
             return None
-        return evolve(content.command, page=content.command.page._replace(content=octets))
+        return replace(content.command, page=content.command.page._replace(content=octets))
+
+
+def _undotted(lines: bytes) -> bytes:
+    """`lines` runs from the command's LF up to the last line's."""
+    return lines.removesuffix(b"\r").replace(b"\n..", b"\n.")[1:]
 
 
 class TextFraming(TextReader):
@@ -161,7 +192,7 @@ class TextFraming(TextReader):
 
 def write_command(command: c.Command) -> bytes:
     line = write_line(command)
-    if not isinstance(command, c.Cds | c.Cdc):
+    if type(command) is not c.Cds and type(command) is not c.Cdc:
         return line
     content = command.page.content
     if not command.page.as_lines:

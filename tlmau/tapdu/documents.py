@@ -4,9 +4,11 @@ import codecs
 import re
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, tzinfo
+from functools import lru_cache
 from typing import NamedTuple
 
-from attrs import evolve, frozen
+from attrs import evolve
+from msgspec import Struct
 
 from tlmau.model.charsets import CHARSET_BY_NAME, Charset, as_t61, fit, in_t61
 from tlmau.model.message import PLAIN_TEXT, BodyType, Conversion, Document
@@ -47,8 +49,7 @@ class Page(NamedTuple):
     name: str | None = None
 
 
-@frozen
-class Coding:
+class Coding(Struct, frozen=True):
     """How one side of a session writes TAPDUs."""
 
     charset: Charset
@@ -56,7 +57,7 @@ class Coding:
     ber: bool = False
 
     def calendar(self, now: float) -> Calendar:
-        return Calendar(self.zone, datetime.fromtimestamp(now, UTC))
+        return _calendar(self.zone, now // 60)
 
     def write(self, tapdu: Tapdu, body: Sequence[Document], now: float) -> list[Page]:
         """Return the control document and then the body's, each as one page."""
@@ -68,7 +69,9 @@ class Coding:
             control = Page(content=ber.write_tapdu(tapdu), media_type=BER)
         else:
             written = text.write_tapdu(tapdu, self.calendar(now))
-            control = Page(content=encode_escaped(written, self.charset), as_lines=True)
+            control = Page(encode_escaped(written, self.charset), as_lines=True)
+        if not body:
+            return [control]
         return [control, *(self._body_page(part, _may_convert(tapdu)) for part in body)]
 
     def read(self, control: Page, now: float, nesting: int = DEEPEST) -> tuple[Tapdu, str | None]:
@@ -94,6 +97,11 @@ class Coding:
         return Page(content=part.content, media_type=f"{PLAIN_TEXT};charset=utf-8", name=part.name)
 
 
+@lru_cache(maxsize=8)
+def _calendar(zone: tzinfo, minute: float) -> Calendar:
+    return Calendar(zone, datetime.fromtimestamp(60 * minute, UTC))
+
+
 def _may_convert(tapdu: Tapdu) -> bool:
     content = tapdu.content if isinstance(tapdu, OutputMessage) else tapdu
     return isinstance(content, Deliver) and not content.conversion_indication.prohibited
@@ -108,18 +116,23 @@ def whole_documents(pages: Sequence[Page]) -> Iterator[Page]:
     start = 0
     for end, page in enumerate(pages, start=1):
         if not page.more:
-            parts = pages[start:end]
-            joints = [part.content + b"\n" * part.as_lines for part in parts[:-1]]
-            yield parts[0]._replace(content=b"".join([*joints, page.content])) if joints else page
+            yield page if end == start + 1 else _joined(pages[start:end])
             start = end
+
+
+def _joined(parts: Sequence[Page]) -> Page:
+    joints = [part.content + b"\n" * part.as_lines for part in parts[:-1]]
+    return parts[0]._replace(content=b"".join([*joints, parts[-1].content]))
 
 
 def read_body(pages: Sequence[Page], body_types: Sequence[BodyType] = ()) -> tuple[Document, ...]:
     """Return the finished documents, with their text in UTF-8, or raise a TapduError."""
     body = []
     for index, page in enumerate(whole_documents(pages)):
-        declared = body_types[min(index, len(body_types) - 1)] if body_types else BodyType.IA5_TEXT
-        media_type = page.media_type or MEDIA_TYPE_BY_BODY_TYPE.get(declared, PLAIN_TEXT)
+        media_type = page.media_type or PLAIN_TEXT
+        if body_types and not page.media_type:
+            declared = body_types[min(index, len(body_types) - 1)]
+            media_type = MEDIA_TYPE_BY_BODY_TYPE.get(declared, PLAIN_TEXT)
         essence, semicolon, parameters = media_type.partition(";")
         essence = essence.strip().lower()
         if essence == PLAIN_TEXT:
@@ -136,14 +149,17 @@ def is_t61(page: Page) -> bool:
 
 
 def _decode(page: Page, where: str) -> str:
-    charset = _charset_of(page)
     try:
+        if not page.media_type:
+            return page.charset.decode(page.content)
+        charset = _charset_of(page)
         if charset in CHARSET_BY_NAME:
             return CHARSET_BY_NAME[charset].decode(page.content)
         if codecs.lookup(charset).name in _OTHER_CODECS:
             raise LookupError(charset)
         return page.content.decode(charset).encode().decode("utf-8-sig")
     except UnicodeDecodeError as error:
+        charset = _charset_of(page)
         line = page.content.count(b"\n", 0, error.start) + 1
         detail = f"{where}line {line}: the octet {page.content[error.start]:02X} is not {charset}"
     except (LookupError, ValueError):
