@@ -59,7 +59,7 @@ def fill(unit: Unit, numbers: range) -> list[str]:
                 batch = list(map(submission, range(start, start + BATCH)))
                 added = [r for r in flow.accept(site, tx, batch) if isinstance(r, records.Message)]
                 rows = [r for (r,) in deliveries.of_messages(tx, (m.id for m in added)).values()]
-                held = [r._replace(state=State.HELD, due_at=None, expires_at=None) for r in rows]
+                held = [r.replace(state=State.HELD, due_at=None, expires_at=None) for r in rows]
                 deliveries.advance(tx, held[: BATCH // 100])
                 flow.settle(site, tx, [(row, DELIVERED) for row in rows[BATCH // 100 :]])
             ids.append(added[-1].submission_id)

@@ -28,7 +28,7 @@ def subscribe(unit: Unit, names: list[str]) -> None:
     with closing(open_database(unit.store)) as database, database.writing() as tx:
         (first,) = terminals.everyone(tx)
         for name in names:
-            terminals.save(tx, first._replace(id=name, folded_id=fold(name)), [])
+            terminals.save(tx, first.replace(id=name, folded_id=fold(name)), [])
 
 
 async def log_on(unit: Unit, name: str) -> Link:

@@ -1,18 +1,16 @@
 """The console's accounts, and their sessions."""
 
-from typing import NamedTuple
-
-from tlmau_store.engine import Transaction
+from tlmau_store.engine import Record, Transaction
 
 
-class Admin(NamedTuple):
+class Admin(Record):
     name: str
     password_hash: str
     added_at: float
     last_login_at: float | None = None
 
 
-class Session(NamedTuple):
+class Session(Record):
     token_hash: str
     admin: str
     expires_at: float

@@ -1,11 +1,9 @@
 """Who did what, among the admins."""
 
-from typing import NamedTuple
-
-from tlmau_store.engine import Transaction
+from tlmau_store.engine import Record, Transaction
 
 
-class Action(NamedTuple):
+class Action(Record):
     id: int
     at: float
     who: str

@@ -7,7 +7,7 @@ import secrets
 from collections.abc import Iterable, Mapping, Sequence
 
 from tlmau_store import messages, reports, searching, tallies
-from tlmau_store.engine import IN_LIST, Transaction
+from tlmau_store.engine import IN_LIST, Transaction, cells_of
 from tlmau_store.records import Delivery, Event, Message, Outline
 
 TOPIC = "queue"
@@ -83,8 +83,10 @@ def lease(tx: Transaction, ids: Iterable[int], token: str, seconds: float) -> No
 
 
 def still_leased(tx: Transaction, ids: Iterable[int], token: str) -> set[int]:
-    sql = f"SELECT id FROM deliveries WHERE id {IN_LIST} AND lease = ?"
-    return {row[0] for row in tx.execute(sql, list(ids), token)}
+    held, asked = f"FROM deliveries WHERE id {IN_LIST} AND lease = ?", list(ids)
+    if tx.value(f"SELECT count(*) {held}", asked, token) == len(asked):  # One row, not hundreds.
+        return set(asked)
+    return {row[0] for row in tx.execute(f"SELECT id {held}", asked, token)}
 
 
 def begun(tx: Transaction, firsts: Iterable[int], waiting: str) -> set[int]:
@@ -140,7 +142,7 @@ def resumption_asked_at(tx: Transaction, backend: str) -> float:
 
 
 def drop_alternates(tx: Transaction, rows: Sequence[Delivery]) -> None:
-    tx.update("deliveries", ("alternate",), [row._replace(alternate=None) for row in rows])
+    tx.update("deliveries", ("alternate",), [row.replace(alternate=None) for row in rows])
 
 
 def expired(tx: Transaction, limit: int) -> list[Delivery]:
@@ -148,9 +150,13 @@ def expired(tx: Transaction, limit: int) -> list[Delivery]:
     return tx.select(Delivery, rest, tx.now, tx.now, limit)
 
 
-def advance(tx: Transaction, changed: Sequence[Delivery]) -> None:
-    """Save deliveries that are still open, each with an event."""
-    _save(tx, _PROGRESS, changed)
+def advance(tx: Transaction, changed: Sequence[Delivery], stored: Sequence[Delivery] = ()) -> None:
+    """Save deliveries that are still open, each with an event.
+
+    Given the same rows as they are `stored`, it spares the indexes of the columns that stay.
+    """
+    columns = zip(_PROGRESS, cells_of(changed, _PROGRESS), cells_of(stored, _PROGRESS), strict=True)
+    _save(tx, [name for name, new, old in columns if new != old or name == "state"], changed)
     _wake(tx, changed)
 
 
@@ -196,15 +202,22 @@ def in_notice(tx: Transaction, message_id: int, notice_id: int) -> list[Delivery
 
 def _save(tx: Transaction, columns: Sequence[str], changed: Sequence[Delivery]) -> None:
     tx.update("deliveries", columns, changed)
-    messages.record(tx, [_event(tx, delivery) for delivery in changed])
-
-
-def _event(tx: Transaction, delivery: Delivery) -> Event:
-    detail = ": ".join(filter(None, (delivery.backend, delivery.detail)))
-    return Event(delivery.message_id, delivery.id, tx.now, delivery.state, detail or None)
+    events = [
+        Event(
+            row.message_id,
+            row.id,
+            tx.now,
+            row.state,
+            f"{row.backend}: {row.detail}"
+            if row.backend and row.detail
+            else row.backend or row.detail or None,
+        )
+        for row in changed
+    ]
+    messages.record(tx, events)
 
 
 def _wake(tx: Transaction, changed: Sequence[Delivery]) -> None:
-    for delivery in changed:
-        if delivery.backend and delivery.due_at is not None and delivery.lease is None:
-            tx.notify(TOPIC, delivery.backend)
+    for backend in {row.backend for row in changed if row.due_at is not None and not row.lease}:
+        if backend:
+            tx.notify(TOPIC, backend)

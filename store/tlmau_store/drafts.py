@@ -7,7 +7,7 @@ from tlmau_store.records import Draft, DraftPage
 
 
 def add(tx: Transaction, draft: Draft) -> None:
-    tx.insert("drafts", [draft._replace(node=tx.node)])
+    tx.insert("drafts", [draft.replace(node=tx.node)])
 
 
 def get(tx: Transaction, call_id: str) -> Draft | None:

@@ -7,9 +7,13 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from itertools import starmap
+from operator import attrgetter
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
-Row = TypeVar("Row", bound=NamedTuple)
+import msgspec
+
+Row = TypeVar("Row", bound="Record")
 Topic = tuple[str, str]
 Clock = Callable[[], float]
 
@@ -39,6 +43,21 @@ class InDoubt(StoreError):
     """The one exception: the connection broke during the commit. `was_committed` can tell."""
 
 
+class Record(msgspec.Struct, gc=False, array_like=True):
+    """A row, with a field for each column. It is never changed: `replace` makes another.
+
+    A Struct is made and copied in a fifth of a NamedTuple's time.
+    """
+
+    def replace(self, **changes: object) -> Self:
+        return msgspec.structs.replace(self, **changes)
+
+
+def cells_of(rows: Sequence[Record], columns: Sequence[str]) -> list[list[Any]]:
+    """Return each column's values."""
+    return [list(map(attrgetter(column), rows)) for column in columns]
+
+
 def give_others_a_turn() -> None:
     """Pause between two of many transactions, long enough for a waiting writer to get in."""
     time.sleep(_TURN_SECONDS)
@@ -65,17 +84,17 @@ class Transaction(ABC):
 
     def select(self, row: type[Row], rest: str, *parameters: object) -> list[Row]:
         """Return records; `rest` is what follows FROM."""
-        sql = f"SELECT {', '.join(row._fields)} FROM {rest}"
-        return list(map(row._make, self.execute(sql, *parameters)))
+        sql = f"SELECT {', '.join(row.__struct_fields__)} FROM {rest}"
+        return list(starmap(row, self.execute(sql, *parameters)))
 
     @abstractmethod
     def execute(self, sql: str, *parameters: object) -> list[Any]: ...
 
     @abstractmethod
-    def insert(self, table: str, rows: Sequence[NamedTuple], conflict: str = "") -> None: ...
+    def insert(self, table: str, rows: Sequence[Record], conflict: str = "") -> None: ...
 
     @abstractmethod
-    def update(self, table: str, columns: Sequence[str], rows: Sequence[NamedTuple]) -> None:
+    def update(self, table: str, columns: Sequence[str], rows: Sequence[Record]) -> None:
         """Write these columns of each record to the row that has its id."""
 
     @abstractmethod

@@ -103,7 +103,7 @@ def lease(tx: Transaction, entries: Sequence[Entry], session: str) -> None:
 
 def offer(tx: Transaction, entries: Sequence[Entry]) -> None:
     """Record that the terminal may have these, without keeping them from its sessions."""
-    tx.update("mailbox", ("offered_at",), [entry._replace(offered_at=tx.now) for entry in entries])
+    tx.update("mailbox", ("offered_at",), [entry.replace(offered_at=tx.now) for entry in entries])
 
 
 def release(tx: Transaction, terminal: str, session: str) -> None:
@@ -117,7 +117,7 @@ def take_back_leases(tx: Transaction, node: str) -> None:
 
 
 def keep_after_output(tx: Transaction, entries: Sequence[Entry]) -> None:
-    kept = [entry._replace(holder=None, output_at=tx.now) for entry in entries]
+    kept = [entry.replace(holder=None, output_at=tx.now) for entry in entries]
     tx.update("mailbox", ("holder", "output_at"), kept)
     _record(tx, entries, "output_and_kept")
 
@@ -136,7 +136,7 @@ def newly_expired(tx: Transaction, limit: int) -> list[Entry]:
 
 
 def keep_although_expired(tx: Transaction, entries: Sequence[Entry]) -> None:
-    tx.update("mailbox", ("sweep_at",), [entry._replace(sweep_at=None) for entry in entries])
+    tx.update("mailbox", ("sweep_at",), [entry.replace(sweep_at=None) for entry in entries])
 
 
 def sweep_again(tx: Transaction, terminal: str) -> None:

@@ -53,8 +53,8 @@ def outstanding(
     tx: Transaction, terminal: str, after: int = 0, limit: int = NO_LIMIT
 ) -> list[Message]:
     rest = (
-        "messages WHERE terminal = ? AND open_deliveries > 0 AND kind != 'receipt' AND id > ?"
-        " ORDER BY id LIMIT ?"
+        "messages INDEXED BY messages_open WHERE terminal = ? AND open_deliveries > 0"
+        " AND kind != 'receipt' AND id > ? ORDER BY id LIMIT ?"
     )
     return tx.select(Message, rest, terminal, after, limit)
 

@@ -5,16 +5,15 @@ Whatever a node holds, it holds for as long as its row is here.
 
 from collections.abc import Collection
 from itertools import count
-from typing import NamedTuple
 
 from tlmau_store import deliveries, drafts, mailbox, replies
-from tlmau_store.engine import CHANGED_OUTSIDE, IN_LIST, Topic, Transaction
+from tlmau_store.engine import CHANGED_OUTSIDE, IN_LIST, Record, Topic, Transaction
 
 LEFT: Topic = ("nodes", "one has left")
 REMOVED: Topic = ("nodes", "this one was taken for dead")  # Only that node hears it.
 
 
-class Member(NamedTuple):
+class Member(Record):
     id: str
     lane: int
     host: str
@@ -38,7 +37,7 @@ def runners(tx: Transaction) -> dict[str, str]:
 def join(tx: Transaction, member: Member) -> None:
     taken = {other.lane for other in everyone(tx)}
     lane = next(lane for lane in count() if lane not in taken)
-    tx.insert("nodes", [member._replace(lane=lane, seen_at=tx.now)])
+    tx.insert("nodes", [member.replace(lane=lane, seen_at=tx.now)])
 
 
 def renew(tx: Transaction, member: Member) -> bool:

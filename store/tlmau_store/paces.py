@@ -1,11 +1,9 @@
 """Each terminal's bucket of tokens, where a rate is set. All nodes draw on the same one."""
 
-from typing import NamedTuple
-
-from tlmau_store.engine import Transaction
+from tlmau_store.engine import Record, Transaction
 
 
-class Bucket(NamedTuple):
+class Bucket(Record):
     terminal: str
     tokens: float
     counted_at: float

@@ -1,9 +1,9 @@
 """The rows of the tables. Each field is a column; `schema` says what it holds."""
 
-from typing import NamedTuple
+from tlmau_store.engine import Record
 
 
-class Terminal(NamedTuple):
+class Terminal(Record):
     id: str
     folded_id: str
     password_hash: str | None
@@ -25,7 +25,7 @@ class Terminal(NamedTuple):
         return self.password_hash, self.certificates, self.trusted_addresses
 
 
-class Message(NamedTuple):
+class Message(Record):
     id: int
     submission_id: str
     kind: str
@@ -50,7 +50,7 @@ class Message(NamedTuple):
     envelope: str | None = None
 
 
-class Outline(NamedTuple):
+class Outline(Record):
     """A message without its heading, which may name thousands of recipients."""
 
     id: int
@@ -71,7 +71,7 @@ class Outline(NamedTuple):
     came_through: str | None
 
 
-class Document(NamedTuple):
+class Document(Record):
     message_id: int
     position: int
     media_type: str
@@ -79,7 +79,7 @@ class Document(NamedTuple):
     content: bytes
 
 
-class Delivery(NamedTuple):
+class Delivery(Record):
     id: int
     message_id: int
     position: int
@@ -111,21 +111,21 @@ class Delivery(NamedTuple):
     send_by: float | None = None
 
 
-class AwaitedReport(NamedTuple):
+class AwaitedReport(Record):
     backend: str
     reference: str
     delivery_id: int
     since: float
 
 
-class ParkedReport(NamedTuple):
+class ParkedReport(Record):
     backend: str
     reference: str
     arrived_at: float
     ending: str
 
 
-class Event(NamedTuple):
+class Event(Record):
     message_id: int
     delivery_id: int | None
     at: float
@@ -133,7 +133,7 @@ class Event(NamedTuple):
     detail: str | None = None
 
 
-class Entry(NamedTuple):
+class Entry(Record):
     """One message or notice in a terminal's mailbox."""
 
     id: int
@@ -156,7 +156,7 @@ class Entry(NamedTuple):
     node: str | None = None
 
 
-class Reply(NamedTuple):
+class Reply(Record):
     id: int | None  # None until it is stored.
     terminal: str
     content: bytes | None = None
@@ -166,7 +166,7 @@ class Reply(NamedTuple):
     holder: str | None = None
 
 
-class Draft(NamedTuple):
+class Draft(Record):
     call_id: str
     terminal: str
     first_session: str
@@ -179,7 +179,7 @@ class Draft(NamedTuple):
     node: str | None = None
 
 
-class DraftPage(NamedTuple):
+class DraftPage(Record):
     call_id: str
     position: int
     reference: int

@@ -8,7 +8,7 @@ from tlmau_store.records import Reply
 
 def add(tx: Transaction, replies: Sequence[Reply]) -> None:
     ids = tx.reserve_ids("replies", len(replies))
-    tx.insert("replies", [one._replace(id=new) for one, new in zip(replies, ids, strict=True)])
+    tx.insert("replies", [one.replace(id=new) for one, new in zip(replies, ids, strict=True)])
 
 
 def lend(tx: Transaction, terminal: str, session: str, most: int, largest: int) -> list[Reply]:

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Iterable, Sequence
+from itertools import starmap
 
 from tlmau_store.engine import IN_LIST, LONGEST_KEY, Transaction
 from tlmau_store.records import AwaitedReport, Delivery, ParkedReport
@@ -26,7 +27,7 @@ def awaited_references(
 def take_awaited(tx: Transaction, backend: str, references: Iterable[str]) -> list[AwaitedReport]:
     """Return what waited for these reports, and stop waiting."""
     sql = f"DELETE FROM awaited_reports WHERE backend = ? AND reference {IN_LIST} RETURNING *"
-    return list(map(AwaitedReport._make, tx.execute(sql, backend, list(references))))
+    return list(starmap(AwaitedReport, tx.execute(sql, backend, list(references))))
 
 
 def find_awaited(tx: Transaction, backend: str, references: Iterable[str]) -> list[AwaitedReport]:
@@ -63,7 +64,7 @@ def take_parked(
         f"DELETE FROM parked_reports WHERE backend = ? AND reference {IN_LIST}"
         " AND arrived_at >= ? RETURNING *"
     )
-    return list(map(ParkedReport._make, tx.execute(sql, backend, list(references), since)))
+    return list(starmap(ParkedReport, tx.execute(sql, backend, list(references), since)))
 
 
 def drop_parked(tx: Transaction, before: float, limit: int) -> int:

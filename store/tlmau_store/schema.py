@@ -79,7 +79,7 @@ CREATE TABLE messages (
 );
 CREATE UNIQUE INDEX messages_by_call ON messages (call_id) WHERE call_id IS NOT NULL;
 CREATE UNIQUE INDEX messages_by_ipm ON messages (ipm_key, terminal) WHERE ipm_key IS NOT NULL;
-CREATE INDEX messages_open ON messages (terminal, id) WHERE open_deliveries > 0;
+CREATE INDEX messages_open ON messages (id, terminal) WHERE open_deliveries > 0;
 CREATE INDEX messages_by_notice ON messages (notice_due_at) WHERE notice_due_at IS NOT NULL;
 CREATE TABLE documents (
     message_id INTEGER NOT NULL,

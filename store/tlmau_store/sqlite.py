@@ -4,7 +4,6 @@ A commit returns only when it is synced. Whatever SQLite refuses becomes a Store
 """
 
 import fcntl
-import json
 import os
 import sqlite3
 import time
@@ -12,13 +11,15 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+import msgspec
 import sqlite_utils
 
 from tlmau_store import schema
-from tlmau_store.engine import Clock, Database, StoreError, Transaction
+from tlmau_store.engine import Clock, Database, Record, StoreError, Transaction
 from tlmau_store.modes import make_file, make_folder
+from tlmau_store.sqlite_rows import insertions, revisions
 
 _APPLICATION_ID = int.from_bytes(b"T330")
 _OLDEST_SQLITE = (3, 35)
@@ -26,7 +27,6 @@ _BUSY_SECONDS = 10
 # SQLite's own waits grow to 100 ms, and would miss the short gaps that a busy unit leaves.
 _LOCK_POLL_SECONDS = 0.001
 _WAL_LIMIT = 16 * 2**20
-_MOST_ROWS = 128  # In one statement.
 _ADVICE_BY_CODE = {
     sqlite3.SQLITE_BUSY: "end the other program's transaction, and try again",
     sqlite3.SQLITE_CANTOPEN: "check its path and its permissions",
@@ -72,27 +72,25 @@ def _without_a_unit(path: Path) -> Iterator[None]:
 class SqliteTransaction(Transaction):
     def __init__(self, db: sqlite_utils.Database, now: float) -> None:
         super().__init__(now)
-        self._db = db
+        self._connection = db.conn
 
     @property
     def changes(self) -> int:
-        return int(self._db.conn.total_changes)
+        return int(self._connection.total_changes)
 
     def execute(self, sql: str, *parameters: object) -> list[Any]:
-        values = [json.dumps(one) if type(one) is list else one for one in parameters]
-        return self._db.execute(sql, values).fetchall()
+        values = [
+            msgspec.json.encode(one).decode() if type(one) is list else one for one in parameters
+        ]
+        return self._connection.execute(sql, values).fetchall()
 
-    def insert(self, table: str, rows: Sequence[NamedTuple], conflict: str = "") -> None:
-        for values, parameters in _in_chunks(rows):
-            columns = ", ".join(rows[0]._fields)
-            self._db.execute(f"INSERT INTO {table} ({columns}) {values} {conflict}", parameters)
+    def insert(self, table: str, rows: Sequence[Record], conflict: str = "") -> None:
+        for statement in insertions(table, rows, conflict):
+            self._connection.execute(*statement)
 
-    def update(self, table: str, columns: Sequence[str], rows: Sequence[NamedTuple]) -> None:
-        changes = ", ".join(f"{name} = v.column{n}" for n, name in enumerate(columns, start=2))
-        picked = [[getattr(row, name) for name in ("id", *columns)] for row in rows]
-        for values, parameters in _in_chunks(picked):
-            sql = f"UPDATE {table} SET {changes} FROM ({values}) AS v WHERE id = v.column1"
-            self._db.execute(sql, parameters)
+    def update(self, table: str, columns: Sequence[str], rows: Sequence[Record]) -> None:
+        for statement in revisions(table, columns, rows):
+            self._connection.execute(*statement)
 
     def reserve_ids(self, table: str, count: int) -> range:
         last = self.value("SELECT seq FROM sqlite_sequence WHERE name = ?", table) or 0
@@ -119,20 +117,6 @@ class SqliteTransaction(Transaction):
         return bool(0 < self.value("PRAGMA freelist_count") < free)
 
 
-def _in_chunks(rows: Sequence[Sequence[object]]) -> Iterator[tuple[str, list[object]]]:
-    """Put many rows in each statement, since every call gives up and retakes the GIL.
-
-    The sizes are powers of two, which keeps the number of prepared statements small.
-    """
-    start = 0
-    while start < len(rows):
-        size = min(_MOST_ROWS, 1 << (len(rows) - start).bit_length() - 1)
-        marks = f"({', '.join('?' * len(rows[0]))})"
-        chunk = rows[start : start + size]
-        yield "VALUES " + ", ".join([marks] * size), [cell for row in chunk for cell in row]
-        start += size
-
-
 class SqliteDatabase(Database):
     """`is_locked` says that the caller is the unit, and holds the lock."""
 
@@ -146,7 +130,11 @@ class SqliteDatabase(Database):
             make_folder(path.parent)
             make_file(path)  # SQLite gives the WAL and its index the same mode.
             connection = sqlite3.connect(
-                path, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
+                path,
+                timeout=_BUSY_SECONDS,
+                isolation_level=None,
+                check_same_thread=False,
+                cached_statements=256,
             )
             self._db = sqlite_utils.Database(connection, execute_plugins=False)
             try:

@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 from itertools import accumulate
 from typing import Any, NamedTuple
 
+import msgspec
 import sqlite_utils
 
 from tlmau_store import nodes, schema
-from tlmau_store.engine import LONE, StoreError, Transaction
+from tlmau_store.engine import LONE, Record, StoreError, Transaction
 from tlmau_store.sqlite import SqliteTransaction
 
 #: Is told how much is done, and of how much.
@@ -21,7 +22,7 @@ _TYPES = {"INTEGER": int, "REAL": float, "TEXT": str, "BLOB": bytes}
 
 class Table(NamedTuple):
     name: str
-    record: Any  # A NamedTuple of its columns.
+    record: Any
     key: list[str]
     sized: list[str]  # The columns that may be large.
 
@@ -41,7 +42,7 @@ def all_tables() -> list[Table]:
 
 def _described(table: sqlite_utils.db.Table) -> Table:
     fields = [(column.name, _TYPES[column.type]) for column in table.columns]
-    record = NamedTuple("Record", fields)  # type: ignore[misc]
+    record = msgspec.defstruct(table.name, fields, bases=(Record,))
     key = sorted((column for column in table.columns if column.is_pk), key=lambda one: one.is_pk)
     sized = [name for name, kind in fields if kind in (str, bytes)]
     return Table(table.name, record, [column.name for column in key], sized)
@@ -98,4 +99,4 @@ def _pages(tx: Transaction, table: Table) -> Iterator[list[Any]]:
 
 
 def _digest(rows: list[Any]) -> int:
-    return sum(int.from_bytes(hashlib.sha256(repr(tuple(row)).encode()).digest()) for row in rows)
+    return sum(int.from_bytes(hashlib.sha256(repr(row).encode()).digest()) for row in rows)

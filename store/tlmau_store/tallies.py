@@ -4,9 +4,8 @@ import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import NamedTuple
 
-from tlmau_store.engine import Transaction
+from tlmau_store.engine import Record, Transaction
 from tlmau_store.records import Delivery, Message, Outline
 
 ACCEPTED = "accepted"  # The other outcomes are the final states.
@@ -15,20 +14,20 @@ USAGE_SECONDS = 900  # Every zone's midnight falls between two of these.
 Sources = Mapping[int, Message] | Mapping[int, Outline]  # The deliveries' messages, by id.
 
 
-class Traffic(NamedTuple):
+class Traffic(Record):
     minute: int
     outcome: str
     recipients: int
     lane: int = 0
 
 
-class Total(NamedTuple):
+class Total(Record):
     name: str
     value: int
     lane: int = 0
 
 
-class Usage(NamedTuple):
+class Usage(Record):
     since: int
     terminal: str
     channel: str
@@ -83,7 +82,7 @@ def _labels(options: str | None) -> tuple[str, str]:
 def _add(tx: Transaction, table: str, rows: Sequence[Total | Traffic | Usage]) -> None:
     """A record is its key, the amount, and the lane."""
     if rows:
-        *key, amount, lane = rows[0]._fields
+        *key, amount, lane = rows[0].__struct_fields__
         adding = f"DO UPDATE SET {amount} = {table}.{amount} + excluded.{amount}"
         tx.insert(table, rows, f"ON CONFLICT ({', '.join(key)}, {lane}) {adding}")
 

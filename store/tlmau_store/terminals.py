@@ -38,9 +38,13 @@ def existing(tx: Transaction, ids: Iterable[str]) -> set[str]:
 
 
 def terms_of(tx: Transaction, ids: Iterable[str]) -> dict[str, tuple[str | None, str | None]]:
-    """Return each one's options and restrictions."""
-    sql = f"SELECT id, options, restrictions FROM terminals WHERE id {IN_LIST}"
-    return {row[0]: row[1:] for row in tx.execute(sql, list(ids))}
+    """Return the options and restrictions of each that exists."""
+    asked, columns = list(ids), "id, options, restrictions"
+    sql = f"SELECT count(*), count(options) + count(restrictions) FROM terminals WHERE id {IN_LIST}"
+    if tx.execute(sql, asked) == [(len(asked), 0)]:  # One row, not one for each.
+        return dict.fromkeys(asked, (None, None))
+    rows = tx.execute(f"SELECT {columns} FROM terminals WHERE id {IN_LIST}", asked)
+    return {row[0]: row[1:] for row in rows}
 
 
 def restrictions(tx: Transaction, terminal_id: str) -> str | None:

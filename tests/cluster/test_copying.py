@@ -23,7 +23,7 @@ def run(rig, *words, exit_code=0):
 def contents(location):
     with closing(open_database(location)) as database, database.reading() as tx:
         kept = (one for one in tables.all_tables() if one.name != "audit")
-        return {one.name: set(map(tuple, tx.select(one.record, one.name))) for one in kept}
+        return {one.name: set(map(repr, tx.select(one.record, one.name))) for one in kept}
 
 
 @pytest.fixture
@@ -49,7 +49,7 @@ def test_every_row_goes_there_and_back_unchanged(cluster, old_file, monkeypatch)
 
 def test_a_copy_that_differs_is_not_kept(cluster, old_file, monkeypatch):
     def insert(tx, table, rows, real=PostgresTransaction.insert):
-        real(tx, table, [row._replace(at=0) for row in rows] if table == "events" else rows)
+        real(tx, table, [row.replace(at=0) for row in rows] if table == "events" else rows)
 
     monkeypatch.setattr(PostgresTransaction, "insert", insert)
     assert "events differs" in run(cluster.first, "copy-store", old_file, exit_code=1)

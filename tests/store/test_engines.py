@@ -1,17 +1,16 @@
 """What a transaction promises on either engine."""
 
 from contextlib import closing
-from typing import NamedTuple
 
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
 from tlmau_store import StoreError, open_database, schema
-from tlmau_store.engine import IN_LIST
+from tlmau_store.engine import IN_LIST, Record
 
 
-class Thing(NamedTuple):
+class Thing(Record):
     id: int
     text: str | None
     number: float | None
@@ -56,7 +55,7 @@ def test_any_value_comes_back_as_it_was_written(database, cells):
         tx.insert("things", things := [Thing(n, *one) for n, one in zip(ids, cells, strict=True)])
         assert tx.select(Thing, "things ORDER BY id") == things
         things = [Thing(n, *one) for n, one in zip(ids, reversed(cells), strict=True)]
-        tx.update("things", Thing._fields[1:], things)
+        tx.update("things", Thing.__struct_fields__[1:], things)
     with database.reading() as tx:
         assert tx.select(Thing, "things ORDER BY id") == things
         for thing in (one for one in things[:6] if one.text is not None):

@@ -43,7 +43,7 @@ def test_nodes_claim_different_work_without_waiting_for_each_other(url):
         due = Delivery(
             0, 1, 1, "[0]", 0, 1, None, None, None, "sms", "1", "queued", "vola", 1, None
         )
-        await one.write(lambda tx: tx.insert("deliveries", [due._replace(id=n) for n in range(5)]))
+        await one.write(lambda tx: tx.insert("deliveries", [due.replace(id=n) for n in range(5)]))
         first, second = await asyncio.gather(one.claim(claim), other.claim(claim))
         assert sorted(first + second) == list(range(5))
 

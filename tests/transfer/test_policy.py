@@ -22,7 +22,7 @@ from tlmau_store.records import Delivery
 
 NOW = 1000.0
 QUEUED = Delivery(1, 1, 1, "[0]", 1, 1, None, None, None, "sms", "+39", "queued", "a", NOW, 9000.0)
-PINNED = QUEUED._replace(state=State.PREPARED, ticket="901")
+PINNED = QUEUED.replace(state=State.PREPARED, ticket="901")
 
 
 def policy(gives_reports=True):
@@ -66,7 +66,7 @@ def test_a_report_is_awaited_until_the_earlier_of_the_two_deadlines():
     "answer", [Accepted(), Unknown("lost", Patience(8)), Unknown("lost", Patience(8, True))]
 )
 def test_what_comes_back_has_its_own_expiry_again(answer, own):
-    waiting = policy().next_step(QUEUED._replace(expires_at=own), answer, None, NOW)
+    waiting = policy().next_step(QUEUED.replace(expires_at=own), answer, None, NOW)
     under_way = policy().await_report(waiting, State.AWAITING_REPORT, None, None, NOW + 1)
     for row in (waiting, under_way):
         assert start_again(row, Returned("down"), NOW + 6).expires_at == own
@@ -83,7 +83,7 @@ def test_a_resend_that_is_given_back_does_not_end_the_doubt_about_the_first_atte
 
 def test_only_what_never_left_fails_at_its_expiry():
     states = (State.QUEUED, State.PREPARED, State.AWAITING_REPORT, State.UNKNOWN)
-    endings = [expiry(QUEUED._replace(state=state)).state for state in states]
+    endings = [expiry(QUEUED.replace(state=state)).state for state in states]
     assert endings == [State.FAILED, *[State.UNCONFIRMED] * 3]
 
 

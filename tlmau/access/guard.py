@@ -60,7 +60,7 @@ class Guard:
         terminal = await self._store.read(terminals.find, name)
         if terminal and peer.is_among(terminal.certificates, terminal.trusted_addresses):
             return terminal
-        if await self._is_right(peer, name, terminal and terminal.password_hash, password):
+        if await self._is_right(peer, name, terminal.password_hash if terminal else None, password):
             assert terminal is not None
             return terminal
         # An id that isn't ours may be a password typed in the wrong place.

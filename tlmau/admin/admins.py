@@ -56,7 +56,7 @@ def add(tx: Transaction, name: str, password_hash: str, who: str) -> None:
 
 def set_password(tx: Transaction, name: str, password_hash: str, who: str) -> None:
     admin = _existing(tx, name)
-    admins.save(tx, admin._replace(password_hash=password_hash))
+    admins.save(tx, admin.replace(password_hash=password_hash))
     audit.record(tx, who, "admin set", admin.name)
 
 

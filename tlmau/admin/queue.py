@@ -123,7 +123,7 @@ def _hold(work: Work, rows: Sequence[Delivery], _: Order) -> None:
     """Only the message's own deadline runs on. Taking the lease away voids what is being staged."""
     outlines = messages.outlines(work.tx, {row.message_id for row in rows})
     held = [
-        row._replace(
+        row.replace(
             state=State.HELD,
             due_at=None,
             lease=None,
@@ -140,12 +140,12 @@ def _release(work: Work, rows: Sequence[Delivery], _: Order) -> None:
     released = []
     for row in rows:
         message, start = found[row.message_id], starts[row.message_id]
-        row = row._replace(state=State.QUEUED, due_at=start)
+        row = row.replace(state=State.QUEUED, due_at=start)
         if row.channel == LOCAL and stored.is_from_provider(message):  # It waits for ever.
             released.append(row)
             continue
         limit = start + work.site.config.queue.expire_after
-        row = row._replace(expires_at=min(limit, message.expires_at or limit))
+        row = row.replace(expires_at=min(limit, message.expires_at or limit))
         pinned = row.backend if row.doubtful else row.via
         released.append(row if pinned in work.site.config.backends else _routed(work, row))
     deliveries.advance(work.tx, released)
@@ -159,7 +159,7 @@ def _retry(work: Work, rows: Sequence[Delivery], _: Order) -> None:
 def _reroute(work: Work, rows: Sequence[Delivery], order: Order) -> None:
     moved = []
     for row in _due_at_once(work, rows):
-        row = row._replace(via=order.via, backend=order.via or row.backend, lease=None)
+        row = row.replace(via=order.via, backend=order.via or row.backend, lease=None)
         moved.append(row if order.via or row.state == State.HELD else _routed(work, row))
     deliveries.advance(work.tx, moved)
     deliveries.ask_to_resume(work.tx, {row.backend for row in moved if row.backend})
@@ -176,7 +176,7 @@ def _expire(work: Work, rows: Sequence[Delivery], _: Order) -> None:
     doubt = Ending(State.UNCONFIRMED, failure(f"unconfirmed: {_EXPIRED} after its hand-over"))
     for row in rows:
         if row.state in _UNSENT and not row.doubtful:
-            work.fail(row._replace(alternate=None), failure(_EXPIRED))
+            work.fail(row.replace(alternate=None), failure(_EXPIRED))
         elif row.state != State.AWAITING_TERMINAL:
             work.endings.append((row, doubt))
 
@@ -187,14 +187,14 @@ def _delete(work: Work, rows: Sequence[Delivery], _: Order) -> None:
 
 
 def _routed(work: Work, row: Delivery) -> Delivery:
-    return enqueue(work, row._replace(via=None))
+    return enqueue(work, row.replace(via=None))
 
 
 def _due_at_once(work: Work, rows: Sequence[Delivery]) -> list[Delivery]:
     found = messages.get_many(work.tx, {row.message_id for row in rows})
     starts = _starts(work, list(found.values()))
     return [
-        row if row.state == State.HELD else row._replace(due_at=starts[row.message_id])
+        row if row.state == State.HELD else row.replace(due_at=starts[row.message_id])
         for row in rows
     ]
 

@@ -121,7 +121,7 @@ class Subscribers:
             raise AdminError(f"option {error}") from None
         merged = json.loads(terminal.options or "{}") | given
         options = {key: text for key, text in merged.items() if text}
-        return terminal._replace(options=json.dumps(options) if options else None, **columns)
+        return terminal.replace(options=json.dumps(options) if options else None, **columns)
 
     def _through_mailbox(
         self, terminal_id: str, step: Callable[[Work, Terminal, Sequence[Entry]], None]
@@ -222,5 +222,5 @@ def _save(tx: Transaction, terminal: Terminal) -> None:
         if name.get("TID"):
             raise AdminError("the name must not hold a TID: the terminal's id is that")
         attributes += searchable_attributes(name)
-        terminal = terminal._replace(name=write_name(name))
+        terminal = terminal.replace(name=write_name(name))
     terminals.save(tx, terminal, attributes)

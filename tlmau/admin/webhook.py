@@ -20,7 +20,7 @@ def with_webhook(terminal: Terminal) -> tuple[Terminal, str | None]:
     _check_url(url)
     if secret is None or secret == RENEW:
         secret = signatures.new_secret()
-        return terminal._replace(webhook_secret=secret), secret
+        return terminal.replace(webhook_secret=secret), secret
     try:
         signatures.key_of(secret)
     except ValueError as error:

@@ -39,7 +39,7 @@ def settle(work: Work, endings: Sequence[tuple[Delivery, Ending]]) -> None:
         due_at = outline.notice_due_at
         if due_at is None and message_id in with_news:
             due_at = tx.now + work.site.config.notices.accumulate_for
-        outline = outline._replace(
+        outline = outline.replace(
             open_deliveries=outline.open_deliveries - count, notice_due_at=due_at
         )
         # An X.400 partner is told at once, and accumulates for itself.
@@ -55,7 +55,7 @@ def queue_notices(tx: Transaction, outlines: Sequence[Outline]) -> None:
     """Queue one notice for each of these messages, of all that has ended and not been reported."""
     if not outlines:
         return
-    messages.save_progress(tx, [outline._replace(notice_due_at=None) for outline in outlines])
+    messages.save_progress(tx, [outline.replace(notice_due_at=None) for outline in outlines])
     for outline in outlines:
         if outline.came_through:
             ended = deliveries.unreported(tx, [outline.id])
@@ -79,7 +79,7 @@ def queue_notices(tx: Transaction, outlines: Sequence[Outline]) -> None:
     }
     reported = filter(is_to_be_reported, deliveries.unreported(tx, entries))
     deliveries.put_in_notices(
-        tx, [row._replace(notice_id=entries[row.message_id].id) for row in reported]
+        tx, [row.replace(notice_id=entries[row.message_id].id) for row in reported]
     )
     mailbox.add(tx, list(entries.values()))
 
@@ -93,7 +93,7 @@ def is_to_be_reported(delivery: Delivery) -> bool:
 def _ended(delivery: Delivery, ending: Ending, now: float) -> Delivery:
     failure = ending.failure
     detail = failure.detail if failure else ending.note
-    return delivery._replace(
+    return delivery.replace(
         state=ending.state,
         due_at=None,
         expires_at=None,
@@ -120,7 +120,7 @@ def _redirect(work: Work, delivery: Delivery, ending: Ending, outline: Outline) 
     untried = delivery.lease is None and delivery.attempts == 0
     start = max(now, delivery.due_at or 0) if untried else now  # It may be deferred.
     expires_at = start + work.site.config.queue.expire_after
-    redirected = delivery._replace(
+    redirected = delivery.replace(
         alternate=None,
         redirected_to=delivery.alternate,
         convert_to=None,

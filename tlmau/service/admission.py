@@ -71,7 +71,7 @@ def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message
             defaults, restricted = subscribers.get(submission.terminal, (None, None))
             if defaults or submission.options:
                 options = json.loads(defaults or "{}") | dict(submission.options)
-                row = row._replace(options=_as_json(options))
+                row = row.replace(options=_as_json(options))
             earlier = _earlier(work, row, by_ipm)
             if earlier is None and submission.paced:
                 keep_pace(tx, work.site.config.limits, submission.terminal)
@@ -89,7 +89,7 @@ def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message
         if earlier:
             mailbox.give_notices_to(tx, earlier, submission.session)
         elif submission.broken_off:  # It must not stand in the way of the terminal's whole retry.
-            admitted.append((submission, row._replace(ipm_key=None), targets))
+            admitted.append((submission, row.replace(ipm_key=None), targets))
         else:
             by_ipm[row.terminal, row.ipm_key] = row
             admitted.append((submission, row, targets))
@@ -229,9 +229,9 @@ def _store(
             delivery = _delivery(work, submission.message, target, row, next(ids), position)
             if submission.recipient_options:
                 own = dict(submission.recipient_options[target.places[0]])
-                delivery = delivery._replace(options=_as_json(own))
+                delivery = delivery.replace(options=_as_json(own))
             if submission.kind is Kind.PROBE:  # Without its alternate, so that nothing is sent.
-                delivery = delivery._replace(alternate=None)
+                delivery = delivery.replace(alternate=None)
                 if ending := _probe(work, submission.message, target):
                     work.endings.append((delivery, ending))
                 else:

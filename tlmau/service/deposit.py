@@ -93,7 +93,7 @@ def _deposit(work: Work, arrival: Arrival, terminal: Terminal) -> None:
         _put_in_store(tx, arrival, registration)
         return
     mailbox.add(tx, [_entry(tx, arrival, None)])
-    waiting = delivery._replace(state=State.AWAITING_TERMINAL, backend=None, due_at=None)
+    waiting = delivery.replace(state=State.AWAITING_TERMINAL, backend=None, due_at=None)
     deliveries.advance(tx, [waiting])
     if waiting.expires_at is not None and waiting.expires_at <= tx.now:
         expire_unfetched(work, [waiting])
@@ -112,7 +112,7 @@ def _put_in_store(tx: Transaction, arrival: Arrival, registration: Registration)
     expired = entry.expires_at is not None and entry.expires_at <= tx.now
     unwanted = expired and registration.expired_discard
     acknowledged = registration.auto_acknowledgment and arrival.wants_receipt and not unwanted
-    mailbox.add(tx, [entry._replace(acknowledged=acknowledged)])
+    mailbox.add(tx, [entry.replace(acknowledged=acknowledged)])
     if unwanted:
         receipts.discard(tx, [entry], DiscardReason.EXPIRED)
     elif acknowledged:

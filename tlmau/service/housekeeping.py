@@ -52,7 +52,7 @@ def _reroute_stranded(site: Site, tx: Transaction) -> int:
     """Move work away from back ends that are no longer configured."""
     rows = deliveries.stranded(tx, [LOCAL, *site.config.backends], State.QUEUED, _STEP)
     if rows:
-        free = [row._replace(via=None, due_at=tx.now if row.lease else row.due_at) for row in rows]
+        free = [row.replace(via=None, due_at=tx.now if row.lease else row.due_at) for row in rows]
         reroute(tx, site.router, partial(settle, site), free)
     return len(rows)
 
@@ -60,7 +60,7 @@ def _reroute_stranded(site: Site, tx: Transaction) -> int:
 def _deposit_deferred(site: Site, tx: Transaction) -> int:
     due = deliveries.due(tx, LOCAL, _STEP)
     with working(tx, site) as work:
-        work.arrivals += [row._replace(backend=None) for row in due]
+        work.arrivals += [row.replace(backend=None) for row in due]
     return len(due)
 
 

@@ -88,7 +88,7 @@ def place(work: Work, arrival: Arrival) -> tuple[Arrival, records.Terminal]:
     if terminal is None:
         problem = f"there is no terminal {wanted}" if wanted else "no [[inbound]] rule matches it"
         raise Undeliverable(Diagnostic.UNRECOGNIZED_OR_NAME, problem)
-    delivery = arrival.delivery._replace(address=terminal.id, detail=None)
+    delivery = arrival.delivery.replace(address=terminal.id, detail=None)
     deliveries.readdress(work.tx, [delivery])
     return evolve(arrival, delivery=delivery), terminal
 
@@ -96,7 +96,7 @@ def place(work: Work, arrival: Arrival) -> tuple[Arrival, records.Terminal]:
 def hold(work: Work, arrival: Arrival, reason: str) -> None:
     attempts = arrival.delivery.attempts + 1
     due_at = work.tx.now + min(attempts, _LONGEST_DELAY)
-    held = arrival.delivery._replace(backend=LOCAL, due_at=due_at, attempts=attempts, detail=reason)
+    held = arrival.delivery.replace(backend=LOCAL, due_at=due_at, attempts=attempts, detail=reason)
     if reason == arrival.delivery.detail:
         deliveries.postpone(work.tx, [held])
         return

@@ -176,7 +176,7 @@ def _take_receipt(work: Work, partner: Partner, relayed: Relayed, receipt: Recei
         conversion_indication=ConversionIndication(prohibited=True),
         **attrs.asdict(receipt, recurse=False),
     )
-    row = receipts.row_for(tx, write_name(envelope.originator), notice, relayed.body)._replace(
+    row = receipts.row_for(tx, write_name(envelope.originator), notice, relayed.body).replace(
         ipm_key=_key(envelope),
         open_deliveries=1,
         came_through=partner.backend,
@@ -192,7 +192,7 @@ def _take_receipt(work: Work, partner: Partner, relayed: Relayed, receipt: Recei
         except Undeliverable as error:
             failure = error.failure
     delivery = replies.delivery_for(tx, row, address, onwards)
-    delivery = delivery._replace(report=REPORT_LEVELS.index(replies.wish_of(addressee)))
+    delivery = delivery.replace(report=REPORT_LEVELS.index(replies.wish_of(addressee)))
     deliveries.add(tx, [delivery], [row])
     if failure:
         work.fail(delivery, failure)

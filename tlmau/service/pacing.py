@@ -15,7 +15,7 @@ def keep_pace(tx: Transaction, limits: LimitSettings, terminal: str) -> None:
         tokens = min(depth, bucket.tokens + max(tx.now - bucket.counted_at, 0) * limits.rate)
     if tokens < 1:
         if bucket and bucket.counted_at > tx.now:  # The clock has gone back.
-            paces.save(tx, bucket._replace(counted_at=tx.now))
+            paces.save(tx, bucket.replace(counted_at=tx.now))
         detail = "this terminal is above its submission rate (limits.rate): try again later"
         raise Throttled(Cause.IPM_NOT_SUBMITTED, detail)
     paces.save(tx, paces.Bucket(terminal, tokens - 1, tx.now))

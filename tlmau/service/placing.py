@@ -35,13 +35,13 @@ def resolve(
 def enqueue(work: Work, delivery: Delivery) -> Delivery:
     """Return a delivery in its queue. One that is due here and now goes on as an arrival."""
     now, router = work.tx.now, work.site.router
-    delivery = delivery._replace(state=State.QUEUED)
+    delivery = delivery.replace(state=State.QUEUED)
     if delivery.channel == LOCAL:
         if delivery.due_at is not None and delivery.due_at > now:
-            return delivery._replace(backend=LOCAL)
-        work.arrivals.append(delivery := delivery._replace(backend=None, due_at=None))
+            return delivery.replace(backend=LOCAL)
+        work.arrivals.append(delivery := delivery.replace(backend=None, due_at=None))
     elif via := router.via(delivery.channel, delivery.address):
-        return delivery._replace(backend=router.choose(via, now))
+        return delivery.replace(backend=router.choose(via, now))
     else:
         work.fail(delivery, no_route(delivery.channel))
     return delivery

@@ -79,7 +79,7 @@ def explicit_receipt(
         time_of_receipt=request.time_of_receipt or moment(session_start),
         type_of_receipt=ReceiptType.MANUAL,
     )
-    row = row_for(work.tx, terminal, notice, ())._replace(call_id=call_id)
+    row = row_for(work.tx, terminal, notice, ()).replace(call_id=call_id)
     _submit(work.tx, row, (), address.value, backend)
     return row
 
@@ -208,7 +208,7 @@ def put_in_mailbox(tx: Transaction, row: records.Message, terminal: str) -> None
 def _submit(
     tx: Transaction, row: records.Message, body: Sequence[Document], to: str, partner: str | None
 ) -> None:
-    row = row._replace(open_deliveries=1 if partner else 0)
+    row = row.replace(open_deliveries=1 if partner else 0)
     messages.add(tx, [row], stored.body_rows(row.id, body))
     messages.record(tx, [Event(row.id, None, tx.now, "accepted")])
     if partner:

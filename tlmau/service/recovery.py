@@ -18,7 +18,7 @@ def keep_draft(
 ) -> bool:
     session, reference = caller.session, caller.reference
     draft = Draft(call_id, caller.terminal, session, session, recovery.value, plain.dumps(send))
-    drafts.add(tx, draft._replace(first_reference=reference, reference=reference))
+    drafts.add(tx, draft.replace(first_reference=reference, reference=reference))
     return True
 
 

@@ -58,7 +58,7 @@ def report(tx: Transaction, message_id: int, ended: Sequence[Delivery]) -> None:
     messages.record(tx, [Event(row.id, None, tx.now, "accepted", f"on {subject.submission_id}")])
     address = way_back(subject.came_through) + subject.terminal
     deliveries.add(tx, [delivery_for(tx, row, address, subject.came_through)], [row])
-    deliveries.put_in_notices(tx, [one._replace(notice_id=row.id) for one in ended])
+    deliveries.put_in_notices(tx, [one.replace(notice_id=row.id) for one in ended])
 
 
 def verdict_on(row: records.Message, envelope: Envelope, ended: Iterable[Delivery]) -> Verdict:

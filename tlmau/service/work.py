@@ -7,6 +7,7 @@ step adds what it causes to one `Work`, and `flow.working` goes on until nothing
 import random
 from datetime import UTC, datetime
 from enum import StrEnum
+from functools import lru_cache
 
 from attrs import define, field, frozen
 
@@ -24,6 +25,7 @@ PRIORITIES = (Priority.URGENT, Priority.NORMAL, Priority.NON_URGENT)  # By their
 PAGE = 1000  # The rows of a long listing that are read at once.
 
 _BASE32 = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
+_PAIRS = [first + second for first in _BASE32 for second in _BASE32]
 
 
 class Kind(StrEnum):
@@ -104,15 +106,14 @@ class Work:
 
 def new_submission_id(now: float) -> str:
     """Return 16 letters and digits that sort by time."""
-    return _spelt(int(now * 1000) << 35 | random.getrandbits(35))
+    chance = random.getrandbits(35)
+    tail = _PAIRS[chance >> 25] + _PAIRS[chance >> 15 & 1023] + _PAIRS[chance >> 5 & 1023]
+    return first_id_at(now)[:9] + tail + _BASE32[chance & 31]
 
 
+@lru_cache(1)  # A commit's submissions share their time.
 def first_id_at(time: float) -> str:
-    return _spelt(int(time * 1000) << 35)
-
-
-def _spelt(number: int) -> str:
-    return "".join([_BASE32[number >> shift & 31] for shift in range(75, -1, -5)])
+    return "".join([_BASE32[int(time * 1000) << 35 >> shift & 31] for shift in range(75, -1, -5)])
 
 
 def moment(seconds: float) -> datetime:

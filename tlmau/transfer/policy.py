@@ -47,7 +47,7 @@ class Policy:
             answer = self._still_in_doubt(delivery, answer)
         match answer:
             case Prepared(ticket, _, note):
-                return delivery._replace(state=State.PREPARED, ticket=ticket, detail=note)
+                return delivery.replace(state=State.PREPARED, ticket=ticket, detail=note)
             case Accepted(ending=Ending() as ending):
                 return ending
             case Accepted() if self.gives_reports:
@@ -68,8 +68,13 @@ class Policy:
     ) -> Delivery:
         patience = now + self.report_within
         expires_at = patience if deadline is None else min(patience, deadline + self.grace)
-        return delivery._replace(send_by=_own_expiry(delivery))._replace(
-            state=state, due_at=None, lease=None, expires_at=expires_at, detail=why
+        return delivery.replace(
+            state=state,
+            due_at=None,
+            lease=None,
+            expires_at=expires_at,
+            send_by=_own_expiry(delivery),
+            detail=why,
         )
 
     def _doubt(
@@ -77,7 +82,7 @@ class Policy:
     ) -> Delivery | Ending:
         patience = unknown.patience or Patience(self.report_within)
         if patience.then_resend:
-            return delivery._replace(
+            return delivery.replace(
                 state=State.UNKNOWN,
                 due_at=now + patience.seconds,
                 attempts=delivery.attempts + 1,
@@ -89,7 +94,7 @@ class Policy:
             detail = f"unconfirmed: it may have been sent ({unknown.reason})"
             return Ending(State.UNCONFIRMED, Failure(Reason.TRANSFER_FAILURE, None, detail))
         waiting = self.await_report(delivery, State.UNKNOWN, unknown.reason, deadline, now)
-        return waiting._replace(expires_at=min(now + patience.seconds, waiting.expires_at or now))
+        return waiting.replace(expires_at=min(now + patience.seconds, waiting.expires_at or now))
 
     def _still_in_doubt(self, delivery: Delivery, answer: Answer) -> Answer:
         queued = delivery.state == State.QUEUED
@@ -103,7 +108,7 @@ class Policy:
 
     def _retry(self, delivery: Delivery, reason: str, now: float) -> Delivery:
         attempts = delivery.attempts + 1
-        later = delivery._replace(
+        later = delivery.replace(
             attempts=attempts,
             due_at=now + backoff(self.retry_after, attempts),
             lease=None,
@@ -111,10 +116,10 @@ class Policy:
         )
         if delivery.ticket:  # Pinned: the confirmation may have arrived, so only it is repeated.
             return later
-        later = later._replace(state=State.QUEUED, ticket=None)
+        later = later.replace(state=State.QUEUED, ticket=None)
         via = self.router.via_of(delivery)
         backend = self.router.choose(via, now, delivery.backend) if via else delivery.backend
-        return later if backend == delivery.backend else later._replace(backend=backend, due_at=now)
+        return later if backend == delivery.backend else later.replace(backend=backend, due_at=now)
 
 
 def _own_expiry(delivery: Delivery) -> float | None:
@@ -124,7 +129,7 @@ def _own_expiry(delivery: Delivery) -> float | None:
 
 def start_again(delivery: Delivery, returned: Returned, now: float) -> Delivery:
     """Return a delivery that the provider has given back, queued once more."""
-    return delivery._replace(
+    return delivery.replace(
         state=State.QUEUED,
         due_at=now,
         expires_at=_own_expiry(delivery),

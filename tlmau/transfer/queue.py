@@ -57,7 +57,7 @@ class Queue:
             return batch
         outlines = messages.outlines(tx, {row.message_id for row in mine})
         bodies = messages.documents(tx, _within_size(mine, outlines))
-        firsts = {row.message_id: row.id for row in sorted(mine, reverse=True)}
+        firsts = {row.message_id: row.id for row in sorted(mine, key=lambda row: -row.id)}
         begun = deliveries.begun(tx, firsts.values(), State.QUEUED)
         contents = Contents(self.settings, outlines, bodies, begun)
         foreign = [row for row in mine if row.channel == Channel.X400 and row.message_id in bodies]
@@ -75,7 +75,7 @@ class Queue:
                 room -= batch.parts[job]
                 if room < 0 and batch.rows:
                     break
-            batch.rows[job] = row._replace(lease=batch.lease, due_at=tx.now + LEASE_SECONDS)
+            batch.rows[job] = row.replace(lease=batch.lease, due_at=tx.now + LEASE_SECONDS)
             batch.deadlines[row.message_id] = outlines[row.message_id].deadline
         self.settle(tx, refused)
         deliveries.lease(tx, (row.id for row in batch.rows.values()), batch.lease, LEASE_SECONDS)
@@ -98,7 +98,7 @@ class Queue:
                 overtaken += [(row, answer)] if isinstance(answer, Returned) else []
                 continue
             if job in void:
-                advanced[job] = row._replace(lease=None, due_at=tx.now)
+                advanced[job] = row.replace(lease=None, due_at=tx.now)
                 continue
             step = self.policy.next_step(row, answer, batch.deadlines[row.message_id], tx.now)
             if isinstance(step, Ending):
@@ -109,7 +109,7 @@ class Queue:
                 for reference in answer.references:
                     awaited.append(AwaitedReport(self.backend, reference, row.id, tx.now))
                 named_late += answer.references if isinstance(answer, Accepted) else ()
-        deliveries.advance(tx, list(advanced.values()))
+        deliveries.advance(tx, list(advanced.values()), [batch.rows[job] for job in advanced])
         reports.await_nothing(tx, [row for row in advanced.values() if row.state == State.QUEUED])
         reports.await_reports(tx, awaited)
         self.settle(tx, ended)
@@ -129,7 +129,7 @@ class Queue:
         if resumes_at <= tx.now:
             return mine
         due_at = min(resumes_at, tx.now + LEASE_SECONDS)  # The clock may just have gone back.
-        deliveries.postpone(tx, [row._replace(due_at=due_at, lease=None) for row in mine])
+        deliveries.postpone(tx, [row.replace(due_at=due_at, lease=None) for row in mine])
         return []
 
 
@@ -153,7 +153,7 @@ def reroute(
         elif not via:
             unroutable.append((row, Ending(State.FAILED, no_route(row.channel))))
         elif (backend := router.choose(via, tx.now, row.backend)) != row.backend:
-            moved.append(row._replace(backend=backend, lease=None, detail=f"from {row.backend}"))
+            moved.append(row.replace(backend=backend, lease=None, detail=f"from {row.backend}"))
         else:
             staying.append(row)
     deliveries.advance(tx, moved)

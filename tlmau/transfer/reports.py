@@ -83,7 +83,7 @@ class Reports:
             if row.state != State.AWAITING_REPORT:
                 deadline = outlines[row.message_id].deadline
                 row = self.policy.await_report(row, State.AWAITING_REPORT, None, deadline, tx.now)
-            rows[row.id] = row._replace(detail=under_way.note, doubtful=False)
+            rows[row.id] = row.replace(detail=under_way.note, doubtful=False)
             deliveries.advance(tx, [rows[row.id]])
         return set(ids)
 

@@ -4,13 +4,13 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import count
-from typing import Any, NamedTuple, get_args, get_type_hints
+from typing import Any, get_args, get_type_hints
 
 import msgspec
 from psycopg.abc import Buffer
 from psycopg.adapt import Loader
 
-from tlmau_store.engine import IN_LIST
+from tlmau_store.engine import IN_LIST, Record
 
 # PostgreSQL's text can't hold NUL, so a character that Unicode reserves for such uses stands in.
 _ESCAPE = "\ufdd0"
@@ -54,25 +54,26 @@ def parameter(value: object) -> object:
     return int(value) if isinstance(value, bool) else value
 
 
-def as_json(rows: Sequence[Sequence[object]]) -> str:
+def as_json(rows: Sequence[Record | Sequence[object]]) -> str:
     """Many rows go as one parameter, which costs far less than one for each cell."""
     text = msgspec.json.encode(rows).decode()
     if r"\u0000" in text or _ESCAPE in text:
-        rows = [[_escaped(one) if isinstance(one, str) else one for one in row] for row in rows]
+        cells = msgspec.to_builtins(rows)
+        rows = [[_escaped(one) if isinstance(one, str) else one for one in row] for row in cells]
         text = msgspec.json.encode(rows).decode()
     return text
 
 
 @lru_cache(256)
-def insertion(table: str, record: type[NamedTuple], conflict: str) -> bytes:
+def insertion(table: str, record: type[Record], conflict: str) -> bytes:
     """Return a statement that takes `as_json` of the records."""
-    names, cells = ", ".join(record._fields), _cells(record, record._fields)
+    names, cells = ", ".join(record.__struct_fields__), _cells(record, record.__struct_fields__)
     rows = "jsonb_array_elements($1::jsonb) AS r"
     return f"INSERT INTO {table} ({names}) SELECT {cells} FROM {rows} {conflict}".encode()
 
 
 @lru_cache(256)
-def revision(table: str, record: type[NamedTuple], columns: tuple[str, ...]) -> bytes:
+def revision(table: str, record: type[Record], columns: tuple[str, ...]) -> bytes:
     """Return one that takes `as_json` of these columns, and the list of the rows' ids.
 
     It has no join, for which a plan that was made on an empty table could read a full one.
@@ -82,7 +83,7 @@ def revision(table: str, record: type[NamedTuple], columns: tuple[str, ...]) -> 
     return f"UPDATE {table} SET ({', '.join(columns)}) = ({values}) WHERE id = ANY($2)".encode()
 
 
-def _cells(record: type[NamedTuple], columns: Sequence[str]) -> str:
+def _cells(record: type[Record], columns: Sequence[str]) -> str:
     hints = get_type_hints(record)
     kinds: list[Any] = [(get_args(hints[name]) or (hints[name],))[0] for name in columns]
     return ", ".join(_FROM_JSON[kind].format(f"r->>{n}") for n, kind in enumerate(kinds))

@@ -1,11 +1,11 @@
 """A transaction on PostgreSQL."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from psycopg import Cursor
 
-from tlmau_store.engine import LONE, Conflict, Transaction
+from tlmau_store.engine import LONE, Conflict, Record, Transaction, cells_of
 from tlmau_store.postgresql import dialect
 
 _MOST_REVISED = 500  # In one statement, where each row looks for its place in a list.
@@ -29,17 +29,17 @@ class PostgresTransaction(Transaction):
             self._changes += max(cursor.rowcount, 0)
         return [] if cursor.rownumber is None else cursor.fetchall()
 
-    def insert(self, table: str, rows: Sequence[NamedTuple], conflict: str = "") -> None:
+    def insert(self, table: str, rows: Sequence[Record], conflict: str = "") -> None:
         if rows:
             self._write(dialect.insertion(table, type(rows[0]), conflict), dialect.as_json(rows))
 
-    def update(self, table: str, columns: Sequence[str], rows: Sequence[NamedTuple]) -> None:
+    def update(self, table: str, columns: Sequence[str], rows: Sequence[Record]) -> None:
         for start in range(0, len(rows), _MOST_REVISED):
-            some: Sequence[Any] = rows[start : start + _MOST_REVISED]
+            some = rows[start : start + _MOST_REVISED]
             self._write(
                 dialect.revision(table, type(rows[0]), tuple(columns)),
-                dialect.as_json([[getattr(row, name) for name in columns] for row in some]),
-                dialect.parameter([row.id for row in some]),
+                dialect.as_json(list(zip(*cells_of(some, columns), strict=True))),
+                dialect.parameter(*cells_of(some, ["id"])),
             )
 
     def _write(self, statement: bytes, *parameters: object) -> None:

@@ -95,7 +95,9 @@ class Door:
             problem = f"Too many attempts. Try again in {math.ceil(wait / 60)} min."
             return await self._form(request, 429, problem)
         admin, token = await self._store.read(admins.find, name), secrets.token_hex(32)
-        right = await self._guard.check(request.peer, name, admin and admin.password_hash, password)
+        right = await self._guard.check(
+            request.peer, name, admin.password_hash if admin else None, password
+        )
         if right and admin and await self._store.write(admins.log_in, admin, token, peer):
             self._attempts.forget((origin, name))
             return redirect(own_page(request.raw("next")), _cookie(request, _SESSION_COOKIE, token))

@@ -32,7 +32,7 @@ def _store(tx: Transaction, config: Config, terminal_id: str, after: int) -> dic
     entries = list_entries(tx, config, terminal.id, PAGE_SIZE + 1, after)
     messages, size = mailbox.usage(tx, terminal.id)
     return {
-        "terminal": terminal._replace(password_hash=""),
+        "terminal": terminal.replace(password_hash=""),
         "entries": entries[:PAGE_SIZE],
         "after": after,
         "newer": entries[PAGE_SIZE - 1].retrieval_id if len(entries) > PAGE_SIZE else None,

@@ -1,0 +1,76 @@
+"""Write many rows with one SQLite statement, since every call gives up and retakes the GIL.
+
+Rows that are written together are mostly alike, so a value that they share is bound only once. The
+others stand in a VALUES list, padded to a power of two to keep the prepared statements few.
+OR FAIL spares SQLite a journal for the statement: after any error the whole transaction is undone.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import chain
+from typing import Any
+
+from tlmau_store.engine import Record, cells_of
+
+Statement = tuple[str, list[Any]]
+
+_MOST_ROWS = 128
+
+
+def insertions(table: str, rows: Sequence[Record], conflict: str) -> Iterator[Statement]:
+    for start in range(0, len(rows), _MOST_ROWS):
+        columns = rows[0].__struct_fields__
+        shared, size, parameters = _bound(rows[start : start + _MOST_ROWS], columns)
+        yield _insertion(table, columns, shared, size, conflict), parameters
+
+
+def revisions(table: str, columns: Sequence[str], rows: Sequence[Record]) -> Iterator[Statement]:
+    for start in range(0, len(rows), _MOST_ROWS):
+        named = (*columns, "id")
+        shared, size, parameters = _bound(rows[start : start + _MOST_ROWS], named)
+        yield _revision(table, named, shared, size), parameters
+
+
+def _bound(
+    rows: Sequence[Record], columns: Sequence[str]
+) -> tuple[tuple[bool, ...], int, list[Any]]:
+    """Return which columns have one value, the size of the VALUES list, and the parameters."""
+    count, cells = len(rows), cells_of(rows, columns)
+    shared = [values.count(values[0]) == count for values in cells]
+    if all(shared):
+        shared[-1] = False  # The list needs a column.
+    parameters = [values[0] for values, alike in zip(cells, shared, strict=True) if alike]
+    varying = [values for values, alike in zip(cells, shared, strict=True) if not alike]
+    size = 1 << (count - 1).bit_length()
+    parameters += chain.from_iterable(zip(*varying, strict=True))
+    parameters += [0] * (len(varying) * (size - count))
+    parameters.append(count)
+    return tuple(shared), size, parameters
+
+
+@lru_cache(256)
+def _insertion(
+    table: str, columns: tuple[str, ...], shared: tuple[bool, ...], size: int, conflict: str
+) -> str:
+    names, values = ", ".join(columns), ", ".join(_sources(shared))
+    rows = f"({_values(shared, size)}) AS v WHERE TRUE LIMIT ?"
+    return f"INSERT OR FAIL INTO {table} ({names}) SELECT {values} FROM {rows} {conflict}"
+
+
+@lru_cache(256)
+def _revision(table: str, columns: tuple[str, ...], shared: tuple[bool, ...], size: int) -> str:
+    *sources, own_id = _sources(shared)
+    changes = ", ".join(f"{name} = {one}" for name, one in zip(columns, sources, strict=False))
+    rows = f"(SELECT * FROM ({_values(shared, size)}) LIMIT ?) AS v"
+    return f"UPDATE OR FAIL {table} SET {changes} FROM {rows} WHERE id = {own_id}"
+
+
+def _sources(shared: tuple[bool, ...]) -> list[str]:
+    return [
+        "?" if alike else f"v.column{shared[: place + 1].count(False)}"
+        for place, alike in enumerate(shared)
+    ]
+
+
+def _values(shared: tuple[bool, ...], size: int) -> str:
+    return "VALUES " + ", ".join([f"({', '.join('?' * shared.count(False))})"] * size)
