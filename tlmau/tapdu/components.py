@@ -10,6 +10,8 @@ from typing import Any
 
 import attrs
 from attrs import frozen
+from msgspec import Struct
+from msgspec.structs import replace
 
 from tlmau.model.message import Recipient
 from tlmau.tapdu.errors import Cause, TapduError, invalid, quote
@@ -17,6 +19,7 @@ from tlmau.tapdu.names import starts_descriptor
 from tlmau.tapdu.values import DESCRIPTOR, Calendar, Value, Words
 
 _COMPONENT = re.compile(r"(?:<[^<>]*>(?! *=)|[^,\n<])*(?:<[^<>]*>)?")
+_ONE_NAME = re.compile(r"<[^<>]*>")
 _LONGEST_CONTINUED = 10_000  # Several times a name with every attribute.
 
 
@@ -28,8 +31,7 @@ class ComponentError(Exception):
         self.lines_down = lines_down
 
 
-@frozen
-class Component:
+class Component(Struct, frozen=True):
     text: str
     predefined: bool  # Whether an equals sign marked it so.
     lines_down: int
@@ -115,6 +117,7 @@ class Record:
         self._kind = kind
         self._parts = parts
         self._defaults = {field.name: field.default for field in attrs.fields(kind)}
+        self._lists = {name for name, default in self._defaults.items() if default == ()}
         self._keyed = {p.key.upper(): (name, p) for name, p in parts.items() if type(p) is Keyed}
         self._general = {name: p for name, p in parts.items() if type(p) is General}
         # One vocabulary for all the fields, so that a prefix is unambiguous in the whole element.
@@ -136,13 +139,16 @@ class Record:
                 raise invalid(text, f"lacks its {name.replace('_', ' ')}")
         return self.build(fields)
 
-    def build(self, fields: Mapping[str, Any]) -> Any:
-        return self._kind(**{k: tuple(v) if type(v) is list else v for k, v in fields.items()})
+    def build(self, fields: dict[str, Any]) -> Any:
+        for name in self._lists:
+            if name in fields:
+                fields[name] = tuple(fields[name])
+        return self._kind(**fields)
 
     def take(self, component: Component, fields: dict[str, Any], calendar: Calendar) -> None:
         """Add what one component says to `fields`."""
         name, value = self._interpret(component, fields, calendar)
-        if self._defaults[name] == ():
+        if name in self._lists:
             fields.setdefault(name, []).append(value)
         elif fields.setdefault(name, value) != value:
             error = invalid(component.text, "contradicts an earlier value")
@@ -154,9 +160,9 @@ class Record:
         key, equals, rest = component.text.partition("=")
         if equals and (found := self._keyed.get(key.strip(" ").upper())):
             name, keyed = found
-            return name, _read(keyed.value, attrs.evolve(component, text=rest), calendar)
+            return name, _read(keyed.value, replace(component, text=rest), calendar)
         for name, general in self._general.items():
-            free = name not in fields or self._defaults[name] == ()
+            free = name not in fields or name in self._lists
             if free and re.match(general.shape, component.text):
                 return name, _read(general.value, component, calendar)
         if not self._words.meanings:
@@ -189,6 +195,8 @@ class Recipients:
     options: Record
 
     def read(self, text: str, calendar: Calendar) -> tuple[Recipient, ...]:
+        if _ONE_NAME.fullmatch(text):
+            return (Recipient(DESCRIPTOR.read(text, calendar)),)
         entries: list[dict[str, Any]] = []
         after_equals = False
         for component in components(text):

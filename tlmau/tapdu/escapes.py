@@ -20,17 +20,23 @@ _ALWAYS = (
 )
 _IN_TEXT = re.compile(_ALWAYS)
 _IN_PARAMETER = re.compile(_ALWAYS + r"|[<>;,]|^=|/(?=[^/]*[=,])|/\Z")
+_HARMLESS = re.compile(r"[A-Za-z0-9+][A-Za-z0-9+=.@-]*")  # As most parts of names are.
 _ACCENTED = re.compile(r"[^\W\d_][\u0300-\u036f]+")
 _ESCAPE = re.compile(r"_x([0-9A-F]{4,6})_")
 
 
 def escape_text(text: str) -> str:
     """Escape a value that has its element to itself, such as a subject."""
+    suspect = "//" in text or "_x" in text or "  " in text or text != text.strip(" ")
+    if text.isprintable() and not suspect:  # The pattern takes ten times as long to say so.
+        return text
     return _IN_TEXT.sub(_escaped, text)
 
 
 def escape_parameter(text: str) -> str:
     """Escape a value that stands between separators, such as a part of a name."""
+    if _HARMLESS.fullmatch(text):
+        return text
     return _IN_PARAMETER.sub(_escaped, text)
 
 

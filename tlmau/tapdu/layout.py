@@ -1,5 +1,6 @@
 """Turn a TAPDU's class into the list of its elements and groups."""
 
+from functools import cached_property
 from typing import Any, get_args, get_origin
 
 import attrs
@@ -16,6 +17,15 @@ class Slot:
     field: str
     element: Element
     default: Any
+
+    @cached_property
+    def label(self) -> str:
+        return f"{self.element.number}: {self.element.name}: "
+
+    @cached_property
+    def gathers(self) -> bool:
+        """Whether each further element adds to its list."""
+        return self.default == () and not self.element.once
 
     @property
     def mandatory(self) -> bool:
@@ -38,6 +48,7 @@ class Layout:
     slots: dict[int, Slot]
     nests: dict[int, Nest]  # By the number of each element within them, at any depth.
     mandatory: tuple[Slot, ...]
+    inner: tuple[Nest, ...]  # Those among `parts`.
 
     @property
     def first(self) -> Element:
@@ -68,7 +79,8 @@ def _derive(kind: Any, content: type[Tapdu] | None = None) -> Layout:
         for number in (*part.layout.slots, *part.layout.nests)
     }
     mandatory = tuple(slot for slot in slots.values() if slot.mandatory)
-    return Layout(kind, tuple(parts), slots, nests, mandatory)
+    own_nests = tuple(part for part in parts if isinstance(part, Nest))
+    return Layout(kind, tuple(parts), slots, nests, mandatory, own_nests)
 
 
 _LAYOUTS: dict[tuple[type[Tapdu], type[Tapdu] | None], Layout] = {

@@ -2,7 +2,7 @@
 
 import re
 
-from attrs import define
+from msgspec import Struct
 
 from tlmau.tapdu.elements import ELEMENTS
 from tlmau.tapdu.errors import Cause, TapduError, quote
@@ -14,6 +14,9 @@ UNKNOWN = -1  # The number of an element whose name we don't know.
 _TAPDU_BY_NUMBER = {kind.NUMBER: kind for kind in TAPDUS}
 _TAPDU_BY_NAME = {kind.NAME: kind for kind in TAPDUS}
 _NUMBER_BY_NAME = {element.name: element.number for element in ELEMENTS.values()}
+# Ids as they are written, by us and by most terminals. Any other spelling takes the patterns.
+_TAPDU_BY_ID = {f"{kind.NUMBER}: {kind.NAME}:": kind for kind in TAPDUS}
+_NUMBER_BY_ID = {f"{number}: {name}:": number for name, number in _NUMBER_BY_NAME.items()}
 _FREE_TEXT = {element.number for element in ELEMENTS.values() if element.value is TEXT}
 _VALUELESS = {element.number for element in ELEMENTS.values() if element.value is PRESENCE}
 
@@ -22,13 +25,13 @@ _TAPDU_ID = re.compile(rf"(?:([0-9]+)\.([0-9]+) ?:)? ?(?:({_NAME}):)?")
 _ELEMENT_ID = re.compile(rf"(?:([0-9]+) ?: ?)?(?:({_NAME}): ?)?")
 _WORD = re.compile(r"[^\W\d_](?:[^\W\d_]|-)*")
 _REPLY_PREFIXES = {"R", "RE", "I", "FW", "FWD", "AW", "SV"}
+_PADDING = " \r\f"  # A teletex page starts with a form feed.
 _LINE_START = re.compile(r"^[ \r]*(?:\x08+\+?)? *")
 _COMMENT = re.compile(r"(?:^| )//.*")
 _SPACES = re.compile(r"[ \t]{2,}|\t")
 
 
-@define
-class RawElement:
+class RawElement(Struct):
     number: int
     line: int
     heading: str  # Its first line, for error messages.
@@ -38,10 +41,11 @@ class RawElement:
 def cut(text: str) -> tuple[type[Tapdu], list[RawElement]]:
     kind: type[Tapdu] | None = None
     elements: list[RawElement] = []
+    is_tidy = not ("  " in text or "\t" in text or "\x08" in text or "//" in text)
     for number, raw in enumerate(text.split("\n"), start=1):
-        line = _clean(raw)
+        line = raw.strip(_PADDING) if is_tidy else _clean(raw)
         if line and kind is None:
-            kind = _read_tapdu_id(line, number)
+            kind = _TAPDU_BY_ID.get(line) or _read_tapdu_id(line, number)
         elif line and (element := _start_element(line, number, elements)):
             elements.append(element)
         elif elements:
@@ -59,7 +63,7 @@ def _clean(line: str) -> str:
         line = _SPACES.sub(" ", line)
     if "\x08" in line:
         line = _LINE_START.sub("", line)
-    line = line.strip(" \r\f")  # A teletex page starts with a form feed.
+    line = line.strip(_PADDING)
     return _COMMENT.sub("", line) if "//" in line else line
 
 
@@ -78,6 +82,9 @@ def _read_tapdu_id(line: str, number: int) -> type[Tapdu]:
 
 def _start_element(line: str, number: int, earlier: list[RawElement]) -> RawElement | None:
     """Return the element that `line` starts, or None where it continues a value."""
+    id_end = line.find(":", line.find(":") + 1) + 1
+    if known := _NUMBER_BY_ID.get(line[:id_end]):
+        return RawElement(known, number, line, [line[id_end:].removeprefix(" ")])
     match = _ELEMENT_ID.match(line)
     if match is None or not match.end():
         return None

@@ -45,6 +45,8 @@ _KEYWORDS = {
 _PIECE = re.compile(r"<([^<>]*)>|([^<>]+)|[<>]")
 # A slash separates only where a parameter follows it, since phone numbers hold slashes too.
 _SEPARATOR = re.compile(r";|/(?=\s*[A-Za-z][A-Za-z0-9 -]*[=,])")
+# A name of one attribute, with no separator, escape or padding in its value.
+_LONE = re.compile(r"<(?:DDA=([A-Za-z0-9-]+),|([A-Z0-9]+)=)([^<>;/_\n ]++(?: [^<>;/_\n ]++)*+)>")
 _LOCAL_ID = re.compile(r"(?:^|(?<=>)|[/;])\s*LID\s*=", re.IGNORECASE)
 
 
@@ -56,6 +58,9 @@ def read_name(text: str) -> ORName:
 
 
 def read_descriptor(text: str) -> Descriptor:
+    if name := _lone_attribute(text):
+        check_name(name, text)
+        return Descriptor(name)
     attributes: list[tuple[str, str]] = []
     defined: list[tuple[str, str]] = []
     informal: dict[str, str] = {}
@@ -81,6 +86,8 @@ def read_descriptor(text: str) -> Descriptor:
 
 def starts_descriptor(text: str) -> bool:
     """Tell a name from the options that may follow one."""
+    if text.startswith("<"):
+        return True
     keyword, equals, _ = text.lstrip("/; ").partition("=")
     return keyword.startswith("<") or bool(equals and _keyword(keyword))
 
@@ -101,23 +108,28 @@ def read_ipm_id(text: str) -> IpmId:
 
 def check_name(name: ORName, text: str | None = None) -> None:
     """Raise Name-Malformed unless Table 6 and X.411's limits allow `name`."""
-    if fault := _fault_in_attributes(name.attributes) or _fault_in_defined(name):
+    fault = _fault_in_attributes(name.attributes) if name.attributes else None
+    if fault := fault or _fault_in_defined(name):
         raise _malformed(write_name(name) if text is None else text, fault)
 
 
 def write_name(name: ORName) -> str:
-    standard = ";".join(f"{key}={escape_parameter(value)}" for key, value in name.attributes)
-    defined = ";".join(
-        f"{_escape_type(kind)},{escape_parameter(value)}" for kind, value in name.domain_defined
-    )
-    return (f"<{standard}>" if standard else "") + (f"<DDA={defined}>" if defined else "")
+    text = ""
+    if name.attributes:
+        pairs = [f"{key}={escape_parameter(value)}" for key, value in name.attributes]
+        text = f"<{';'.join(pairs)}>"
+    if defined := name.domain_defined:
+        pairs = [f"{_escape_type(kind)},{escape_parameter(value)}" for kind, value in defined]
+        text += f"<DDA={';'.join(pairs)}>"
+    return text
 
 
 def write_descriptor(descriptor: Descriptor) -> str:
     parts = [write_name(descriptor.name)] if descriptor.name else []
-    for keyword, value in (("FN", descriptor.free_form_name), ("TEL", descriptor.telephone)):
-        if value:
-            parts.append(f"{keyword}={escape_parameter(value)}")
+    if descriptor.free_form_name:
+        parts.append(f"FN={escape_parameter(descriptor.free_form_name)}")
+    if descriptor.telephone:
+        parts.append(f"TEL={escape_parameter(descriptor.telephone)}")
     return "/".join(parts)
 
 
@@ -127,12 +139,25 @@ def write_ipm_id(ipm_id: IpmId) -> str:
 
 
 def _escape_type(kind: str) -> str:
+    if kind.isalnum():
+        return kind
     # The comma after a type would make a slash in it a separator.
     return escape_parameter(kind).replace("=", "_x003D_").replace("/", "_x002F_")
 
 
 def _keyword(spelling: str) -> str | None:
     return _KEYWORDS.get(spelling.replace(" ", "").upper())
+
+
+def _lone_attribute(text: str) -> ORName | None:
+    """Read the usual name, such as <TID=…> or <DDA=SMS,…>, without cutting it into lists."""
+    if match := _LONE.fullmatch(text):
+        kind, keyword, value = match.groups()
+        if kind:
+            return ORName((), ((kind, value),))
+        if keyword in ATTRIBUTES:
+            return ORName(((keyword, value),))
+    return None
 
 
 def _lists(text: str) -> list[tuple[bool, list[str]]]:

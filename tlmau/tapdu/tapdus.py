@@ -61,7 +61,7 @@ def option_key(spelling: str) -> str:
 
 
 def _with_normal_keys(options: Pairs) -> Pairs:
-    return tuple((option_key(key), value) for key, value in options)
+    return tuple((option_key(key), value) for key, value in options) if options else ()
 
 
 @frozen(kw_only=True)

@@ -1,6 +1,5 @@
 """The human-readable coding of T.330 §11, for any declared TAPDU. Lines end in LF here."""
 
-from collections.abc import Iterator
 from typing import Any
 
 from tlmau.tapdu.components import ComponentError
@@ -31,8 +30,9 @@ def read_tapdu(text: str, calendar: Calendar) -> Tapdu:
 
 def write_tapdu(tapdu: Tapdu, calendar: Calendar) -> str:
     content = type(tapdu.content) if isinstance(tapdu, OutputMessage) else None
-    lines = _write(tapdu, layout_of(type(tapdu), content), calendar)
-    return "\n".join((f"{tapdu.NUMBER}: {tapdu.NAME}:", *lines))
+    lines = [f"{tapdu.NUMBER}: {tapdu.NAME}:"]
+    _write(tapdu, layout_of(type(tapdu), content), calendar, lines)
+    return "\n".join(lines)
 
 
 def line_of(text: str, field: str) -> int | None:
@@ -41,46 +41,45 @@ def line_of(text: str, field: str) -> int | None:
     return next((raw.line for raw in cut(text)[1] if raw.number == number), None)
 
 
-def _write(value: Any, layout: Layout, calendar: Calendar) -> Iterator[str]:
+def _write(value: Any, layout: Layout, calendar: Calendar, lines: list[str]) -> None:
     for part in layout.parts:
         held = getattr(value, part.field)
-        if isinstance(part, Nest):
+        if type(part) is Slot:
+            if held is not part.default and held != part.default:
+                element = part.element
+                for item in held if element.repeated else (held,):
+                    lines.append((part.label + element.value.write(item, calendar)).rstrip(" "))
+        elif isinstance(part, Nest):
             for item in held if part.repeated else (held,):
-                yield from _write(item, part.layout, calendar)
-        elif held != part.default:
-            element = part.element
-            for item in held if element.repeated else (held,):
-                spelling = element.value.write(item, calendar)
-                yield f"{element.number}: {element.name}: {spelling}".rstrip(" ")
+                _write(item, part.layout, calendar, lines)
 
 
 class _Builder:
     """Collects the elements of one class, in any order."""
+
+    __slots__ = ("_layout", "_line", "_lists", "_nested", "_values")
 
     def __init__(self, layout: Layout, line: int) -> None:
         self._layout = layout
         self._line = line
         self._values: dict[str, Any] = {}
         self._lists: dict[str, list[Any]] = {}
-        self._nested: dict[str, list[_Builder]] = {
-            part.field: [] if part.repeated else [_Builder(part.layout, line)]
-            for part in layout.parts
-            if isinstance(part, Nest)
-        }
+        self._nested: dict[str, list[_Builder]] = {}
+        for nest in layout.inner:
+            self._nested[nest.field] = [] if nest.repeated else [_Builder(nest.layout, line)]
 
     def add(self, raw: RawElement, calendar: Calendar) -> None:
         slot = self._layout.slots.get(raw.number)
-        nest = self._layout.nests.get(raw.number)
-        if slot and slot.default == () and not slot.element.once:
+        if slot and slot.gathers:
             value = _read_value(slot, raw, calendar)
             items = (value,) if slot.element.repeated else value
             self._lists.setdefault(slot.field, []).extend(items)
         elif slot and slot.field not in self._values:
             self._values[slot.field] = _read_value(slot, raw, calendar)
-        elif nest is None:
-            raise _fault(raw, "repeats an element that may stand only once")
-        else:
+        elif nest := self._layout.nests.get(raw.number):
             self._member_for(nest, raw).add(raw, calendar)
+        else:
+            raise _fault(raw, "repeats an element that may stand only once")
 
     def _member_for(self, nest: Nest, raw: RawElement) -> "_Builder":
         members = self._nested[nest.field]
@@ -95,11 +94,13 @@ class _Builder:
             if slot.field not in self._values:
                 detail = f"{slot.element.number}: {slot.element.name}: is missing"
                 raise TapduError(Cause.PARAMETER_INVALID, detail, line=self._line)
-        fields = self._values | {name: tuple(items) for name, items in self._lists.items()}
-        for part in self._layout.parts:
-            if isinstance(part, Nest):
-                members = tuple(member.build() for member in self._nested[part.field])
-                fields[part.field] = members if part.repeated else members[0]
+        fields = self._values
+        for name, items in self._lists.items():
+            fields[name] = tuple(items)
+        for nest in self._layout.inner:
+            members = self._nested[nest.field]
+            built = tuple(map(_Builder.build, members)) if nest.repeated else members[0].build()
+            fields[nest.field] = built
         return self._layout.kind(**fields)
 
 

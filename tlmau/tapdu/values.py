@@ -17,6 +17,7 @@ E = TypeVar("E", bound=Enum)
 
 SHORTEST_PREFIX = 3
 _TIME = re.compile(r"([0-9]{2})-([0-9]{2})-([0-9]{2})-([0-9]{2}):([0-9]{2})")
+_NUMBER = re.compile(r"0*[0-9]{1,9}")
 _ERROR = re.compile(r"([^<]*?) ?(?:<< ?(.*?) ?>>)?")
 
 
@@ -37,7 +38,9 @@ class Value(Protocol):
 
 
 def one_line(text: str) -> str:
-    return " ".join(filter(None, text.split("\n"))).strip(" ")
+    if "\n" in text:
+        text = " ".join(filter(None, text.split("\n")))
+    return text.strip(" ")
 
 
 class Words(Generic[T]):
@@ -115,12 +118,12 @@ class Time:
 
 
 def write_time(moment: datetime, zone: tzinfo | None) -> str:
-    return moment.astimezone(zone).strftime("%y-%m-%d-%H:%M")
+    return moment.astimezone(zone).isoformat("-", "minutes")[2:16]  # Quicker than strftime.
 
 
 def _read_number(text: str) -> int:
     digits = one_line(text)
-    if not re.fullmatch(r"0*[0-9]{1,9}", digits):
+    if not _NUMBER.fullmatch(digits):
         raise invalid(text, "is not a number of at most nine digits")
     return int(digits[-9:])
 
