@@ -4,10 +4,10 @@ The keys are the classes' field names, and what has its default is left out. Nam
 are written as in the text coding, words as in Table 5, and times as ISO 8601 in UTC.
 """
 
-import json
 from datetime import UTC, datetime
 from typing import Any, TypeVar
 
+import msgspec
 from cattrs import Converter
 
 from tlmau.model.names import Descriptor, IpmId, ORName
@@ -25,7 +25,6 @@ _converter.register_unstructure_hook(Descriptor, names.write_descriptor)
 _converter.register_structure_hook(Descriptor, lambda text, _: names.read_descriptor(text))
 _converter.register_unstructure_hook(IpmId, names.write_ipm_id)
 _converter.register_structure_hook(IpmId, lambda text, _: names.read_ipm_id(text))
-_encode = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
 
 
 def describe(tapdu: Tapdu) -> dict[str, Any]:
@@ -37,8 +36,8 @@ def as_plain(value: object) -> Any:
 
 
 def dumps(value: object) -> str:
-    return _encode(_converter.unstructure(value))
+    return msgspec.json.encode(_converter.unstructure(value)).decode()
 
 
 def loads(text: str, kind: type[T]) -> T:
-    return _converter.structure(json.loads(text), kind)
+    return _converter.structure(msgspec.json.decode(text), kind)
