@@ -4,6 +4,7 @@ import re
 import unicodedata
 from contextlib import suppress
 from enum import StrEnum
+from functools import cache
 
 import phonenumbers
 from attrs import frozen
@@ -62,6 +63,7 @@ POSTAL_KEYWORDS = frozenset(
 DOMAIN_KEYWORDS = ("CN", "ADMD", "PRMD")
 
 _PHONE_SPELLING = re.compile(r"[\s(]*\+?[\d\s()./\-‐‑‒–—]+")
+_INTERNATIONAL = re.compile(r"\+[1-9][0-9]{5,14}")
 _INVISIBLE = re.compile(r"[\xad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff]")  # From pasting.
 _LONGEST_NATIONAL = 10  # Digits, in a network's number without a plus or a leading zero.
 _LONGEST_SHORT_CODE = 8
@@ -102,6 +104,8 @@ def searchable_attributes(name: ORName) -> Pairs:
 
 def phone_number(spelling: str, country: str) -> str:
     """Return a number in E.164 form. Whether it is in use is for the provider to say."""
+    if _is_e164(spelling):
+        return spelling
     plain = _INVISIBLE.sub("", unicodedata.normalize("NFKC", spelling))
     if _PHONE_SPELLING.fullmatch(plain):
         # Italy keeps a landline's zero, so the library keeps the (0) before a mobile number too.
@@ -147,8 +151,34 @@ def dialled_from(country: str, number: str) -> str:
 
 
 def is_foreign(name: ORName, home: Domain) -> bool:
+    if not name.attributes:
+        return False
     own = {"CN": home.country, "ADMD": home.admd, "PRMD": home.prmd}
     return any(key in own and fold(value) != fold(own[key]) for key, value in name.attributes)
+
+
+def _is_e164(spelling: str) -> bool:
+    """Say whether parsing would give it back unchanged. That takes ten times as long."""
+    if not (_INTERNATIONAL.fullmatch(spelling) and (plan := _numbering_plan(spelling[1:4]))):
+        return False
+    start, lengths, national_prefix = plan
+    national = spelling[start:]
+    return len(national) in lengths and not (national_prefix and national_prefix.match(national))
+
+
+@cache
+def _numbering_plan(three_digits: str) -> tuple[int, set[int], re.Pattern[str] | None] | None:
+    """Return where the national number starts, its lengths, and a prefix that it must not have."""
+    for length in (1, 2, 3):
+        code = int(three_digits[:length])
+        if code in phonenumbers.COUNTRY_CODE_TO_REGION_CODE:
+            region = phonenumbers.region_code_for_country_code(code)
+            plan = phonenumbers.PhoneMetadata.metadata_for_region_or_calling_code(code, region)
+            if plan and (numbers := plan.general_desc):
+                lengths = set(numbers.possible_length) - set(numbers.possible_length_local_only)
+                prefix = plan.national_prefix_for_parsing
+                return 1 + length, lengths, re.compile(prefix) if prefix else None
+    return None
 
 
 def _is_valid(spelling: str, country: str) -> bool:
