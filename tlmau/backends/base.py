@@ -89,7 +89,7 @@ class Content:
             if not document.is_text:
                 detail = f"{medium} carries text only, not {document.media_type}"
                 raise Undeliverable(Diagnostic.INFORMATION_TYPE_UNSUPPORTED, detail)
-        text = "\n".join(document.text for document in self.body)
+        text = "\n".join([document.text for document in self.body])
         return text if text.strip() else self.subject or ""
 
 

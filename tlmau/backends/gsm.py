@@ -13,7 +13,13 @@ def in_gsm(character: str) -> bool:
     return character in _ALPHABET
 
 
+def all_in_gsm(text: str) -> bool:
+    return _ALPHABET.issuperset(text)
+
+
 def septets(text: str) -> int:
+    if _EXTENDED.isdisjoint(text):
+        return len(text)
     return len(text) + sum(map(text.count, _EXTENDED))
 
 

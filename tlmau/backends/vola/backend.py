@@ -8,6 +8,8 @@ import asyncio
 import re
 import time
 from collections.abc import Mapping, Sequence
+from datetime import datetime
+from functools import cache
 
 from tlmau.backends import base, gsm
 from tlmau.backends.base import Job, LostReply, Outcome, ProviderError, Staging
@@ -20,6 +22,7 @@ from tlmau.model.charsets import fit
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import TESTED, Ending, State
 
+_LINE_BREAK = re.compile(r"\r\n?|\n")
 _TEST_TICKET = "(test)"  # No order id looks like this.
 _REJECTED_NUMBER = base.Refused(
     Failure(
@@ -91,8 +94,10 @@ class VolaBackend(base.Backend):
 
     def _text(self, content: base.Content) -> str:
         line_break = "\n" if self._settings.line_break == "lf" else " "
-        text = re.sub(r"\r\n?|\n", line_break, content.as_text("an SMS")).replace("\t", " ")
-        text = fit(text, self._repertoire, content.conversion, "an SMS")
+        text = content.as_text("an SMS")
+        if not (text.isascii() and text.isprintable() and gsm.all_in_gsm(text)):
+            text = _LINE_BREAK.sub(line_break, text).replace("\t", " ")
+            text = fit(text, self._repertoire, content.conversion, "an SMS")
         if not text.strip():
             raise Undeliverable(Diagnostic.CONTENT_SYNTAX_ERROR, "there is no text for the SMS")
         length, longest = gsm.septets(text), self._settings.longest_text
@@ -117,7 +122,7 @@ class VolaBackend(base.Backend):
         """A request that is refused for its content is halved until the culprit is alone."""
         jobs = [job for _, group in batch for job in group]
         groups = [
-            wire.Group(group[0].content.settings.sender, tuple(job.address for job in group), text)
+            wire.Group(group[0].content.settings.sender, [job.address for job in group], text)
             for text, group in batch
         ]
         try:
@@ -132,7 +137,8 @@ class VolaBackend(base.Backend):
             return answers | await self._request(command, second, test)
         return {
             job: receipt.order_ids
-            if (receipt.order_ids or test) and wire.digits(job.address) not in receipt.rejected
+            if (receipt.order_ids or test)
+            and not (receipt.rejected and wire.digits(job.address) in receipt.rejected)
             else _REJECTED_NUMBER
             for (_, group), receipt in zip(batch, receipts, strict=True)
             for job in group
@@ -158,21 +164,25 @@ class VolaBackend(base.Backend):
         async for references in desk.awaited():
             orders = dict.fromkeys(reference.partition(":")[0] for reference in references)
             statuses = await self.gateway.statuses(orders)
-            await desk.record([report for one in statuses if (report := self._report(one))])
+            ending_for = cache(self._ending)  # Most share their status and their second.
+            await desk.record(
+                [
+                    base.Report(f"{one.order_id}:{one.number}", ending)
+                    for one in statuses
+                    if (ending := ending_for(one.status, one.reason, one.at))
+                ]
+            )
 
-    def _report(self, status: wire.Status) -> base.Report | None:
-        reference = f"{status.order_id}:{status.number}"
-        zone = self._surroundings.zone
-        at = base.provider_time(status.at, zone, time.time()) if status.at else None
-        if status.status == wire.DELIVERED:
-            return base.Report(reference, Ending(State.DELIVERED, at=at))
-        if status.status != wire.NOT_DELIVERED or status.reason == wire.GATEWAY_TRIES_AGAIN:
+    def _ending(self, status: str, reason: str | None, local: datetime | None) -> Ending | None:
+        at = base.provider_time(local, self._surroundings.zone, time.time()) if local else None
+        if status == wire.DELIVERED:
+            return Ending(State.DELIVERED, at=at)
+        if status != wire.NOT_DELIVERED or reason == wire.GATEWAY_TRIES_AGAIN:
             return None
         unlisted = (Diagnostic.RECIPIENT_UNAVAILABLE, "the operator didn't deliver it")
-        diagnostic, words = wire.FAILURE_BY_REASON.get(status.reason or "", unlisted)
-        detail = f"{words} (status 4{f', reason {status.reason}' if status.reason else ''})"
-        failure = Failure(Reason.TRANSFER_FAILURE, diagnostic, detail)
-        return base.Report(reference, Ending(State.FAILED, failure, at=at))
+        diagnostic, words = wire.FAILURE_BY_REASON.get(reason or "", unlisted)
+        detail = f"{words} (status 4{f', reason {reason}' if reason else ''})"
+        return Ending(State.FAILED, Failure(Reason.TRANSFER_FAILURE, diagnostic, detail), at=at)
 
 
 def _in_gsm_and_latin_1(character: str) -> bool:
@@ -223,4 +233,4 @@ def _outcome(job: Job, answer: Answer) -> Outcome:
 
 def _references(order_ids: Sequence[str], job: Job) -> tuple[str, ...]:
     number = wire.digits(job.address)
-    return tuple(f"{order_id}:{number}" for order_id in order_ids)
+    return tuple([f"{order_id}:{number}" for order_id in order_ids])

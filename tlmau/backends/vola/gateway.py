@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, TypeVar
-from urllib.parse import urlencode
 
 from tlmau.backends.base import LostReply, ProviderError
 from tlmau.backends.http import HttpClient
@@ -101,7 +100,7 @@ class Gateway:
         fields |= {name: value for name, value in given.items() if value is not None}
         encoding = self._settings.encoding if "ENCODING" in fields else _DEFAULT_ENCODING
         try:
-            form = urlencode(fields, encoding=encoding).encode()
+            form = wire.write_form(fields, encoding)
         except UnicodeEncodeError as error:
             character = error.object[error.start]
             raise ProviderError(f"VolaSMS takes {encoding} here, which lacks {character}") from None

@@ -1,12 +1,14 @@
 """VolaSMS's requests and replies. A reply that isn't the protocol raises ValueError."""
 
 import re
-from collections.abc import Iterable, Sequence
+import string
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
+from functools import cache
 
-from attrs import frozen
+from msgspec import Struct
 
 from tlmau.model.reports import Diagnostic
 
@@ -88,27 +90,26 @@ _RECEIVED = re.compile(
     re.DOTALL,
 )
 _ORDER = re.compile(r"[0-9A-Za-z_-]+")
+_ALL_ACCEPTED = re.compile(r"([0-9]+);([1-9][0-9]*);null")  # The usual answer for a group.
+_UNRESERVED = (string.ascii_letters + string.digits + "_.-~").encode()
 
 
-@frozen
-class Group:
+class Group(Struct, frozen=True):
     """One text for one or more numbers. The text holds no tab and no CR."""
 
     sender: str
-    numbers: tuple[str, ...]
+    numbers: Sequence[str]
     text: str
 
 
-@frozen
-class Receipt:
+class Receipt(Struct, frozen=True):
     """The answer for one group. It has no order ids if no number was accepted."""
 
     order_ids: tuple[str, ...]
-    rejected: frozenset[str]  # As digits.
+    rejected: frozenset[str] = frozenset()  # As digits.
 
 
-@frozen
-class Status:
+class Status(Struct, frozen=True):
     order_id: str
     number: str  # As digits.
     status: str
@@ -116,8 +117,7 @@ class Status:
     at: datetime | None  # On the provider's wall clock.
 
 
-@frozen
-class Received:
+class Received(Struct, frozen=True):
     """An incoming SMS. `entry` is all of it, as the gateway listed it."""
 
     entry: str
@@ -129,7 +129,24 @@ class Received:
 
 
 def digits(number: str) -> str:
-    return re.sub(r"\D", "", number).removeprefix("00")
+    bare = number.removeprefix("+")
+    return (bare if bare.isdecimal() else re.sub(r"\D", "", bare)).removeprefix("00")
+
+
+def write_form(fields: Mapping[str, str], encoding: str) -> bytes:
+    """As `urlencode`, which goes octet by octet, and so is slow for a batch."""
+    return b"&".join(
+        b"%b=%b" % (name.encode(), _quoted(value.encode(encoding)))
+        for name, value in fields.items()
+    )
+
+
+def _quoted(value: bytes) -> bytes:
+    reserved = set(value.translate(None, _UNRESERVED + b"% "))
+    value = value.replace(b"%", b"%25")
+    for octet in reserved:
+        value = value.replace(bytes([octet]), b"%%%02X" % octet)
+    return value.replace(b" ", b"+")
 
 
 def write_groups(groups: Sequence[Group]) -> str:
@@ -227,6 +244,9 @@ def read_receipts(data: str, count: int) -> list[Receipt]:
     """Return the answers to `count` groups, in the groups' order."""
     receipts = {}
     for answer in filter(None, map(str.strip, data.split("\t"))):
+        if usual := _ALL_ACCEPTED.fullmatch(answer):
+            receipts[usual[1]] = Receipt((usual[2],))
+            continue
         fields = [field.strip() for field in answer.split(";")]
         if len(fields) < 3:
             raise ValueError("a group's answer has too few fields")
@@ -243,7 +263,7 @@ def read_receipts(data: str, count: int) -> list[Receipt]:
 
 def read_statuses(data: str) -> list[Status]:
     """Return every status that can be read: one bad entry must not cost us the others."""
-    statuses = []
+    statuses, time_of = [], cache(_time)
     for line in data.splitlines():
         order_id, _, listed = line.strip().partition("\t")
         for entry in listed.split(";"):
@@ -251,7 +271,7 @@ def read_statuses(data: str) -> list[Status]:
             if len(fields) >= 4:
                 day, time, number, status, reason, *_ = *fields, ""
                 code = reason.zfill(3) if reason.isdigit() else None
-                statuses.append(Status(order_id, digits(number), status, code, _time(day, time)))
+                statuses.append(Status(order_id, digits(number), status, code, time_of(day, time)))
     return statuses
 
 
