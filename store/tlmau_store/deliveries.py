@@ -5,10 +5,12 @@ A lease is a token and a `due_at` in the future, so work whose holder died falls
 
 import secrets
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
+from operator import ne
 
 from tlmau_store import messages, reports, searching, tallies
 from tlmau_store.engine import IN_LIST, Transaction, cells_of
-from tlmau_store.records import Delivery, Event, Message, Outline
+from tlmau_store.records import Delivery, Entry, Event, Message, Outline
 
 TOPIC = "queue"
 
@@ -155,8 +157,11 @@ def advance(tx: Transaction, changed: Sequence[Delivery], stored: Sequence[Deliv
 
     Given the same rows as they are `stored`, it spares the indexes of the columns that stay.
     """
-    columns = zip(_PROGRESS, cells_of(changed, _PROGRESS), cells_of(stored, _PROGRESS), strict=True)
-    _save(tx, [name for name, new, old in columns if new != old or name == "state"], changed)
+    columns: Sequence[str] = _PROGRESS
+    if stored:
+        differ = map(ne, cells_of(changed, _PROGRESS), cells_of(stored, _PROGRESS))
+        columns = list(compress(_PROGRESS, differ)) or _PROGRESS
+    _save(tx, columns, changed)
     _wake(tx, changed)
 
 
@@ -195,9 +200,14 @@ def put_in_notices(tx: Transaction, reported: Sequence[Delivery]) -> None:
     tx.update("deliveries", ("notice_id",), reported)
 
 
-def in_notice(tx: Transaction, message_id: int, notice_id: int) -> list[Delivery]:
-    rest = "deliveries WHERE message_id = ? AND notice_id = ? ORDER BY id"
-    return tx.select(Delivery, rest, message_id, notice_id)
+def in_notices(tx: Transaction, notices: Sequence[Entry]) -> dict[int, list[Delivery]]:
+    """Return the recipients that each notice reports on, by its id."""
+    found: dict[int, list[Delivery]] = {notice.id: [] for notice in notices}
+    if notices:
+        rest = f"deliveries d WHERE message_id {IN_LIST} AND +d.notice_id {IN_LIST}"
+        for row in tx.select(Delivery, rest, [one.message_id for one in notices], list(found)):
+            found[row.notice_id or 0].append(row)
+    return {key: sorted(rows, key=lambda row: row.id) for key, rows in found.items()}
 
 
 def _save(tx: Transaction, columns: Sequence[str], changed: Sequence[Delivery]) -> None:

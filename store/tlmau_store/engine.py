@@ -53,9 +53,9 @@ class Record(msgspec.Struct, gc=False, array_like=True):
         return msgspec.structs.replace(self, **changes)
 
 
-def cells_of(rows: Sequence[Record], columns: Sequence[str]) -> list[list[Any]]:
-    """Return each column's values."""
-    return [list(map(attrgetter(column), rows)) for column in columns]
+def cells_of(rows: Sequence[Record], columns: Sequence[str]) -> list[tuple[Any, ...]]:
+    """Return the values in each of two or more columns."""
+    return list(zip(*map(attrgetter(*columns), rows), strict=True))
 
 
 def give_others_a_turn() -> None:

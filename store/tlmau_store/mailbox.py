@@ -1,6 +1,6 @@
 """What waits for each terminal: its document store, or its queue where it has none."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from tlmau_store import messages
 from tlmau_store.engine import IN_LIST, NO_LIMIT, Transaction
@@ -34,6 +34,12 @@ def ids(tx: Transaction, terminal: str) -> list[int]:
 def get_many(tx: Transaction, terminal: str, entry_ids: Iterable[int]) -> list[Entry]:
     rest = f"mailbox WHERE terminal = ? AND id {IN_LIST} ORDER BY id"
     return tx.select(Entry, rest, terminal, list(entry_ids))
+
+
+def owned(tx: Transaction, wanted: Collection[tuple[str, int]]) -> list[Entry]:
+    """As `get_many`, for pairs of a terminal and an id."""
+    found = tx.select(Entry, f"mailbox WHERE id {IN_LIST} ORDER BY id", [n for _, n in wanted])
+    return [entry for entry in found if (entry.terminal, entry.id) in wanted]
 
 
 def of_deliveries(tx: Transaction, delivery_ids: Iterable[int]) -> list[Entry]:

@@ -7,8 +7,11 @@ OR FAIL spares SQLite a journal for the statement: after any error the whole tra
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import chain
+from itertools import chain, compress
+from operator import not_
 from typing import Any
+
+from msgspec.structs import astuple
 
 from tlmau_store.engine import Record, cells_of
 
@@ -19,28 +22,26 @@ _MOST_ROWS = 128
 
 def insertions(table: str, rows: Sequence[Record], conflict: str) -> Iterator[Statement]:
     for start in range(0, len(rows), _MOST_ROWS):
-        columns = rows[0].__struct_fields__
-        shared, size, parameters = _bound(rows[start : start + _MOST_ROWS], columns)
-        yield _insertion(table, columns, shared, size, conflict), parameters
+        cells = list(zip(*map(astuple, rows[start : start + _MOST_ROWS]), strict=True))
+        shared, size, parameters = _bound(cells)
+        yield _insertion(table, rows[0].__struct_fields__, shared, size, conflict), parameters
 
 
 def revisions(table: str, columns: Sequence[str], rows: Sequence[Record]) -> Iterator[Statement]:
     for start in range(0, len(rows), _MOST_ROWS):
         named = (*columns, "id")
-        shared, size, parameters = _bound(rows[start : start + _MOST_ROWS], named)
+        shared, size, parameters = _bound(cells_of(rows[start : start + _MOST_ROWS], named))
         yield _revision(table, named, shared, size), parameters
 
 
-def _bound(
-    rows: Sequence[Record], columns: Sequence[str]
-) -> tuple[tuple[bool, ...], int, list[Any]]:
+def _bound(cells: list[tuple[Any, ...]]) -> tuple[tuple[bool, ...], int, list[Any]]:
     """Return which columns have one value, the size of the VALUES list, and the parameters."""
-    count, cells = len(rows), cells_of(rows, columns)
+    count = len(cells[0])
     shared = [values.count(values[0]) == count for values in cells]
     if all(shared):
         shared[-1] = False  # The list needs a column.
-    parameters = [values[0] for values, alike in zip(cells, shared, strict=True) if alike]
-    varying = [values for values, alike in zip(cells, shared, strict=True) if not alike]
+    parameters = [values[0] for values in compress(cells, shared)]
+    varying = list(compress(cells, map(not_, shared)))
     size = 1 << (count - 1).bit_length()
     parameters += chain.from_iterable(zip(*varying, strict=True))
     parameters += [0] * (len(varying) * (size - count))

@@ -40,6 +40,6 @@ def export_entry(tx: Transaction, config: Config, entry: records.Entry) -> bytes
 def _report(
     tx: Transaction, entry: records.Entry, row: records.Message, home: Domain
 ) -> TransferReport:
-    reported = deliveries.in_notice(tx, row.id, entry.id)
+    reported = deliveries.in_notices(tx, [entry])[entry.id]
     verdict = replies.verdict_on(row, outward.Submitted(row, home).envelope, reported)
     return outward.report_of(verdict, f"{row.submission_id}.{entry.id}", entry.arrived_at, home)

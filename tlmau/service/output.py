@@ -70,23 +70,26 @@ def lend(tx: Transaction, entries: Sequence[Entry], session: str) -> list[Entry]
 
 def confirm(site: Site, tx: Transaction, loans: list[Loan]) -> list[None]:
     """The terminals hold these. Entries that have gone meanwhile are passed over."""
-    by_terminal: dict[str, list[Loan]] = {}
-    for loan in loans:
-        by_terminal.setdefault(loan.terminal, []).append(loan)
+    lent = {(loan.terminal, loan.entry_id) for loan in loans}
+    doomed = {(loan.terminal, loan.entry_id) for loan in loans if loan.delete}
+    by_terminal: dict[str, list[Entry]] = {}
+    for entry in mailbox.owned(tx, lent):
+        by_terminal.setdefault(entry.terminal, []).append(entry)
+    gone: list[Entry] = []
+    kept: list[Entry] = []
     with working(tx, site) as work:
         for terminal in terminals.get_many(tx, by_terminal).values():
-            _confirm(work, terminal, by_terminal[terminal.id])
+            keeps = terminal.document_store and _deletes_by_hand(terminal)
+            for entry in by_terminal[terminal.id]:
+                (kept if keeps and (terminal.id, entry.id) not in doomed else gone).append(entry)
+            deliver_waiting(work, terminal, by_terminal[terminal.id])
+        mailbox.remove(tx, gone, "output")
+        mailbox.keep_after_output(tx, kept)
     return [None] * len(loans)
 
 
-def _confirm(work: Work, terminal: Terminal, loans: Sequence[Loan]) -> None:
-    tx, registration = work.tx, stored.registration_of(terminal)
-    entries = mailbox.get_many(tx, terminal.id, (loan.entry_id for loan in loans))
-    keeps = terminal.document_store and registration.delete_mode is DeleteMode.MANUAL
-    doomed = {loan.entry_id for loan in loans if loan.delete or not keeps}
-    mailbox.remove(tx, [entry for entry in entries if entry.id in doomed], "output")
-    mailbox.keep_after_output(tx, [entry for entry in entries if entry.id not in doomed])
-    deliver_waiting(work, terminal, entries)
+def _deletes_by_hand(terminal: Terminal) -> bool:
+    return stored.registration_of(terminal).delete_mode is DeleteMode.MANUAL
 
 
 def deliver_waiting(work: Work, terminal: Terminal, entries: Sequence[Entry]) -> None:

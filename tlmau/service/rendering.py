@@ -54,17 +54,24 @@ def render(tx: Transaction, terminal_id: str, entries: Sequence[Entry]) -> list[
     if terminal is None:
         return []
     rows = messages.get_many(tx, {entry.message_id for entry in entries})
+    notices = [entry for entry in entries if entry.kind == MessageType.REPORT.value]
+    reported = deliveries.in_notices(tx, notices)
     parcels = []
     for entry in entries:
         kind = MessageType(entry.kind)
-        content, body = _RENDERERS[kind](tx, entry, rows[entry.message_id])
-        arrived = moment(entry.arrived_at)
+        row = rows[entry.message_id]
+        if kind is MessageType.REPORT:
+            content, body = _notice(tx, row, reported[entry.id])
+        elif kind is MessageType.RECEIPT:
+            content, body = _receipt(tx, row)
+        else:
+            content, body = _deliver(tx, entry, row)
         tapdu: tapdus.Tapdu = content
         if terminal.document_store:
             tapdu = tapdus.OutputMessage(
                 retrieval_id=str(entry.id),
                 message_type=kind,
-                time_of_delivery=arrived,
+                time_of_delivery=moment(entry.arrived_at),
                 content=content,
             )
         elif not isinstance(content, DeliveryStatusNotice):
@@ -77,9 +84,7 @@ def _body(tx: Transaction, row: records.Message) -> tuple[Document, ...]:
     return stored.body_of(messages.documents(tx, [row.id])[row.id])
 
 
-def _receipt(
-    tx: Transaction, entry: Entry, row: records.Message
-) -> tuple[tapdus.Output, tuple[Document, ...]]:
+def _receipt(tx: Transaction, row: records.Message) -> tuple[tapdus.Output, tuple[Document, ...]]:
     notice = plain.loads(row.heading, ReceiptStatusNotice)
     return evolve(notice, delivery_id=row.submission_id), _body(tx, row)
 
@@ -158,11 +163,10 @@ def _converted_types(delivery: Delivery) -> tuple[InformationType, ...]:
 
 
 def _notice(
-    tx: Transaction, entry: Entry, row: records.Message
+    tx: Transaction, row: records.Message, reported: Sequence[Delivery]
 ) -> tuple[tapdus.Output, tuple[Document, ...]]:
-    message = stored.message_of(row)
+    message = plain.loads(row.heading, Message)
     recipients = message.recipients
-    reported = deliveries.in_notice(tx, row.id, entry.id)
     reports = {
         place: _report(delivery, recipients[place])
         for delivery in reported
@@ -200,6 +204,3 @@ def _report(delivery: Delivery, recipient: Recipient) -> tapdus.RecipientReport:
         non_delivery_reason=stored.reason_of(delivery),
         supplementary_information=delivery.detail,
     )
-
-
-_RENDERERS = {MessageType.IPM: _deliver, MessageType.REPORT: _notice, MessageType.RECEIPT: _receipt}

@@ -35,11 +35,11 @@ class PostgresTransaction(Transaction):
 
     def update(self, table: str, columns: Sequence[str], rows: Sequence[Record]) -> None:
         for start in range(0, len(rows), _MOST_REVISED):
-            some = rows[start : start + _MOST_REVISED]
+            ids, *cells = cells_of(rows[start : start + _MOST_REVISED], ("id", *columns))
             self._write(
                 dialect.revision(table, type(rows[0]), tuple(columns)),
-                dialect.as_json(list(zip(*cells_of(some, columns), strict=True))),
-                dialect.parameter(*cells_of(some, ["id"])),
+                dialect.as_json(list(zip(*cells, strict=True))),
+                dialect.parameter(list(ids)),
             )
 
     def _write(self, statement: bytes, *parameters: object) -> None:

@@ -79,7 +79,7 @@ def _whole(tx: Transaction, found: Entry, parcel: Parcel) -> shapes.Entry:
     if isinstance(content, tapdus.ReceiptStatusNotice):
         return _receipt(content, common)
     # From the rows, since T.330's notice knows only Delivery and Non-Delivery.
-    reported = deliveries.in_notice(tx, row.id, found.id)
+    reported = deliveries.in_notices(tx, [found])[found.id]
     return shapes.Report(recipients=list(_outcomes(row, reported, only_wanted=True)), **common)
 
 
