@@ -28,6 +28,8 @@ log = structlog.get_logger()
 
 _LONGEST_SLEEP = 5  # The wall clock may jump, and another process may add work.
 _SHORTEST_SLEEP = 0.005
+# While new work keeps coming, larger batches cost less. An idle unit never waits.
+_GATHERING_SECONDS = 0.03
 _TIDY_SECONDS = 3600
 _STALL_SECONDS = 1  # No node's lease is shorter.
 _INTERRUPTED = Unknown("the unit stopped while it was handing over")
@@ -71,6 +73,8 @@ class Dispatcher:
             if batch.rows:
                 await self._hand_over(batch)
                 await self._tidy()
+                if self._wake.is_set() and not batch.is_full:
+                    await wait_for(self._stopping, _GATHERING_SECONDS)
                 return
             look_again_at = batch.next_due
         delay = _LONGEST_SLEEP if look_again_at is None else look_again_at - time.time()

@@ -36,6 +36,7 @@ class Batch:
     deadlines: dict[int, float | None] = field(factory=dict)  # By message.
     parts: dict[Job, int] = field(factory=dict)  # Counted only under a rate.
     next_due: float | None = None
+    is_full: bool = False  # It may have left work that is due.
 
 
 @frozen
@@ -51,7 +52,8 @@ class Queue:
         batch = Batch(deliveries.new_lease(tx), tx.now)
         room = self.settings.rate * _BURST_SECONDS if self.settings.rate else math.inf
         limit = math.ceil(min(self.settings.batch_size, room))
-        mine = self._keep_own(tx, deliveries.due(tx, self.backend, limit))
+        due = deliveries.due(tx, self.backend, limit)
+        mine = self._keep_own(tx, due)
         if not mine:
             batch.next_due = deliveries.next_due(tx, self.backend)
             return batch
@@ -80,6 +82,7 @@ class Queue:
         self.settle(tx, refused)
         deliveries.lease(tx, (row.id for row in batch.rows.values()), batch.lease, LEASE_SECONDS)
         batch.next_due = tx.now
+        batch.is_full = len(due) == limit or len(batch.rows) < len(mine)
         return batch
 
     def record(
