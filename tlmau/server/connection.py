@@ -98,19 +98,20 @@ class Connection(Protocol):
         session, framing = self._session, self._framing
         if self._closing:
             return
+        now = time.time()
         while True:
-            event = session.next_event(time.time(), congested=not self._writable.is_set())
-            if event:
+            if event := session.next_event(now, congested=not self._writable.is_set()):
                 self._conversation.handle(event)
-            elif commands := session.take_output():
-                for command in commands:
-                    framing.write(command)
-            elif octets := framing.take_octets():
+                continue
+            commands = session.take_output()
+            for command in commands:
+                framing.write(command)
+            if octets := framing.take_octets():
                 self.transport.write(octets)
-            elif framing.failure and not session.closing:
+            elif framing.failure and not (commands or session.closing):
                 log.info("session_broken_off", peer=self.peer, reason=framing.failure)
                 session.abort(framing.failure)
-            else:
+            elif not commands:
                 break
         (self._taken.clear if framing.backed_up and not session.closing else self._taken.set)()
         if session.closed:

@@ -23,6 +23,7 @@ log = structlog.get_logger()
 
 class Conversation:
     def __init__(self, session: Session, line: Line, operations: Operations, guard: Guard) -> None:
+        self._loop = asyncio.get_running_loop()
         self._session = session
         self._line = line
         self._operations = operations
@@ -33,7 +34,13 @@ class Conversation:
 
     def handle(self, event: events.Event) -> None:
         # Tasks start in this order, and each queues its write before it first waits.
-        self._spawn(self._deal_with(event))
+        if type(event) is events.Submit and self._attendant:
+            work = self._overlapping(self._attendant.submit(event), event.slot)
+        elif type(event) is events.Held and self._attendant:
+            work = self._overlapping(self._attendant.confirm(event), event.slot)
+        else:
+            work = self._deal_with(event)
+        self._spawn(work)
 
     def finish(self) -> asyncio.Task[None]:
         """Let the tasks in hand end, and then give back what the session holds."""
@@ -42,7 +49,7 @@ class Conversation:
         return self._finishing
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
-        task = asyncio.create_task(work)
+        task = self._loop.create_task(work)
         self._tasks.add(task)
         task.add_done_callback(self._done)
 
@@ -57,26 +64,20 @@ class Conversation:
             self._session.abort("the unit has an internal error")
         self._line.advance()
 
+    async def _overlapping(self, work: Coroutine[Any, Any, None], slot: events.Slot) -> None:
+        try:
+            await work
+        finally:
+            if slot.pages is None:
+                self._session.fill(slot, [], failed=True)
+
     async def _deal_with(self, event: events.Event) -> None:
-        if isinstance(event, events.Submit | events.Held):
-            try:
-                await self._overlapping(event)
-            finally:
-                if event.slot.pages is None:
-                    self._session.fill(event.slot, [], failed=True)
-            return
         try:
             result = await self._exclusive(event)
         except Exception:
             self._session.abandon_command()
             raise
         self._session.resume(result)
-
-    async def _overlapping(self, event: events.Submit | events.Held) -> None:
-        if self._attendant and isinstance(event, events.Submit):
-            await self._attendant.submit(event)
-        elif self._attendant and isinstance(event, events.Held):
-            await self._attendant.confirm(event)
 
     async def _exclusive(self, event: events.Event) -> Any:
         attendant = self._attendant
