@@ -12,10 +12,9 @@ from functools import lru_cache
 from traceback import extract_tb
 from typing import Any
 
+import msgspec
 import structlog
 from twisted.logger import LogLevel, globalLogBeginner
-
-_encode = json.JSONEncoder(default=repr, check_circular=False).encode
 
 
 class _Stderr:
@@ -71,7 +70,7 @@ class _Logger(structlog.BoundLoggerBase):
         fields["time"] = f"{_in_iso(second)}.{microsecond:06}Z"
         if given := fields.pop("exc_info", None):
             fields |= _without_message(given)
-        self._logger.write(_encode({**self._context, **fields}), at_once=level != "info")
+        self._logger.write(_as_json({**self._context, **fields}), at_once=level != "info")
 
 
 class _FromLibraries(logging.Handler):
@@ -90,6 +89,14 @@ def start_logging() -> None:
     )
     logging.basicConfig(level=logging.ERROR, handlers=[_FromLibraries()], force=True)
     globalLogBeginner.beginLoggingTo([_from_twisted], redirectStandardIO=False)  # type: ignore[list-item]
+
+
+def _as_json(fields: dict[str, Any]) -> str:
+    """msgspec is several times as quick, but can't escape what isn't ASCII."""
+    try:
+        return msgspec.json.format(msgspec.json.encode(fields), indent=0).decode("ascii")
+    except (TypeError, UnicodeError):
+        return json.dumps(fields, default=repr)
 
 
 @lru_cache(maxsize=1)
