@@ -6,6 +6,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from twisted.internet.defer import CancelledError, Deferred, succeed
+from twisted.internet.endpoints import HostnameEndpoint, wrapClientTLS
 from twisted.internet.error import ConnectError, ConnectingCancelledError, DNSLookupError
 from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
@@ -18,7 +19,7 @@ from twisted.web.client import (
 )
 from twisted.web.http import PotentialDataLoss
 from twisted.web.http_headers import Headers
-from twisted.web.iweb import IBodyProducer
+from twisted.web.iweb import IAgentEndpointFactory, IBodyProducer
 from zope.interface import implementer
 
 from tlmau.backends.base import LostReply, ProviderError
@@ -72,6 +73,24 @@ class _Reply(Protocol):
         transport.stopProducing()
 
 
+@implementer(IAgentEndpointFactory)
+class _OneEndpoint:
+    """Twisted makes one for each request, even on a kept connection. Each connect resolves anew."""
+
+    def __init__(self, reactor: Any, tls: TlsPolicy) -> None:
+        self._reactor = reactor
+        self._tls = tls
+        self._made: Any = None
+
+    def endpointForURI(self, uri: Any) -> Any:
+        if self._made is None:
+            endpoint: Any = HostnameEndpoint(self._reactor, uri.host.decode("ascii"), uri.port)
+            if uri.scheme != b"http":
+                endpoint = wrapClientTLS(self._tls.creatorForNetloc(uri.host, uri.port), endpoint)
+            self._made = endpoint
+        return self._made
+
+
 class HttpClient:
     """Talks to one URL."""
 
@@ -83,9 +102,12 @@ class HttpClient:
         self._pool: Any = HTTPConnectionPool(reactor)  # type: ignore[no-untyped-call]
         self._pool.retryAutomatically = False
         self._pool.cachedConnectionTimeout = _IDLE_SECONDS
-        tls = TlsPolicy(trust)
-        self._pooled: Any = Agent(reactor, tls, pool=self._pool)  # type: ignore[no-untyped-call]
-        self._unpooled: Any = Agent(reactor, tls)  # type: ignore[no-untyped-call]
+        agent: Any = Agent.usingEndpointFactory
+        endpoint = _OneEndpoint(reactor, TlsPolicy(trust))
+        self._pooled, self._unpooled = (
+            agent(reactor, endpoint, self._pool),
+            agent(reactor, endpoint),
+        )
 
     async def get(self) -> bytes:
         # It may take what it fetches away, and so it must not meet a closing connection either.
