@@ -1,5 +1,8 @@
 """Where an O/R name leads, however people spell its number."""
 
+import random
+
+import phonenumbers
 import pytest
 
 from tlmau.model.addresses import (
@@ -107,3 +110,26 @@ def test_a_name_in_our_own_domain_is_a_subscriber_s():
 def test_an_address_cannot_smuggle_in_a_line(name):
     with pytest.raises(Undeliverable):
         locate(name, HOME)
+
+
+def test_a_number_in_e164_form_means_what_it_does_with_a_space_in_it():
+    def outcome(spelling):
+        try:
+            return phone_number(spelling, "IT")
+        except Undeliverable:
+            return None
+
+    dice = random.Random(1)
+    numbers = [
+        f"+{code}{first}{dice.randrange(10**length):0{length}}"
+        for code in phonenumbers.COUNTRY_CODE_TO_REGION_CODE
+        for first in "018"  # The usual national prefixes.
+        for length in (4, 6, 8, 9, 10)
+    ]
+    outcomes = {number: outcome(number) for number in numbers}
+    assert outcomes == {number: outcome(f"+ {number[1:]}") for number in numbers}
+    assert {None if out is None else out == one for one, out in outcomes.items()} == {
+        None,
+        True,
+        False,
+    }

@@ -27,6 +27,22 @@ start_logging()
 asyncio.run(main())
 """
 
+ENDING = r"""
+import asyncio, structlog
+from tlmau.server.log import start_logging
+
+def last_turn():
+    log.info("first", name="citt\xe0\u2028\ud800")
+    log.warning("second")
+    log.info("third")
+    loop.stop()
+
+start_logging()
+log, loop = structlog.get_logger(), asyncio.new_event_loop()
+loop.call_soon(last_turn)
+loop.run_forever()
+"""
+
 
 def test_the_log_is_json_and_holds_no_password_or_message_text(rig):
     rig.provider("vola")
@@ -76,3 +92,10 @@ def test_healthz_answers_and_nothing_else_does(rig):
     assert get("/healthz") == (200, b"ok\n")
     assert get("/tlmau.db")[0] == 404
     connection.close()
+
+
+def test_lines_keep_their_order_and_are_written_although_the_loop_ends_first():
+    run = subprocess.run([sys.executable, "-c", ENDING], capture_output=True, check=True)
+    entries = list(map(json.loads, run.stderr.decode("ascii").splitlines()))
+    assert [entry["event"] for entry in entries] == ["first", "second", "third"]
+    assert entries[0]["name"] == "citt\xe0\u2028\ud800"

@@ -2,6 +2,7 @@
 
 from datetime import datetime
 from decimal import Decimal
+from urllib.parse import urlencode
 
 import pytest
 from hypothesis import given
@@ -166,3 +167,9 @@ def test_a_count_is_read_whatever_white_space_is_around_it():
     # `str.strip` takes 1F for white space, and `int` doesn't.
     assert wire.read_count("\t7\x1f") == 7
     assert wire.read_received("0\x1f") == (0, [])
+
+
+@given(st.text(st.characters(codec="utf-8") | st.sampled_from("%+ &=25\t")))
+def test_a_form_is_escaped_as_the_standard_library_does_it(text):
+    fields = {"CMD": "44", "SENDDATA": f"{text} 100%+1"}
+    assert wire.write_form(fields, "utf-8") == urlencode(fields).encode()
