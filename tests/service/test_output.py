@@ -67,7 +67,7 @@ def check_output(site, database, message):
     zone = site.config.unit.timezone
     for coding in (Coding(Charset.UTF8, zone, ber=True), Coding(Charset.T61, zone)):
         pages = [coding.write(one.tapdu, one.body, 1e9)[0] for one in (delivered, notice)]
-        control, report = (coding.read(p.replace(charset=coding.charset), 1e9)[0] for p in pages)
+        control, report = (coding.read(p._replace(charset=coding.charset), 1e9)[0] for p in pages)
         assert control.content.subject == message.subject
         assert control.content.authorizing == message.authorizing
         assert report.content.content_returned == message.content_return
