@@ -206,14 +206,14 @@ class SqliteDatabase(Database):
     @contextmanager
     def writing(self, alone: bool = True) -> Iterator[Transaction]:
         with translating_errors(self.path):
-            self._when_unlocked(lambda: self._db.execute("BEGIN IMMEDIATE"))
+            self._when_unlocked(lambda: self._db.conn.execute("BEGIN IMMEDIATE"))
             yield from self._until_committed()
 
     @contextmanager
     def reading(self) -> Iterator[Transaction]:
         with translating_errors(self.path):
             self._set_busy_timeout(_BUSY_SECONDS)
-            self._db.execute("BEGIN")
+            self._db.conn.execute("BEGIN")
             yield from self._until_committed()
 
     def _until_committed(self) -> Iterator[Transaction]:

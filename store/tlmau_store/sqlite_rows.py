@@ -15,12 +15,15 @@ from msgspec.structs import astuple
 
 from tlmau_store.engine import Record, cells_of
 
-Statement = tuple[str, list[Any]]
+Statement = tuple[str, Sequence[Any]]
 
 _MOST_ROWS = 128
 
 
 def insertions(table: str, rows: Sequence[Record], conflict: str) -> Iterator[Statement]:
+    if len(rows) == 1:
+        yield _lone_insertion(table, rows[0].__struct_fields__, conflict), astuple(rows[0])
+        return
     for start in range(0, len(rows), _MOST_ROWS):
         cells = list(zip(*map(astuple, rows[start : start + _MOST_ROWS]), strict=True))
         shared, size, parameters = _bound(cells)
@@ -47,6 +50,12 @@ def _bound(cells: list[tuple[Any, ...]]) -> tuple[tuple[bool, ...], int, list[An
     parameters += [0] * (len(varying) * (size - count))
     parameters.append(count)
     return tuple(shared), size, parameters
+
+
+@lru_cache(256)
+def _lone_insertion(table: str, columns: tuple[str, ...], conflict: str) -> str:
+    names, marks = ", ".join(columns), ", ".join("?" * len(columns))
+    return f"INSERT OR FAIL INTO {table} ({names}) VALUES ({marks}) {conflict}"
 
 
 @lru_cache(256)

@@ -7,7 +7,6 @@ step adds what it causes to one `Work`, and `flow.working` goes on until nothing
 import random
 from datetime import UTC, datetime
 from enum import StrEnum
-from functools import lru_cache
 
 from attrs import define, field, frozen
 
@@ -106,14 +105,15 @@ class Work:
 
 def new_submission_id(now: float) -> str:
     """Return 16 letters and digits that sort by time."""
-    chance = random.getrandbits(35)
-    tail = _PAIRS[chance >> 25] + _PAIRS[chance >> 15 & 1023] + _PAIRS[chance >> 5 & 1023]
-    return first_id_at(now)[:9] + tail + _BASE32[chance & 31]
+    return _spelled(int(now * 1000) << 35 | random.getrandbits(35))
 
 
-@lru_cache(1)  # A commit's submissions share their time.
 def first_id_at(time: float) -> str:
-    return "".join([_BASE32[int(time * 1000) << 35 >> shift & 31] for shift in range(75, -1, -5)])
+    return _spelled(int(time * 1000) << 35)
+
+
+def _spelled(number: int) -> str:
+    return "".join([_PAIRS[number >> shift & 1023] for shift in (70, 60, 50, 40, 30, 20, 10, 0)])
 
 
 def moment(seconds: float) -> datetime:
