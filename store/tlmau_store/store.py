@@ -132,6 +132,10 @@ class Store:
         """Run `steps` on one snapshot, which holds every write that has been answered."""
         return await self._readers.run(lambda tx: steps(tx, *args, **kwargs))
 
+    async def read_merged(self, steps: Callable[[Transaction, list[T]], Sequence[R]], item: T) -> R:
+        """Read for one item. Those of one turn of the loop go through `steps` in one call."""
+        return await self._readers.run_merged(steps, item)
+
     async def survey(
         self, steps: Callable[Concatenate[Transaction, P], T], *args: P.args, **kwargs: P.kwargs
     ) -> T:

@@ -60,7 +60,7 @@ def check_output(site, database, message):
         tx.execute("UPDATE messages SET ipm_key = NULL")  # An example may repeat a THIS-IPM.
         flow.accept(site, tx, [Submission(terminal=ACME, message=message, body=body)])
         (delivered,), (notice,) = (
-            render(tx, terminal, output.lend_waiting(tx, terminal, "session", own=False))
+            render(tx, output.lend_waiting(tx, terminal, "session", own=False)[0])
             for terminal in (BETA, ACME)
         )
 
@@ -79,4 +79,4 @@ def test_notices_that_return_large_bodies_are_lent_one_at_a_time(site, database)
     with database.writing() as tx:
         flow.accept(site, tx, [large, large])
         loans = [output.lend_waiting(tx, ACME, "session", own=False) for _ in range(3)]
-    assert list(map(len, loans)) == [1, 1, 0]
+    assert [(len(lent), more) for lent, more in loans] == [(1, True), (1, False), (0, False)]

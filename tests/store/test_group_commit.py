@@ -75,6 +75,23 @@ def test_neighbours_with_the_same_steps_go_through_them_in_one_call(path):
     with_store(path, scenario)
 
 
+def test_reads_of_one_turn_share_a_call_and_one_that_fails_fails_alone(path):
+    def with_company(tx, items):
+        return [(1 / item, len(items)) for item in items]
+
+    async def scenario(store):
+        def reads(*items):
+            pending = (store.read_merged(with_company, item) for item in items)
+            return asyncio.gather(*pending, return_exceptions=True)
+
+        assert await reads(1, 2) == [(1, 2), (0.5, 2)]
+        good, bad = await reads(4, 0)
+        assert good == (0.25, 1)
+        assert isinstance(bad, ZeroDivisionError)
+
+    with_store(path, scenario)
+
+
 def test_a_failing_write_leaves_nothing_and_the_others_still_share_their_commits(path):
     def write(tx, number):
         note(tx, number)

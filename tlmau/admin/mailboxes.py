@@ -59,5 +59,4 @@ def find_entry(tx: Transaction, terminal_id: str, retrieval_id: int) -> records.
 
 def read_entry(tx: Transaction, terminal_id: str, retrieval_id: int) -> Parcel:
     """Return it as the terminal would get it."""
-    entry = find_entry(tx, terminal_id, retrieval_id)
-    return render(tx, entry.terminal, [entry])[0]
+    return render(tx, [find_entry(tx, terminal_id, retrieval_id)])[0]

@@ -17,6 +17,10 @@ from tlmau.tapdu.documents import Coding, Page
 from tlmau_store import Store, Transaction
 from tlmau_store.records import Entry
 
+_SMALL = (
+    2**14
+)  # Octets of documents. More are coded apart, so that no other session waits for them.
+
 
 class Line(Protocol):
     """The connection, as those who write to its session see it."""
@@ -59,10 +63,11 @@ class Pusher:
         terminal, session = self._caller.terminal, self._caller.session
         async with self._one_at_a_time:
             while not self._session.closing:
-                entries = await self._store.write(output.lend_waiting, terminal, session, own)
-                if not entries:
+                lent, more = await self._store.write(output.lend_waiting, terminal, session, own)
+                await self._send(lent, self._session.coding, delete=False)
+                # In a T.62 turn, nothing tells of what has come meanwhile.
+                if not (more or (lent and self._session.alternates)):
                     return
-                await self._send(entries, self._session.coding, delete=False)
 
     async def output_chosen(self, order: Order) -> None:
         """Output those of its entries that exist. Stop early where the unit needs the turn."""
@@ -76,15 +81,29 @@ class Pusher:
                 await self._send(entries, order.coding, order.delete)
 
     async def _send(self, entries: Sequence[Entry], coding: Coding, delete: bool) -> None:
-        terminal = self._caller.terminal
-
-        def written(tx: Transaction) -> list[tuple[int, list[Page]]]:
-            return [
-                (parcel.entry_id, coding.write(parcel.tapdu, parcel.body, time.time()))
-                for parcel in render(tx, terminal, entries)
-            ]
-
-        for entry_id, pages in await self._store.read(written):
-            self._session.send(pages, Loan(terminal, entry_id, delete))
+        if not entries:
+            return
+        if sum(entry.size for entry in entries) <= _SMALL:
+            written = await self._store.read_merged(_write, (entries, coding))
+        else:
+            (written,) = await self._store.read(_write, [(entries, coding)])
+        for entry_id, pages in written.items():
+            self._session.send(pages, Loan(self._caller.terminal, entry_id, delete))
         self._line.advance()
         await self._line.drained()
+
+
+def _write(
+    tx: Transaction, loans: list[tuple[Sequence[Entry], Coding]]
+) -> list[dict[int, list[Page]]]:
+    """Return the pages of each loan's entries, by their ids."""
+    rendered = render(tx, [entry for entries, _ in loans for entry in entries])
+    parcels = {parcel.entry_id: parcel for parcel in rendered}
+    return [
+        {
+            entry.id: coding.write(parcel.tapdu, parcel.body, time.time())
+            for entry in entries
+            if (parcel := parcels.get(entry.id))
+        }
+        for entries, coding in loans
+    ]

@@ -45,9 +45,13 @@ def _is_due(tx: Transaction, terminal: Terminal) -> bool:
     return due is None or due <= moment(tx.now) or since > tx.now  # The clock has gone back.
 
 
-def lend_waiting(tx: Transaction, terminal: str, session: str, own: bool) -> list[Entry]:
+def lend_waiting(
+    tx: Transaction, terminal: str, session: str, own: bool
+) -> tuple[list[Entry], bool]:
+    """Return what is lent, and whether more may wait."""
     waiting = mailbox.waiting(tx, terminal, session if own else None, MOST_AT_ONCE)
-    return lend(tx, waiting, session)
+    lent = lend(tx, waiting, session)
+    return lent, len(waiting) == MOST_AT_ONCE or len(lent) < len(waiting)
 
 
 def lend_chosen(tx: Transaction, terminal: str, session: str, ids: Sequence[int]) -> list[Entry]:

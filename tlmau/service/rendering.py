@@ -49,10 +49,10 @@ class Parcel:
     body: tuple[Document, ...]
 
 
-def render(tx: Transaction, terminal_id: str, entries: Sequence[Entry]) -> list[Parcel]:
-    terminal = terminals.get(tx, terminal_id)
-    if terminal is None:
-        return []
+def render(tx: Transaction, entries: Sequence[Entry]) -> list[Parcel]:
+    """Those of a terminal that has been removed are left out."""
+    owners = terminals.get_many(tx, {entry.terminal for entry in entries})
+    entries = [entry for entry in entries if entry.terminal in owners]
     rows = messages.get_many(tx, {entry.message_id for entry in entries})
     notices = [entry for entry in entries if entry.kind == MessageType.REPORT.value]
     reported = deliveries.in_notices(tx, notices)
@@ -67,7 +67,7 @@ def render(tx: Transaction, terminal_id: str, entries: Sequence[Entry]) -> list[
         else:
             content, body = _deliver(tx, entry, row)
         tapdu: tapdus.Tapdu = content
-        if terminal.document_store:
+        if owners[entry.terminal].document_store:
             tapdu = tapdus.OutputMessage(
                 retrieval_id=str(entry.id),
                 message_type=kind,

@@ -61,7 +61,7 @@ def page(tx: Transaction, terminal: str, after: int, limit: int) -> shapes.Page:
 def entry(tx: Transaction, terminal: str, entry_id: int) -> shapes.Entry | None:
     """Return the entry with its documents, or None if it has gone."""
     found = mailbox.get_many(tx, terminal, [entry_id])
-    parcels = render(tx, terminal, found)
+    parcels = render(tx, found)
     return _whole(tx, found[0], parcels[0]) if parcels else None
 
 
