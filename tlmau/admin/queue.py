@@ -201,7 +201,7 @@ def _due_at_once(work: Work, rows: Sequence[Delivery]) -> list[Delivery]:
 
 def _starts(work: Work, rows: Sequence[records.Message]) -> dict[int, float]:
     """No verb sends a message before the time that its originator deferred it to."""
-    deferred = {row.id: stored.deferred_until(row) for row in rows}
+    deferred = {row.id: row.deferred_until for row in rows}
     return {key: max(work.tx.now, time or 0) for key, time in deferred.items()}
 
 

@@ -133,7 +133,7 @@ def history(tx: Transaction, config: Config, any_id: str) -> History:
         call_id=row.call_id,
         own_id=_own_id(row),
         submitted_at=local(row.submitted_at, zone),
-        deferred_until=_if_any(stored.deferred_until(row), zone),
+        deferred_until=_if_any(row.deferred_until, zone),
         priority=PRIORITIES[row.priority].value,
         subject=row.subject,
         options=json.loads(row.options or "{}"),

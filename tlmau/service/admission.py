@@ -5,49 +5,28 @@ import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-from attrs import define, evolve, field
+from attrs import evolve
 
-from tlmau.model.addresses import Address, Channel
-from tlmau.model.conversion import convert
-from tlmau.model.message import BodyType, Message, Recipient, ReportRequest, TerminalType
+from tlmau.model.message import Message, ReportRequest
 from tlmau.model.names import terminal_name
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
-from tlmau.model.states import Ending, State
+from tlmau.model.states import State
 from tlmau.service import stored
 from tlmau.service.checks import check_submission
 from tlmau.service.pacing import keep_pace
 from tlmau.service.placing import enqueue, resolve
 from tlmau.service.restrictions import Restrictions, charge, read_restrictions
+from tlmau.service.targets import Target, probe, targets_of
 from tlmau.service.work import PRIORITIES, Kind, Submission, Work, new_submission_id
 from tlmau.tapdu import plain
 from tlmau.tapdu.errors import Cause, TapduError
 from tlmau.tapdu.names import write_name
-from tlmau.transfer.routes import no_route
 from tlmau_store import deliveries, drafts, mailbox, messages, records, terminals
 from tlmau_store.records import Delivery, Event
 
 REPORT_LEVELS = (ReportRequest.NO_REPORT, ReportRequest.NON_DELIVERY_REPORT, ReportRequest.REPORT)
 
-_TEXT_TYPES = {BodyType.IA5_TEXT, BodyType.TELEX, BodyType.TELETEX, BodyType.MESSAGE}
-_REACHABLE = Ending(State.DELIVERED, note="probe: there is a way to this recipient")
 _QUEUE_FULL = "the queue is full (limits.queue): try again later"
-_LOOP = Failure(
-    Reason.UNABLE_TO_TRANSFER, Diagnostic.LOOP_DETECTED, "that terminal has forwarded it already"
-)
-
-
-@define
-class _Target:
-    """One place, and the entries of the heading that name it."""
-
-    address: Address
-    failure: Failure | None = None
-    places: list[int] = field(factory=list)
-    entries: list[Recipient] = field(factory=list)
-
-    @property
-    def convert_to(self) -> TerminalType | None:
-        return next(filter(None, (entry.explicit_conversion for entry in self.entries)), None)
 
 
 def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message | TapduError]:
@@ -56,7 +35,7 @@ def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message
     subscribers = terminals.terms_of(tx, {submission.terminal for submission in submissions})
     room = work.site.config.limits.queue - deliveries.open_count(tx)
     results: list[records.Message | TapduError] = []
-    admitted: list[tuple[Submission, records.Message, list[_Target]]] = []
+    admitted: list[tuple[Submission, records.Message, list[Target]]] = []
     by_ipm: dict[tuple[str, str | None], records.Message] = {}
     for submission, message_id in zip(
         submissions, tx.reserve_ids("messages", len(submissions)), strict=True
@@ -66,7 +45,7 @@ def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message
             if submission.terminal not in subscribers and not submission.partner:
                 raise TapduError(Cause.ORIGINATOR_INVALID, "this terminal has been removed")
             check_submission(work, submission)
-            targets = _targets(work, submission)
+            targets = targets_of(work, submission)
             row = _row(submission, message_id, len(targets), tx.now)
             defaults, restricted = subscribers.get(submission.terminal, (None, None))
             if defaults or submission.options:
@@ -98,7 +77,7 @@ def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message
 
 
 def _restrict(
-    work: Work, submission: Submission, targets: Sequence[_Target], restrictions: Restrictions
+    work: Work, submission: Submission, targets: Sequence[Target], restrictions: Restrictions
 ) -> None:
     """Refuse all of it, or where nobody would hear that, fail each recipient that is too much."""
     placed = [target for target in targets if not target.failure]
@@ -130,33 +109,6 @@ def _take_from_drafts(work: Work, submission: Submission) -> None:
         if draft is None or draft.session != submission.session:
             raise TapduError(Cause.IPM_NOT_SUBMITTED, "another session has resumed this SEND")
         drafts.remove(work.tx, [draft.call_id])
-
-
-def _targets(work: Work, submission: Submission) -> list[_Target]:
-    targets: dict[Address, _Target] = {}
-    entries = submission.message.recipients
-    refusals: dict[int, Failure | None] = dict.fromkeys(range(len(entries)))
-    if submission.partner:  # Its heading also names recipients that others serve.
-        refusals = {one.place: one.refusal for one in submission.partner.envelope.addressees}
-    for place, refusal in refusals.items():
-        entry = entries[place]
-        address, failure = _place(work, entry, refusal)
-        if address.channel is Channel.LOCAL and address.value in submission.barred:
-            failure = _LOOP
-        target = targets.setdefault(address, _Target(address, failure))
-        target.places.append(place)
-        target.entries.append(entry)
-    return list(targets.values())
-
-
-def _place(work: Work, entry: Recipient, refusal: Failure | None) -> tuple[Address, Failure | None]:
-    name = stored.name_of(entry)
-    if refusal is None:
-        try:
-            return resolve(work, name, entry.terminal_type, entry.delivery_method), None
-        except Undeliverable as error:
-            refusal = error.failure
-    return Address(Channel.LOCAL, write_name(name)), refusal
 
 
 def _row(submission: Submission, message_id: int, recipients: int, now: float) -> records.Message:
@@ -216,7 +168,7 @@ def _earlier(
 
 
 def _store(
-    work: Work, admitted: Sequence[tuple[Submission, records.Message, list[_Target]]]
+    work: Work, admitted: Sequence[tuple[Submission, records.Message, list[Target]]]
 ) -> None:
     tx = work.tx
     ids = iter(tx.reserve_ids("deliveries", sum(len(targets) for _, _, targets in admitted)))
@@ -232,7 +184,7 @@ def _store(
                 delivery = delivery.replace(options=_as_json(own))
             if submission.kind is Kind.PROBE:  # Without its alternate, so that nothing is sent.
                 delivery = delivery.replace(alternate=None)
-                if ending := _probe(work, submission.message, target):
+                if ending := probe(work, submission.message, target):
                     work.endings.append((delivery, ending))
                 else:
                     delivery = enqueue(work, delivery)
@@ -249,7 +201,7 @@ def _store(
 def _delivery(
     work: Work,
     message: Message,
-    target: _Target,
+    target: Target,
     row: records.Message,
     delivery_id: int,
     position: int,
@@ -281,27 +233,3 @@ def _delivery(
         expires_at=min(expires_at, row.expires_at or expires_at),
         display_name=target.entries[0].descriptor.free_form_name,
     )
-
-
-def _probe(work: Work, message: Message, target: _Target) -> Ending | None:
-    """Return None where only an X.400 partner can tell."""
-    channel = target.address.channel
-    if target.failure:
-        return Ending(State.FAILED, target.failure)
-    if target.convert_to:
-        try:
-            convert((), target.convert_to, channel, message.conversion)
-        except Undeliverable as error:
-            return Ending(State.FAILED, error.failure)
-    if channel is Channel.LOCAL:
-        return _REACHABLE
-    if not work.site.router.via(channel, target.address.value):
-        return Ending(State.FAILED, no_route(channel))
-    if channel is Channel.X400:
-        return None
-    carried = _TEXT_TYPES | ({BodyType.G3_FAX} if channel is Channel.FAX else set())
-    if channel is not Channel.MAIL and not carried.issuperset(message.body_types):
-        detail = f"the {channel} channel can't carry that BODY-TYPE"
-        unsupported = Diagnostic.INFORMATION_TYPE_UNSUPPORTED
-        return Ending(State.FAILED, Failure(Reason.UNABLE_TO_TRANSFER, unsupported, detail))
-    return _REACHABLE

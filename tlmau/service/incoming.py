@@ -15,15 +15,14 @@ from tlmau.model.incoming import Incoming, terminal_for
 from tlmau.model.message import Message, Recipient
 from tlmau.model.names import Descriptor, ORName, fold, terminal_name
 from tlmau.model.reports import Diagnostic, Undeliverable
-from tlmau.model.states import State
 from tlmau.service import stored
+from tlmau.service.own_rows import delivery_row, message_row
 from tlmau.service.placing import LOCAL
 from tlmau.service.receipts import Arrival
-from tlmau.service.work import PRIORITIES, Kind, Work, new_submission_id
-from tlmau.tapdu import plain
+from tlmau.service.work import PRIORITIES, Kind, Work
 from tlmau.tapdu.names import write_name
 from tlmau_store import deliveries, messages, records, terminals
-from tlmau_store.records import Delivery, Event
+from tlmau_store.records import Event
 
 log = structlog.get_logger()
 
@@ -50,29 +49,17 @@ def take_in(work: Work, backend: str, arrived: Sequence[Incoming]) -> None:
             ),
             subject=one.subject,
         )
-        row = records.Message(
-            id=tx.reserve_ids("messages", 1)[0],
-            submission_id=new_submission_id(tx.now),
-            kind=Kind.MESSAGE,
-            terminal=originator,
-            session=None,
-            call_id=None,
+        priority = PRIORITIES.index(message.priority)
+        row = message_row(tx, Kind.MESSAGE, originator, priority, message, one.body).replace(
             ipm_key=identity,
-            digest=None,
             submitted_at=one.sent_at or tx.now,
-            priority=PRIORITIES.index(message.priority),
-            deadline=None,
-            expires_at=None,
             subject=one.subject,
             conversion=message.conversion.value,
-            size=sum(len(part.content) for part in one.body),
-            heading=plain.dumps(message),
-            open_deliveries=1,
             came_through=backend,
         )
         messages.add(tx, [row], stored.body_rows(row.id, one.body))
         messages.record(tx, [Event(row.id, None, tx.now, "accepted", f"through {backend}")])
-        delivery = _unplaced(tx.reserve_ids("deliveries", 1)[0], row)
+        delivery = delivery_row(tx, row, address="", partner=None)
         deliveries.add(tx, [delivery], [row])
         work.arrivals.append(delivery)
 
@@ -113,23 +100,3 @@ def _name(address: Address | None, key: str | None = None) -> ORName:
 
 def _value(text: str) -> str:
     return " ".join(text.split())[:_LONGEST_VALUE]
-
-
-def _unplaced(delivery_id: int, row: records.Message) -> Delivery:
-    return Delivery(
-        id=delivery_id,
-        message_id=row.id,
-        position=1,
-        entries="[0]",
-        report=0,
-        priority=row.priority,
-        convert_to=None,
-        alternate=None,
-        redirected_to=None,
-        channel=LOCAL,
-        address="",
-        state=State.QUEUED,
-        backend=None,
-        due_at=None,
-        expires_at=None,
-    )

@@ -19,6 +19,7 @@ from tlmau.model.states import DELIVERED
 from tlmau.model.transfers import Addressee, Envelope, Hop, Receipt, Relayed, Unusable
 from tlmau.service import receipts, replies, stored
 from tlmau.service.admission import REPORT_LEVELS, admit
+from tlmau.service.own_rows import delivery_row
 from tlmau.service.placing import resolve
 from tlmau.service.work import Intake, Kind, Partner, Submission, Work, moment
 from tlmau.tapdu import plain
@@ -191,7 +192,7 @@ def _take_receipt(work: Work, partner: Partner, relayed: Relayed, receipt: Recei
             address, onwards = place.value, receipts.partner_for(work, place)
         except Undeliverable as error:
             failure = error.failure
-    delivery = replies.delivery_for(tx, row, address, onwards)
+    delivery = delivery_row(tx, row, address, onwards)
     delivery = delivery.replace(report=REPORT_LEVELS.index(replies.wish_of(addressee)))
     deliveries.add(tx, [delivery], [row])
     if failure:

@@ -6,7 +6,7 @@ from typing import Any
 from attrs import frozen
 
 from tlmau.model.addresses import Address, Channel
-from tlmau.model.message import Conversion, Document, Message, Recipient
+from tlmau.model.message import Document, Message, Recipient
 from tlmau.model.names import Descriptor, ORName, terminal_name
 from tlmau.model.reports import (
     Diagnostic,
@@ -18,12 +18,12 @@ from tlmau.model.reports import (
     Undeliverable,
 )
 from tlmau.model.transfers import way_back
-from tlmau.service import replies, stored
+from tlmau.service import stored
 from tlmau.service.checks import check_own_name
+from tlmau.service.own_rows import delivery_row, message_row
 from tlmau.service.placing import resolve
 from tlmau.service.restrictions import permit, restrictions_of
-from tlmau.service.work import PRIORITIES, Kind, Work, moment, new_submission_id
-from tlmau.tapdu import plain
+from tlmau.service.work import PRIORITIES, Kind, Work, moment
 from tlmau.tapdu.errors import Cause, TapduError, quote
 from tlmau.tapdu.names import write_name
 from tlmau.tapdu.tapdus import ConversionIndication, ExplicitRn, MessageType, ReceiptStatusNotice
@@ -176,25 +176,8 @@ def _notice(tx: Transaction, sender: str, to: ORName, **elements: Any) -> Receip
 def row_for(
     tx: Transaction, sender: str, notice: ReceiptStatusNotice, body: Sequence[Document]
 ) -> records.Message:
-    return records.Message(
-        id=tx.reserve_ids("messages", 1)[0],
-        submission_id=new_submission_id(tx.now),
-        kind=Kind.RECEIPT,
-        terminal=sender,
-        session=None,
-        call_id=None,
-        ipm_key=None,
-        digest=None,
-        submitted_at=tx.now,
-        priority=PRIORITIES.index(notice.priority),
-        deadline=None,
-        expires_at=None,
-        subject=None,
-        conversion=Conversion.PROHIBITED.value,
-        size=sum(len(part.content) for part in body),
-        heading=plain.dumps(notice),
-        open_deliveries=0,
-    )
+    row = message_row(tx, Kind.RECEIPT, sender, PRIORITIES.index(notice.priority), notice, body)
+    return row.replace(open_deliveries=0)
 
 
 def put_in_mailbox(tx: Transaction, row: records.Message, terminal: str) -> None:
@@ -212,6 +195,6 @@ def _submit(
     messages.add(tx, [row], stored.body_rows(row.id, body))
     messages.record(tx, [Event(row.id, None, tx.now, "accepted")])
     if partner:
-        deliveries.add(tx, [replies.delivery_for(tx, row, to, partner)], [row])
+        deliveries.add(tx, [delivery_row(tx, row, to, partner)], [row])
     else:
         put_in_mailbox(tx, row, to)

@@ -4,13 +4,12 @@ from collections.abc import Iterable, Sequence
 
 from attrs import evolve, frozen
 
-from tlmau.model.addresses import Channel
-from tlmau.model.message import Conversion, Message, ReportRequest
-from tlmau.model.states import SUCCESSES, State
+from tlmau.model.message import Message, ReportRequest
+from tlmau.model.states import SUCCESSES
 from tlmau.model.transfers import Addressee, Envelope, Fate, way_back
 from tlmau.service import stored
-from tlmau.service.work import Kind, moment, new_submission_id
-from tlmau.tapdu import plain
+from tlmau.service.own_rows import delivery_row, message_row
+from tlmau.service.work import Kind, moment
 from tlmau.tapdu.names import read_name
 from tlmau_store import Transaction, deliveries, messages, records
 from tlmau_store.records import Delivery, Event
@@ -35,29 +34,11 @@ def report(tx: Transaction, message_id: int, ended: Sequence[Delivery]) -> None:
     body = stored.body_of(
         messages.documents(tx, [message_id])[message_id] if verdict.returned else ()
     )
-    row = records.Message(
-        id=tx.reserve_ids("messages", 1)[0],
-        submission_id=new_submission_id(tx.now),
-        kind=Kind.REPORT,
-        terminal=subject.terminal,
-        session=None,
-        call_id=None,
-        ipm_key=None,
-        digest=None,
-        submitted_at=tx.now,
-        priority=subject.priority,
-        deadline=None,
-        expires_at=None,
-        subject=None,
-        conversion=Conversion.PROHIBITED.value,
-        size=sum(len(part.content) for part in body),
-        heading=plain.dumps(verdict),
-        open_deliveries=1,
-    )
+    row = message_row(tx, Kind.REPORT, subject.terminal, subject.priority, verdict, body)
     messages.add(tx, [row], stored.body_rows(row.id, body))
     messages.record(tx, [Event(row.id, None, tx.now, "accepted", f"on {subject.submission_id}")])
     address = way_back(subject.came_through) + subject.terminal
-    deliveries.add(tx, [delivery_for(tx, row, address, subject.came_through)], [row])
+    deliveries.add(tx, [delivery_row(tx, row, address, subject.came_through)], [row])
     deliveries.put_in_notices(tx, [one.replace(notice_id=row.id) for one in ended])
 
 
@@ -81,29 +62,6 @@ def wish_of(addressee: Addressee) -> ReportRequest:
     if addressee.failure_to_mta and addressee.recipient.report is ReportRequest.NO_REPORT:
         return ReportRequest.NON_DELIVERY_REPORT
     return addressee.recipient.report
-
-
-def delivery_for(
-    tx: Transaction, row: records.Message, address: str, backend: str | None
-) -> Delivery:
-    """Return the one delivery of a report or a receipt, due now."""
-    return Delivery(
-        id=tx.reserve_ids("deliveries", 1)[0],
-        message_id=row.id,
-        position=1,
-        entries="[0]",
-        report=0,
-        priority=row.priority,
-        convert_to=None,
-        alternate=None,
-        redirected_to=None,
-        channel=Channel.X400 if backend else Channel.LOCAL,
-        address=address,
-        state=State.QUEUED,
-        backend=backend,
-        due_at=tx.now if backend else None,
-        expires_at=None,
-    )
 
 
 def _is_wanted(addressee: Addressee, delivery: Delivery) -> bool:

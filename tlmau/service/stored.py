@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Iterable
-from datetime import datetime
 
 from attrs import evolve
 
@@ -31,11 +30,6 @@ def message_of(row: records.Message) -> Message:
         this_ipm=IpmId(given.local_id, user),
         latest_delivery=None if row.deadline is None else moment(row.deadline),
     )
-
-
-def deferred_until(row: records.Message) -> float | None:
-    deferred = json.loads(row.heading).get("flags", {}).get("deferred_delivery")
-    return datetime.fromisoformat(deferred).timestamp() if deferred else None
 
 
 def envelope_of(row: records.Message) -> Envelope | None:

@@ -1,0 +1,85 @@
+"""The distinct places that a submission names, and what a probe can tell of each."""
+
+from attrs import define, field
+
+from tlmau.model.addresses import Address, Channel
+from tlmau.model.conversion import convert
+from tlmau.model.message import BodyType, Message, Recipient, TerminalType
+from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
+from tlmau.model.states import Ending, State
+from tlmau.service import stored
+from tlmau.service.placing import resolve
+from tlmau.service.work import Submission, Work
+from tlmau.tapdu.names import write_name
+from tlmau.transfer.routes import no_route
+
+_TEXT_TYPES = {BodyType.IA5_TEXT, BodyType.TELEX, BodyType.TELETEX, BodyType.MESSAGE}
+_REACHABLE = Ending(State.DELIVERED, note="probe: there is a way to this recipient")
+_LOOP = Failure(
+    Reason.UNABLE_TO_TRANSFER, Diagnostic.LOOP_DETECTED, "that terminal has forwarded it already"
+)
+
+
+@define
+class Target:
+    """One place, and the entries of the heading that name it."""
+
+    address: Address
+    failure: Failure | None = None
+    places: list[int] = field(factory=list)
+    entries: list[Recipient] = field(factory=list)
+
+    @property
+    def convert_to(self) -> TerminalType | None:
+        return next(filter(None, (entry.explicit_conversion for entry in self.entries)), None)
+
+
+def targets_of(work: Work, submission: Submission) -> list[Target]:
+    targets: dict[Address, Target] = {}
+    entries = submission.message.recipients
+    refusals: dict[int, Failure | None] = dict.fromkeys(range(len(entries)))
+    if submission.partner:  # Its heading also names recipients that others serve.
+        refusals = {one.place: one.refusal for one in submission.partner.envelope.addressees}
+    for place, refusal in refusals.items():
+        entry = entries[place]
+        address, failure = _place(work, entry, refusal)
+        if address.channel is Channel.LOCAL and address.value in submission.barred:
+            failure = _LOOP
+        target = targets.setdefault(address, Target(address, failure))
+        target.places.append(place)
+        target.entries.append(entry)
+    return list(targets.values())
+
+
+def _place(work: Work, entry: Recipient, refusal: Failure | None) -> tuple[Address, Failure | None]:
+    name = stored.name_of(entry)
+    if refusal is None:
+        try:
+            return resolve(work, name, entry.terminal_type, entry.delivery_method), None
+        except Undeliverable as error:
+            refusal = error.failure
+    return Address(Channel.LOCAL, write_name(name)), refusal
+
+
+def probe(work: Work, message: Message, target: Target) -> Ending | None:
+    """Return None where only an X.400 partner can tell."""
+    channel = target.address.channel
+    if target.failure:
+        return Ending(State.FAILED, target.failure)
+    if target.convert_to:
+        try:
+            convert((), target.convert_to, channel, message.conversion)
+        except Undeliverable as error:
+            return Ending(State.FAILED, error.failure)
+    if channel is Channel.LOCAL:
+        return _REACHABLE
+    if not work.site.router.via(channel, target.address.value):
+        return Ending(State.FAILED, no_route(channel))
+    if channel is Channel.X400:
+        return None
+    carried = _TEXT_TYPES | ({BodyType.G3_FAX} if channel is Channel.FAX else set())
+    if channel is not Channel.MAIL and not carried.issuperset(message.body_types):
+        detail = f"the {channel} channel can't carry that BODY-TYPE"
+        unsupported = Diagnostic.INFORMATION_TYPE_UNSUPPORTED
+        return Ending(State.FAILED, Failure(Reason.UNABLE_TO_TRANSFER, unsupported, detail))
+    return _REACHABLE
