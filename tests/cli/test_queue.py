@@ -90,15 +90,18 @@ def test_expire_ends_anything_open_with_a_notice_and_delete_only_the_unsent_with
 
 
 def test_a_verb_needs_something_to_work_on_and_takes_many_in_steps(shell, rig):
-    for line in (
-        "queue delete",
-        "queue delete ''",
-        "queue delete --terminal ' '",
-        "queue delete X --all",
-    ):
+    for line in ("queue delete", "queue delete ''", "queue delete X --all"):
         assert "ID" in shell.error(line, exit_code=2)
+    for line in ("queue delete --terminal ' '", "queue delete --state queued --terminal ''"):
+        assert "--terminal is empty" in shell.error(line, exit_code=2)
+    assert "names none" in shell.error("queue delete --state ,")
     assert "no message has the id X" in shell.error("queue expire X")
-    stuck(rig).send(sms(*range(1100)), "circular")
+    circular = stuck(rig).send(sms(*range(1100)), "circular")["SUBMISSION-ID"]
+    assert "no message has the id X" in shell.error(f"queue delete {circular} X")
+    for command in ("queue hold", "messages list"):
+        assert 'did you mean "vola"?' in shell(f"{command} --backend volaa").stderr
+        assert 'no terminal "ACME"' in shell(f"{command} --terminal ACME").stderr
+        assert shell(f"{command} --terminal {ACME} --backend vola --channel fax").stderr == ""
     assert shell.json_document("queue hold --channel sms")["changed"] == 1101
     assert len(shell.json_document("queue list --state held")) == 1101
     assert (

@@ -127,8 +127,7 @@ def _mark_restored(config: Config, database: Database, backup: Path, who: str, h
         audit.record(tx, who, "restore", str(backup))
         admins.end_all_sessions(tx)  # Some may have been ended since.
         ids = queue.choose(tx, config, order) if hold else []
-        steps = (ids[start : start + queue.STEP] for start in range(0, len(ids), queue.STEP))
-        return sum(queue.apply(tx, site, order, step).changed for step in steps)
+        return sum(queue.apply(tx, site, order, step).changed for step in queue.steps(ids))
 
 
 def _set_aside(store: Path) -> Path | None:

@@ -44,6 +44,8 @@ def criteria(tx: Transaction, config: Config, given: Filter) -> searching.Criter
     """Raise AdminError, naming the field."""
     zone = config.unit.timezone
     words = [word.strip().lower() for word in given.state.split(",") if word.strip()]
+    if given.state.strip() and not words:  # It would match everything.
+        raise AdminError(f'state: "{given.state}" names none')
     states = [_one_of(re.sub("[ -]", "_", word), list(State), "state") for word in words]
     channel = given.channel.strip().lower()
     return searching.Criteria(
@@ -59,6 +61,16 @@ def criteria(tx: Transaction, config: Config, given: Filter) -> searching.Criter
         until=read_moment(given.until, zone, tx.now, "until") if given.until.strip() else None,
         only_open=bool(states) and not FINAL_STATES.intersection(states),
     )
+
+
+def unknown_names(tx: Transaction, config: Config, given: Filter) -> list[str]:
+    """Say what may be mistyped. It is no error: old messages name what has since been removed."""
+    terminal, backend, doubts = given.terminal.strip(), given.backend.strip(), []
+    if terminal and not terminals.find(tx, fold(terminal)):
+        doubts.append(f'There is no terminal "{terminal}": see `tlmau terminal list`.')
+    if backend and backend not in config.backends:
+        doubts.append(f'There is no back end "{backend}"; {suggest(backend, config.backends)}')
+    return doubts
 
 
 def spellings_of_id(tx: Transaction, text: str) -> tuple[str, ...]:

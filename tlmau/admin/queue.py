@@ -1,7 +1,7 @@
 """The queue verbs. Each takes the recipients that it can, and says why it left the others.
 
-`choose` finds the recipients, and `apply` is given `STEP` of them in each transaction, so that a
-running unit isn't kept waiting.
+`choose` finds the recipients, and `apply` is given one of their `steps` in each transaction, so
+that a running unit isn't kept waiting.
 """
 
 from collections import Counter
@@ -71,6 +71,10 @@ def choose(tx: Transaction, config: Config, order: Order) -> list[int]:
     if order.filter.id.strip():
         wanted = wanted._replace(ids=(find_message(tx, order.filter.id).submission_id,))
     return searching.matching_ids(tx, wanted._replace(only_open=True))
+
+
+def steps(ids: Sequence[int]) -> list[Sequence[int]]:
+    return [ids[start : start + STEP] for start in range(0, len(ids), STEP)]
 
 
 def announce(tx: Transaction, order: Order, matched: int) -> None:

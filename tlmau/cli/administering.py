@@ -14,10 +14,10 @@ import attrs
 import click
 
 from tlmau.admin.errors import AdminError
-from tlmau.admin.filters import Filter
+from tlmau.admin.filters import Filter, unknown_names
 from tlmau.admin.search import Found, search
 from tlmau.cli.configured import opened
-from tlmau.cli.printing import reporting, show, show_table
+from tlmau.cli.printing import one_line, reporting, show, show_table
 from tlmau.cli.values import Text
 from tlmau.config import Config
 from tlmau_store import Database
@@ -74,6 +74,14 @@ def say_there_is_more() -> None:
     click.echo("There are more: narrow the search, or give --limit.", err=True)
 
 
+def warn_of_unknown_names(config: Config, database: Database, given: Filter) -> None:
+    """For a filter that found nothing, which must not pass for "it was never sent"."""
+    with database.reading() as tx:
+        doubts = unknown_names(tx, config, given)
+    for doubt in doubts:
+        click.echo(one_line(doubt), err=True)
+
+
 def list_recipients(
     path: Path, given: Filter, limit: int | None, as_json: bool, only_open: bool = False
 ) -> None:
@@ -84,6 +92,8 @@ def list_recipients(
         while left:
             with database.reading() as tx:
                 page = search(tx, config, given, min(left, PAGE) + 1, before, only_open)
+            if not page:
+                warn_of_unknown_names(config, database, given)
             shown = page[: min(left, PAGE)]
             yield from shown
             if len(page) == len(shown):

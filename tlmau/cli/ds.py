@@ -136,6 +136,8 @@ def export(
         everything = _entries(config, database, terminal_id, most_rows(0, as_json=False))
         ids = retrieval_ids or [entry.retrieval_id for entry in everything]
         with database.writing() as tx:
+            for retrieval_id in retrieval_ids:  # A wrong one leaves no files, and no record.
+                mailboxes.find_entry(tx, terminal_id, retrieval_id)
             audit.record(tx, who(), "ds export", f"{len(ids)} of {terminal_id}'s entries")
         output.mkdir(parents=True, exist_ok=True)
         for done, retrieval_id in enumerate(ids, start=1):

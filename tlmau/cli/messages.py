@@ -86,7 +86,7 @@ def _show_recipient(one: search.RecipientHistory) -> None:
     facts = {
         "why": ": ".join(filter(None, (one.diagnostic or one.reason, one.detail))),
         "next attempt": clock(one.next_attempt_at),
-        "given up at": clock(one.expires_at),
+        "deadline": clock(one.expires_at),
     }
     for label, fact in facts.items():
         if fact:

@@ -1,10 +1,13 @@
 """`queue list`, and the queue verbs."""
 
+from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import click
 from attrs import evolve
+from click.core import ParameterSource
 
 from tlmau.admin import queue as verbs
 from tlmau.admin.filters import Filter
@@ -15,6 +18,7 @@ from tlmau.cli.administering import (
     limit_option,
     list_recipients,
     progress_bar,
+    warn_of_unknown_names,
     who,
 )
 from tlmau.cli.configured import config_option
@@ -58,18 +62,22 @@ def list_queue(limit: int | None, as_json: bool, config_path: Path, **given: str
     list_recipients(config_path, Filter(**given), limit, as_json, only_open=True)
 
 
-def _carry_out(order: Order, config_path: Path) -> Result:
-    result = Result()
-    with administering(config_path) as (config, database), progress_bar(order.verb) as progress:
+def _carry_out(orders: Sequence[Order], config_path: Path) -> Result:
+    result, label = Result(), orders[0].verb
+    with administering(config_path) as (config, database), progress_bar(label) as progress:
         site = Site(config, Router(config.routes))
-        with database.reading() as tx:
-            ids = verbs.choose(tx, config, order)
+        with database.reading() as tx:  # All are chosen first, so that a wrong id changes nothing.
+            chosen = [verbs.choose(tx, config, order) for order in orders]
         with database.writing() as tx:
-            verbs.announce(tx, order, len(ids))
-        for start in range(0, len(ids), verbs.STEP):
+            for order, ids in zip(orders, chosen, strict=True):
+                verbs.announce(tx, order, len(ids))
+        everyone = list(dict.fromkeys(chain(*chosen)))
+        if not everyone:
+            warn_of_unknown_names(config, database, orders[0].filter)
+        for step in verbs.steps(everyone):
             with database.writing() as tx:
-                result.add(verbs.apply(tx, site, order, ids[start : start + verbs.STEP]))
-            progress(min(start + verbs.STEP, len(ids)), len(ids))
+                result.add(verbs.apply(tx, site, orders[0], step))
+            progress(result.changed + result.left.total(), len(everyone))
             give_others_a_turn()
     return result
 
@@ -83,14 +91,18 @@ def _add_verb(verb: Verb) -> None:
         via: str | None = None,
         **given: str,
     ) -> None:
+        source = click.get_current_context().get_parameter_source
+        named = [name for name in given if source(name) is ParameterSource.COMMANDLINE]
+        for name in named:
+            if not given[name].strip():  # As from a script's unset variable: it would match all.
+                raise click.UsageError(f"--{name} is empty")
         chosen = Filter(**given)
         if not all(one.strip() for one in ids) or (ids and chosen.id):
             raise click.UsageError("an ID is empty, or stands beside --id")
-        if everything == bool(ids or any(text.strip() for text in given.values())):
+        if everything == bool(ids or named):
             raise click.UsageError("give an ID or a filter, or else --all")
-        result = Result()
-        for one in ids or [chosen.id]:
-            result.add(_carry_out(Order(verb, evolve(chosen, id=one), who(), via), config_path))
+        orders = [Order(verb, evolve(chosen, id=one), who(), via) for one in ids or [chosen.id]]
+        result = _carry_out(orders, config_path)
         left = "".join(f" Left {count}: {why}." for why, count in result.left.items())
         if as_json:
             show_json({"changed": result.changed, "left": dict(result.left)})

@@ -55,7 +55,7 @@ class Verbs:
 
     async def _question(self, order: Order, ids: Sequence[int], back: str) -> Page:
         unit, foreseen = self._unit, Result()
-        for step in _steps(ids):
+        for step in queue.steps(ids):
             foreseen.add(await unit.store.survey(queue.foresee, unit.config, order, step))
         values = {
             "verb": order.verb,
@@ -70,7 +70,7 @@ class Verbs:
     async def _carry_out(self, order: Order, ids: Sequence[int]) -> Done:
         unit, result = self._unit, Result()
         try:
-            for step in _steps(ids):
+            for step in queue.steps(ids):
                 result.add(await unit.store.write(queue.apply, unit.site, order, step))
         except StoreError as error:  # The steps before it stand, and the admin must know.
             return Done(order.verb, result, str(error))
@@ -83,7 +83,3 @@ def _order(request: Request) -> Order:
     verb = Verb(request.text("verb"))
     via = request.text("via") if verb is Verb.REROUTE else ""
     return Order(verb, filter_of(request), request.admin, via or None)
-
-
-def _steps(ids: Sequence[int]) -> list[Sequence[int]]:
-    return [ids[start : start + queue.STEP] for start in range(0, len(ids), queue.STEP)]
