@@ -15,6 +15,7 @@ import pytest
 from standardwebhooks import Webhook
 
 from tests.support.api import DESCRIPTION, Caller, check_shape, serving
+from tests.support.bank import http
 from tests.support.rig import ACME, BETA, GAMMA, eventually
 from tests.support.scripted import refusing_url
 from tests.support.service import NOBODY, collect
@@ -73,6 +74,10 @@ def test_a_notice_is_repeated_through_a_crash_until_taken_and_holds_up_no_other(
     assert [one["submission_id"] for one in acme.entries(1)] == [spurned]
     later = [one["data"]["submission_id"] for key, one in receiver.events(13) if key != first_id]
     assert sorted(later) == sorted(others)
+
+    posts = http(rig, "GET", "/metrics")[1]
+    assert 'tlmau_webhook_posts_total{outcome="taken"} 10.0' in posts
+    assert float(posts.split('posts_total{outcome="failed"} ')[1].split()[0]) >= 2
 
     posting = threading.Event()
     receiver.answer = lambda _: posting.set() or (receiver.server.stopping.wait(PATIENCE) and 500)

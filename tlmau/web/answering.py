@@ -1,42 +1,24 @@
-"""Answer an HTTP request from a coroutine, and refuse a body that is too large."""
+"""Answer an HTTP request from a coroutine."""
 
 import asyncio
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Coroutine
 from typing import Any
 
 import structlog
-from twisted.web.server import NOT_DONE_YET, Request
+from twisted.web.server import NOT_DONE_YET
 
 from tlmau.access.guard import Denial, Denied
-from tlmau.limits import DEFAULT_LIMITS
 from tlmau_store import StoreError
 
 log = structlog.get_logger()
 
-_TOO_LARGE = "HTTP/1.1 413 Content Too Large\r\nConnection: close\r\nContent-Type: text/plain\r\n"
 _running: set[asyncio.Task[None]] = set()  # The loop itself holds a task only weakly.
 
 
-class BoundedRequest(Request):
-    largest_body: int = DEFAULT_LIMITS.http_body
-    _received = 0
-
-    def handleContentChunk(self, data: bytes) -> None:
-        within_limit = self._received <= self.largest_body
-        self._received += len(data)
-        if self._received <= self.largest_body:
-            super().handleContentChunk(data)  # type: ignore[no-untyped-call]
-        elif within_limit:
-            channel: Any = self.channel
-            text = f"a body may have {self.largest_body} octets (limits.http_body)\n"
-            channel.transport.write(
-                f"{_TOO_LARGE}Content-Length: {len(text)}\r\n\r\n{text}".encode()
-            )
-            channel.loseConnection()
-
-    def requestReceived(self, command: bytes, path: bytes, version: bytes) -> None:
-        if self._received <= self.largest_body:
-            super().requestReceived(command, path, version)  # type: ignore[no-untyped-call]
+def in_background(work: Coroutine[Any, Any, None]) -> None:
+    task = asyncio.get_event_loop().create_task(work)
+    _running.add(task)
+    task.add_done_callback(_running.discard)
 
 
 def status_of(denied: Denied) -> int:
@@ -63,6 +45,7 @@ def answer_later(
         if not closed.called:
             body = text.encode() if isinstance(text, str) else text
             request.setResponseCode(status)
+            request.advise_retry(status, body)
             if status != 204:
                 request.setHeader("Content-Type", content_type)
                 request.setHeader("Content-Length", str(len(body)))
@@ -71,7 +54,5 @@ def answer_later(
             request.finish()
 
     closed = request.notifyFinish().addErrback(lambda _: None)
-    task = asyncio.get_event_loop().create_task(answer())
-    _running.add(task)
-    task.add_done_callback(_running.discard)
+    in_background(answer())
     return NOT_DONE_YET

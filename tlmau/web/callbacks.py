@@ -8,6 +8,7 @@ from attrs import frozen
 from twisted.web.resource import Resource
 
 from tlmau.web.answering import answer_later
+from tlmau.web.request import text_of
 
 
 @frozen
@@ -25,8 +26,8 @@ class Callbacks(Resource):
 
     def render_POST(self, request: Any) -> int:
         name, _, secret = b"/".join(request.postpath).partition(b"/")
-        form = {_text(key): _text(values[0]) for key, values in request.args.items()}
-        return answer_later(request, self._handle(_text(name), secret, form))
+        form = {text_of(key): text_of(values[0]) for key, values in request.args.items()}
+        return answer_later(request, self._handle(text_of(name), secret, form))
 
     render_GET = render_POST
 
@@ -38,7 +39,3 @@ class Callbacks(Resource):
             return 200, await callback.handle(form)
         except ValueError as error:
             return 400, f"{error}\n"
-
-
-def _text(octets: bytes) -> str:
-    return octets.decode(errors="replace")

@@ -6,12 +6,11 @@ from attrs import evolve
 
 from tlmau.access.guard import Denial, Denied, Guard
 from tlmau.access.tls import peer_of
+from tlmau.web.request import text_of
 
 
 def basic_credentials(request: Any) -> tuple[str, str]:
-    return request.getUser().decode(errors="replace"), request.getPassword().decode(
-        errors="replace"
-    )
+    return text_of(request.getUser()), text_of(request.getPassword())
 
 
 def challenge(request: Any) -> tuple[int, str]:

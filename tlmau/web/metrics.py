@@ -11,6 +11,7 @@ from twisted.web.resource import Resource
 from tlmau.admin.overview import Waiting, queue_depths
 from tlmau.transfer.health import Health
 from tlmau.web.answering import answer_later
+from tlmau.web.api.webhooks import POSTS
 from tlmau.web.vitals import Vitals
 from tlmau_store import Store, Transaction, deliveries, tallies
 
@@ -27,6 +28,13 @@ def _read(tx: Transaction) -> _Stored:
     return _Stored(tallies.totals(tx), deliveries.open_count(tx), queue_depths(tx), tx.octets())
 
 
+def _webhook_posts() -> Metric:
+    posts = CounterMetricFamily("tlmau_webhook_posts", "Notices posted.", labels=["outcome"])
+    for outcome, count in POSTS.items():
+        posts.add_metric([outcome], count)
+    return posts
+
+
 @frozen
 class _Snapshot:
     stored: _Stored
@@ -36,6 +44,7 @@ class _Snapshot:
     def collect(self) -> Iterator[Metric]:
         yield from self._recipients()
         yield from self._backends()
+        yield _webhook_posts()
         stored, vitals = self.stored, self.vitals
         oldest = max((one.oldest_age for one in stored.waiting), default=0)
         for name, meaning, value in (
@@ -86,7 +95,7 @@ class Metrics(Resource):
         self._vitals = vitals
 
     def render_GET(self, request: Any) -> int:
-        return answer_later(request, self._text())
+        return answer_later(request, self._text(), "text/plain; version=0.0.4; charset=utf-8")
 
     async def _text(self) -> tuple[int, str]:
         backends = await self._vitals.backends()

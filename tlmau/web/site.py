@@ -1,5 +1,8 @@
 """The HTTP listener. `/healthz` answers 200 while the store takes writes, and else 503."""
 
+import asyncio
+import time
+from collections import Counter
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -13,28 +16,40 @@ from tlmau.web.api.resource import Api
 from tlmau.web.callbacks import Callback, Callbacks
 from tlmau_store import Store
 
+_BETWEEN_CHECKS = 0.1
 
-class _Health(Resource):
+
+class Health(Resource):
+    """Callers share the store's checks, and each gets one that began after it asked."""
+
     isLeaf = True
 
     def __init__(self, store: Store) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
         self._store = store
+        self._next: asyncio.Task[None] | None = None
+        self._not_before = 0.0
 
     def render_GET(self, request: Any) -> int:
-        return answer_later(request, self._check())
+        return answer_later(request, self.answer())
 
-    async def _check(self) -> tuple[int, str]:
-        await self._store.check()
+    async def answer(self) -> tuple[int, str]:
+        self._next = self._next or asyncio.create_task(self._check())
+        await self._next
         return 200, "ok\n"
+
+    async def _check(self) -> None:
+        await asyncio.sleep(self._not_before - time.monotonic())
+        self._next, self._not_before = None, time.monotonic() + _BETWEEN_CHECKS
+        await self._store.check()
 
 
 def web_site(store: Store, callbacks: Mapping[str, Callback], bank: Resource, api: Api) -> Site:
     root: Any = Resource()  # type: ignore[no-untyped-call]
-    root.putChild(b"healthz", _Health(store))
+    root.putChild(b"healthz", Health(store))
     root.putChild(b"callbacks", Callbacks(callbacks))
     root.putChild(b"ubimessaging", bank)
     root.putChild(b"api", api)
     root.putChild(b"openapi.json", api)
-    requests = partial(ApiRequest, api.logins, api.limits)
-    return Site(root, requestFactory=requests, timeout=api.limits.http_idle)  # type: ignore[no-untyped-call]
+    requests = partial(ApiRequest, api.logins, Counter(), api.config)
+    return Site(root, requestFactory=requests, timeout=api.config.limits.http_idle)  # type: ignore[no-untyped-call]

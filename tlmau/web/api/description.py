@@ -20,7 +20,7 @@ _ON_ANY_ROUTE = (
     *(Code.INVALID, Code.UNAUTHORIZED, Code.FOREIGN_PAGE, Code.TLS_REQUIRED),
     *(Code.BUSY, Code.STORE_FAILED),
 )
-_HEADER_BY_STATUS = {401: "WWW-Authenticate", 503: "Retry-After"}
+_HEADER_BY_STATUS = {401: "WWW-Authenticate", 429: "Retry-After", 503: "Retry-After"}
 _EXAMPLE = {"to": ["sms:+393471234567"], "text": "Your order ships today."}
 _ITEMS = {"minItems": 1}
 # For a route's answer: where it holds an id, and the routes that take that id.

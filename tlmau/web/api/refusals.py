@@ -28,6 +28,7 @@ class Code(Enum):
     INTERNAL = 500, "The unit has a fault, which its log shows."
     QUEUE_FULL = 503, "The queue is full. Try again later."
     BUSY = 503, "Too many passwords wait to be checked. Try again later."
+    TOO_MANY_UPLOADS = 503, "The terminal's bodies under way are above 4 times limits.api_body."
     STORE_FAILED = 503, "The store fails. Try again later."
 
     def __init__(self, status: int, meaning: str) -> None:

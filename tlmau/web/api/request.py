@@ -1,36 +1,42 @@
-"""Keep a large body only for a terminal that has logged on.
+"""Keep a large body only for a terminal that has logged on, and only so much for each.
 
 Twisted takes in a whole body before any resource sees it. So where an API request's body may be
 large, reading pauses after the headers until the credentials have been checked.
 """
 
 import asyncio
+import io
+from collections import Counter
+from contextlib import suppress
 from typing import Any
 
-from tlmau.limits import LimitSettings
-from tlmau.web.answering import BoundedRequest
+from tlmau.config import Config
 from tlmau.web.api.refusals import Code, Refusal
 from tlmau.web.credentials import TerminalLogins
+from tlmau.web.request import BoundedRequest
 
 JSON = "application/json"
 SMALL_BODY = 2**20
+
+_LARGEST_AT_ONCE = 4  # A terminal's large bodies together may be so many times the largest.
 
 
 class ApiRequest(BoundedRequest):
     """A request for any other path is a plain BoundedRequest."""
 
-    size = 0
-    whole = True  # Whether all of the body was kept.
+    lost: Code | None = None  # Why a terminal's body wasn't kept.
     _room: int | None = None  # None for another path.
-    _length = 0
-    _cut_off = False
+    _terminal = ""
+    _counted = 0
     _login: asyncio.Task[str | None] | None = None
 
-    def __init__(self, logins: TerminalLogins, limits: LimitSettings, *rest: Any) -> None:
-        super().__init__(*rest)  # type: ignore[no-untyped-call]
+    def __init__(
+        self, logins: TerminalLogins, uploading: Counter[str], config: Config, *rest: Any
+    ) -> None:
+        """`uploading` is shared by all requests: the octets of each terminal's large bodies."""
+        super().__init__(config, *rest)
         self._logins = logins
-        self._largest = limits.largest_api_body
-        self.largest_body = limits.http_body
+        self._uploading = uploading
 
     @property
     def is_json(self) -> bool:
@@ -47,55 +53,58 @@ class ApiRequest(BoundedRequest):
         return self._login
 
     def gotLength(self, length: int | None) -> None:
-        super().gotLength(length)  # type: ignore[no-untyped-call]
         channel: Any = self.channel
-        if not channel._path.startswith(b"/api/"):  # The request itself learns it after the body.
-            return
-        self._length = length or 0
-        self._room = SMALL_BODY if self.is_json else 0  # Twisted would parse a form.
-        if self.is_json and (length is None or length > SMALL_BODY):
+        if channel._path.startswith(b"/api/"):  # The request itself learns it after the body.
+            self.largest_body = self._config.limits.largest_api_body
+            self._room = SMALL_BODY if self.is_json else 0  # Twisted would parse a form.
+        super().gotLength(length)
+        if self._room and not self.refused and (length is None or length > SMALL_BODY):
             transport = channel.transport
             transport.pauseProducing()
             self.login().add_done_callback(lambda login: self._read_on(login, transport))
+            self.notifyFinish().addBoth(lambda _: self._count(0))
+
+    def keep(self, data: bytes) -> None:
+        """What has no room is read and dropped: most clients look for an answer only afterwards."""
+        if self._room is None:
+            super().keep(data)
+        elif self.size <= self._room and not self.lost:
+            self._count(self.size if self.size > SMALL_BODY else 0)
+            most = _LARGEST_AT_ONCE * self.largest_body
+            if self._counted and self._uploading[self._terminal] > most:
+                self._lose(Code.TOO_MANY_UPLOADS)
+            else:
+                self._write(data)
+
+    def too_large(self) -> tuple[str, bytes]:
+        if self._room is None:
+            return super().too_large()
+        detail = f"a body may have {self.largest_body} octets (limits.api_body)"
+        return JSON, Refusal(Code.TOO_LARGE, "Content-Length", detail).body
 
     def _read_on(self, login: asyncio.Task[str | None], transport: Any) -> None:
-        known = not login.cancelled() and not login.exception() and login.result()
-        self._room = self._largest if known else 0
+        if not login.cancelled() and not login.exception():
+            self._terminal = login.result() or ""
+        self._room = self.largest_body if self._terminal else 0
         transport.resumeProducing()
 
-    def handleContentChunk(self, data: bytes) -> None:
-        if self._room is None:
-            super().handleContentChunk(data)
-            return
-        self.size += len(data)
-        # What has no room is read and dropped: most clients look for an answer only afterwards.
-        self.whole = self.whole and self.size <= self._room and self._keep(data)
-        if max(self.size, self._length) > 2 * self._largest and not self._cut_off:
-            self._hang_up()
+    def _count(self, octets: int) -> None:
+        self._uploading[self._terminal] += octets - self._counted
+        self._counted = octets
 
-    def _keep(self, data: bytes) -> bool:
+    def _write(self, data: bytes) -> None:
         content: Any = self.content
         try:
             content.write(data)
             content.flush()
         except OSError:  # The temporary folder is full.
-            return False
-        return True
+            self._lose(Code.STORE_FAILED)
 
-    def requestReceived(self, command: bytes, path: bytes, version: bytes) -> None:
-        if not self._cut_off:
-            super().requestReceived(command, path, version)
-
-    def _hang_up(self) -> None:
-        self._cut_off = True
-        body = too_large(self._largest).body
-        head = f"HTTP/1.1 413 Content Too Large\r\nConnection: close\r\nContent-Type: {JSON}\r\n"
-        channel: Any = self.channel
-        channel.transport.write(f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body)
-        channel.loseConnection()
-
-
-def too_large(largest: int) -> Refusal:
-    return Refusal(
-        Code.TOO_LARGE, "Content-Length", f"a body may have {largest} octets (limits.api_body)"
-    )
+    def _lose(self, why: Code) -> None:
+        """Give its room to the others at once."""
+        self.lost = why
+        self._count(0)
+        content: Any = self.content
+        self.content = io.BytesIO()
+        with suppress(OSError):
+            content.close()

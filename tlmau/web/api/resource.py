@@ -15,15 +15,15 @@ from tlmau.tapdu.errors import TapduError
 from tlmau.web.answering import answer_later
 from tlmau.web.api.description import BASE, DESCRIPTION_PATH, description
 from tlmau.web.api.refusals import Code, Refusal, invalid, refusal_for
-from tlmau.web.api.request import JSON, SMALL_BODY, ApiRequest, too_large
+from tlmau.web.api.request import JSON, SMALL_BODY, ApiRequest
 from tlmau.web.api.routes import KEY_HEADER, ROUTES, Call, Route
 from tlmau.web.credentials import TerminalLogins, challenge
+from tlmau.web.request import text_of
 from tlmau_store import StoreError
 
 log = structlog.get_logger()
 
 _LARGE_AT_ONCE = 2  # The others wait in their temporary files.
-_RETRY_SECONDS = 5
 
 
 class Api(Resource):
@@ -32,7 +32,7 @@ class Api(Resource):
     def __init__(self, operations: Operations, logins: TerminalLogins) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
         self.logins = logins
-        self.limits = operations.site.config.limits
+        self.config = operations.site.config  # For its sections that no reload changes.
         self._operations = operations
         self._large_bodies = asyncio.Semaphore(_LARGE_AT_ONCE)
 
@@ -58,7 +58,7 @@ class Api(Resource):
             return _refuse(request, Refusal(Code.INTERNAL))
 
     async def _serve(self, request: Any) -> tuple[int, bytes]:
-        parts = ["", *map(_text, request.prepath + request.postpath)]
+        parts = ["", *map(text_of, request.prepath + request.postpath)]
         if "/".join(parts) in (DESCRIPTION_PATH, BASE + DESCRIPTION_PATH):
             _check_method(request, ["GET"])
             return 200, description()
@@ -71,7 +71,7 @@ class Api(Resource):
             detail = "give a terminal's id and password as HTTP Basic credentials"
             raise Refusal(Code.UNAUTHORIZED, "Authorization", detail)
         if route.takes:
-            self._check_body(request)
+            _check_body(request)
         call = Call(
             self._operations,
             terminal,
@@ -84,20 +84,19 @@ class Api(Resource):
         async with self._large_bodies if request.size > SMALL_BODY else nullcontext():
             return route.status, await route.handle(call)
 
-    def _check_body(self, request: ApiRequest) -> None:
-        if not request.is_json:
-            raise Refusal(Code.NOT_JSON, "Content-Type")
-        if request.size > self.limits.largest_api_body:
-            raise too_large(self.limits.largest_api_body)
-        if not request.whole:
-            raise StoreError("a request's body didn't fit in the temporary folder")
+
+def _check_body(request: ApiRequest) -> None:
+    if not request.is_json:
+        raise Refusal(Code.NOT_JSON, "Content-Type")
+    if request.lost is Code.STORE_FAILED:
+        raise StoreError("a request's body didn't fit in the temporary folder")
+    if request.lost:
+        raise Refusal(request.lost)
 
 
 def _refuse(request: Any, refusal: Refusal) -> tuple[int, bytes]:
     if refusal.code is Code.UNAUTHORIZED:
         challenge(request)
-    elif refusal.code.status == 503:
-        request.setHeader("Retry-After", str(_RETRY_SECONDS))
     return refusal.code.status, refusal.body
 
 
@@ -115,7 +114,7 @@ def _route_for(request: Any, parts: list[str]) -> tuple[Route, str]:
 
 
 def _check_method(request: Any, allowed: list[str]) -> str:
-    method = _text(request.method)
+    method = text_of(request.method)
     if method not in allowed:
         request.setHeader("Allow", ", ".join(allowed))
         raise Refusal(Code.METHOD_NOT_ALLOWED, None, f"this path takes {' or '.join(allowed)}")
@@ -125,12 +124,12 @@ def _check_method(request: Any, allowed: list[str]) -> str:
 def _query(request: Any, route: Route) -> dict[str, str]:
     query = {}
     for octets, values in request.args.items():
-        name = _text(octets)
+        name = text_of(octets)
         if name not in route.query:
             raise invalid(name, f"is not a parameter; {suggest(name, route.query)}")
         if len(values) > 1:
             raise invalid(name, "stands twice")
-        query[name] = _text(values[0])
+        query[name] = text_of(values[0])
     return query
 
 
@@ -140,7 +139,3 @@ def _body(request: Any) -> bytes:
     except ValueError:  # Twisted closes the file when the connection goes.
         raise invalid(None, "the caller has hung up") from None
     return body
-
-
-def _text(octets: bytes) -> str:
-    return octets.decode(errors="replace")

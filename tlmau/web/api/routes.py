@@ -154,6 +154,7 @@ ROUTES = (
             Code.QUEUE_FULL,
             Code.NOT_ALLOWED,
             Code.THROTTLED,
+            Code.TOO_MANY_UPLOADS,
         ),
     ),
     Route("GET", "/messages/{id}", status, "Get each recipient's state", gives=shapes.Status),

@@ -6,6 +6,7 @@ in the mailbox alone, and a restart loses nothing.
 
 import asyncio
 import time
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -32,6 +33,9 @@ log = structlog.get_logger()
 
 _AT_ONCE = 8
 _JOB = "webhooks"
+
+#: This process's attempts by their outcome, for the metrics.
+POSTS = Counter(taken=0, failed=0)
 
 
 class Webhooks:
@@ -104,6 +108,7 @@ class _Courier:
         problems = await asyncio.gather(*(self._try(lent, entry) for entry in lent.entries))
         tried = list(zip(lent.entries, problems, strict=True))
         taken = [entry for entry, problem in tried if not problem]
+        POSTS.update(taken=len(taken), failed=len(tried) - len(taken))
         await self._write(posting.settle, taken, [entry for entry, problem in tried if problem])
         trouble = None if taken else problems[0]
         if trouble and trouble != self._trouble:

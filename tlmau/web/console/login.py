@@ -11,6 +11,7 @@ import secrets
 import time
 
 import structlog
+from attrs import evolve
 
 from tlmau.access.guard import Denial, Denied
 from tlmau.admin import admins
@@ -93,7 +94,8 @@ class Door:
         origin, password = request.peer.origin, request.raw("password")
         if wait := self._attempts.wait((origin, name), time.monotonic()):
             problem = f"Too many attempts. Try again in {math.ceil(wait / 60)} min."
-            return await self._form(request, 429, problem)
+            page = await self._form(request, 429, problem)
+            return evolve(page, headers={**page.headers, "Retry-After": str(math.ceil(wait))})
         admin, token = await self._store.read(admins.find, name), secrets.token_hex(32)
         right = await self._guard.check(
             request.peer, name, admin.password_hash if admin else None, password

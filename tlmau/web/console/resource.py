@@ -11,7 +11,9 @@ from twisted.web.util import Redirect
 from tlmau.access.guard import Guard
 from tlmau.access.tls import peer_of
 from tlmau.service.work import Site
+from tlmau.web.answering import in_background
 from tlmau.web.console.exchange import ROOT, Request, Response, Unit
+from tlmau.web.request import text_of
 from tlmau.web.vitals import Vitals
 from tlmau_store import Store
 
@@ -37,13 +39,10 @@ class _Console(Resource):
         super().__init__()  # type: ignore[no-untyped-call]
         self._unit = unit
         self._application: Any = None
-        self._running: set[asyncio.Task[None]] = set()  # The loop holds a task only weakly.
 
     def render(self, request: Any) -> Any:
         closed = request.notifyFinish().addErrback(lambda _: None)
-        task = asyncio.get_event_loop().create_task(self._answer(request, _read(request), closed))
-        self._running.add(task)
-        task.add_done_callback(self._running.discard)
+        in_background(self._answer(request, _read(request), closed))
         return NOT_DONE_YET
 
     async def _answer(self, request: Any, asked: Request, closed: Any) -> None:
@@ -56,15 +55,12 @@ class _Console(Resource):
 
 
 def _read(request: Any) -> Request:
-    def text(octets: bytes) -> str:
-        return octets.decode(errors="replace")
-
     return Request(
-        method="GET" if request.method == b"HEAD" else text(request.method),
-        path=text(b"/".join(request.postpath)),
-        target=text(request.uri),
-        fields={text(key): list(map(text, values)) for key, values in request.args.items()},
-        cookies={text(key): text(value) for key, value in request.received_cookies.items()},
+        method="GET" if request.method == b"HEAD" else text_of(request.method),
+        path=text_of(b"/".join(request.postpath)),
+        target=text_of(request.uri),
+        fields={text_of(key): list(map(text_of, values)) for key, values in request.args.items()},
+        cookies={text_of(key): text_of(value) for key, value in request.received_cookies.items()},
         peer=peer_of(request.transport),
         # Believing a false header only makes the cookie stricter.
         over_tls=request.isSecure() or request.getHeader(b"X-Forwarded-Proto") == b"https",

@@ -1,0 +1,89 @@
+"""The listener's requests: each has a largest body, and a refusal says when to come back."""
+
+import asyncio
+import math
+import time
+from datetime import datetime, timedelta
+from http import HTTPStatus
+from typing import Any
+
+from twisted.web.server import Request
+
+from tlmau.config import Config
+
+_LINGER_SECONDS = 30
+_RETRY_SECONDS = 5
+
+
+def text_of(octets: bytes) -> str:
+    return octets.decode(errors="replace")
+
+
+def seconds_throttled(config: Config, reason: str, now: float) -> int:
+    """A terminal's rate lets it on with the next token, and its quota at midnight."""
+    if config.limits.rate and "(limits.rate)" in reason:
+        return math.ceil(round(1 / config.limits.rate, 6))
+    zone = config.unit.timezone
+    tomorrow = datetime.fromtimestamp(now, zone).date() + timedelta(days=1)
+    return math.ceil(datetime.combine(tomorrow, datetime.min.time(), zone).timestamp() - now)
+
+
+class BoundedRequest(Request):
+    size = 0  # Of the body so far.
+    refused = False
+
+    def __init__(self, config: Config, *rest: Any) -> None:
+        super().__init__(*rest)  # type: ignore[no-untyped-call]
+        self.largest_body: int = config.limits.http_body
+        self._config = config
+
+    def setResponseCode(self, code: int, message: bytes | None = None) -> None:
+        """Twisted calls a 429 "Unknown Status"."""
+        super().setResponseCode(code, message or HTTPStatus(code).phrase.encode())
+
+    def advise_retry(self, status: int, body: bytes) -> None:
+        seconds = _RETRY_SECONDS
+        if status == 429:
+            seconds = seconds_throttled(self._config, text_of(body), time.time())
+        if status in (429, 503):
+            self.responseHeaders.setRawHeaders("Retry-After", [str(seconds)])
+
+    def keep(self, data: bytes) -> None:
+        super().handleContentChunk(data)  # type: ignore[no-untyped-call]
+
+    def too_large(self) -> tuple[str, bytes]:
+        """Return the type and the body of that answer."""
+        return "text/plain", b"a body may have %d octets (limits.http_body)\n" % self.largest_body
+
+    def gotLength(self, length: int | None) -> None:
+        super().gotLength(length)  # type: ignore[no-untyped-call]
+        if length and length > self.largest_body:
+            self.requestHeaders.removeHeader(b"Expect")  # Or "100 Continue" would follow.
+            self._refuse()
+
+    def handleContentChunk(self, data: bytes) -> None:
+        self.size += len(data)
+        if self.refused:
+            return
+        if self.size > self.largest_body:
+            self._refuse()
+        else:
+            self.keep(data)
+
+    def requestReceived(self, command: bytes, path: bytes, version: bytes) -> None:
+        if self.refused:
+            self.loseConnection()  # type: ignore[no-untyped-call]
+        else:
+            super().requestReceived(command, path, version)  # type: ignore[no-untyped-call]
+
+    def _refuse(self) -> None:
+        """Answer now, and read on for a while: most clients look only after they have written."""
+        self.refused = True
+        media_type, body = self.too_large()
+        head = "HTTP/1.1 413 Content Too Large\r\nConnection: close\r\n"
+        head += f"Content-Type: {media_type}\r\nContent-Length: {len(body)}\r\n\r\n"
+        transport: Any = self.transport
+        transport.write(head.encode() + body)
+        transport.loseWriteConnection()
+        timer = asyncio.get_running_loop().call_later(_LINGER_SECONDS, transport.abortConnection)
+        self.notifyFinish().addBoth(lambda _: timer.cancel())
