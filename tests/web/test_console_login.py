@@ -56,7 +56,9 @@ def test_nobody_gets_in_until_an_admin_is_added(rig):
     assert proxied.headers["Set-Cookie"].endswith("; Secure")
     assert proxied.headers["Location"] == "/console/"
     statuses = [browser.try_log_in(password="guess").status for _ in range(MOST_ATTEMPTS)]
-    assert (set(statuses), browser.try_log_in().status) == ({403}, 429)
+    refused = browser.try_log_in()
+    assert (set(statuses), refused.status) == ({403}, 429)
+    assert 0 < int(refused.headers["Retry-After"]) <= 300
 
 
 def test_a_session_outlasts_a_restart_but_not_its_end(rig):
