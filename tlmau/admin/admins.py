@@ -7,7 +7,7 @@ from datetime import datetime
 from attrs import frozen
 
 from tlmau.admin.errors import AdminError
-from tlmau.admin.search import local
+from tlmau.admin.search import local, local_if_any
 from tlmau.config import Config
 from tlmau.passwords import hash_password
 from tlmau_store import Transaction, admins, audit
@@ -69,11 +69,7 @@ def remove(tx: Transaction, name: str, who: str) -> None:
 def accounts(tx: Transaction, config: Config) -> list[Account]:
     zone = config.unit.timezone
     return [
-        Account(
-            row.name,
-            local(row.added_at, zone),
-            None if row.last_login_at is None else local(row.last_login_at, zone),
-        )
+        Account(row.name, local(row.added_at, zone), local_if_any(row.last_login_at, zone))
         for row in admins.everyone(tx)
     ]
 

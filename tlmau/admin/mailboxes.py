@@ -5,7 +5,7 @@ from datetime import datetime
 from attrs import frozen
 
 from tlmau.admin.errors import AdminError
-from tlmau.admin.search import local
+from tlmau.admin.search import local, local_if_any
 from tlmau.admin.subscribers import find_terminal
 from tlmau.config import Config
 from tlmau.service.rendering import Parcel, render
@@ -43,7 +43,7 @@ def list_entries(
             priority=PRIORITIES[entry.priority].value,
             size=entry.size,
             arrived_at=local(entry.arrived_at, zone),
-            output_at=None if entry.output_at is None else local(entry.output_at, zone),
+            output_at=local_if_any(entry.output_at, zone),
         )
         for entry in entries
     ]

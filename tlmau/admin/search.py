@@ -111,7 +111,7 @@ def search(
             backend=row.backend,
             attempts=row.attempts,
             next_attempt_at=None if row.due_at is None else local(max(row.due_at, tx.now), zone),
-            finished_at=_if_any(row.finished_at, zone),
+            finished_at=local_if_any(row.finished_at, zone),
             detail=row.detail,
             subject=row.subject,
         )
@@ -133,7 +133,7 @@ def history(tx: Transaction, config: Config, any_id: str) -> History:
         call_id=row.call_id,
         own_id=_own_id(row),
         submitted_at=local(row.submitted_at, zone),
-        deferred_until=_if_any(row.deferred_until, zone),
+        deferred_until=local_if_any(row.deferred_until, zone),
         priority=PRIORITIES[row.priority].value,
         subject=row.subject,
         options=json.loads(row.options or "{}"),
@@ -176,7 +176,7 @@ def _own_id(row: records.Message) -> str | None:
     return given.local_id if given else None
 
 
-def _if_any(seconds: float | None, zone: tzinfo) -> datetime | None:
+def local_if_any(seconds: float | None, zone: tzinfo) -> datetime | None:
     return None if seconds is None else local(seconds, zone)
 
 
@@ -193,8 +193,8 @@ def _recipient(
         attempts=row.attempts,
         doubtful=bool(row.doubtful),
         next_attempt_at=local(max(row.due_at or 0, now), zone) if waits else None,
-        expires_at=_if_any(row.expires_at, zone),
-        finished_at=_if_any(row.finished_at, zone),
+        expires_at=local_if_any(row.expires_at, zone),
+        finished_at=local_if_any(row.finished_at, zone),
         reason=row.reason,
         diagnostic=row.diagnostic,
         detail=row.detail,

@@ -18,23 +18,14 @@ from tlmau.cli.administering import (
 )
 from tlmau.cli.configured import config_option
 from tlmau.cli.printing import json_option, reporting, show, show_table
-from tlmau.cli.values import Text
-from tlmau.model.charsets import read_saved_text
-
-_password_option = click.option(
-    "--password-stdin", is_flag=True, help="Read the password from standard input."
-)
+from tlmau.cli.values import Text, password_option, read_password
 
 
 def _password_hash(password_stdin: bool) -> str:
     if not password_stdin:
         raise click.UsageError("give the password with --password-stdin")
-    with reporting(UnicodeError, AdminError):
-        if sys.stdin.isatty():
-            password = click.prompt("Password", hide_input=True, confirmation_prompt=True)
-        else:
-            password = read_saved_text(sys.stdin.buffer.read()).rstrip("\n")
-        return admins.hashed(password)
+    with reporting(AdminError):
+        return admins.hashed(read_password())
 
 
 def _change(config_path: Path, step: Callable[..., None], *arguments: str) -> None:
@@ -53,7 +44,7 @@ def admin() -> None:
 
 @admin.command()
 @click.argument("name", type=Text())
-@_password_option
+@password_option
 @config_option
 def add(name: str, password_stdin: bool, config_path: Path) -> None:
     """Add an admin.
@@ -67,7 +58,7 @@ def add(name: str, password_stdin: bool, config_path: Path) -> None:
 
 @admin.command("set")
 @click.argument("name", type=Text())
-@_password_option
+@password_option
 @config_option
 def change(name: str, password_stdin: bool, config_path: Path) -> None:
     """Give an admin a new password, which ends their sessions.

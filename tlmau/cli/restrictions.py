@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import click
 
-from tlmau.cli.values import Text
+from tlmau.cli.values import Text, read_count
 from tlmau.service.restrictions import Restrictions
 
 OPTIONS = (
@@ -47,6 +47,7 @@ def describe(restrictions: Restrictions) -> str | None:
 def _read(key: str, text: str) -> int | tuple[str, ...] | None:
     if key != "daily_quota":
         return None if text == "any" else tuple(filter(None, map(str.strip, text.split(","))))
-    if text != "none" and not (text.isascii() and text.isdigit() and len(text) < 10):
-        raise click.UsageError("--daily-quota must be a number, or none")
-    return None if text == "none" else int(text)
+    try:
+        return None if text == "none" else read_count(text)
+    except ValueError as error:
+        raise click.UsageError(f"--daily-quota {error}, or none") from None

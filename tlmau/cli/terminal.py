@@ -1,6 +1,5 @@
 """`terminal add`, `list`, `set` and `remove`."""
 
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,8 +13,7 @@ from tlmau.admin.subscribers import Subscribers
 from tlmau.cli import identities, restrictions, webhook
 from tlmau.cli.configured import config_option, opened
 from tlmau.cli.printing import json_option, reporting, show, show_json, show_table
-from tlmau.cli.values import Text, provider_option
-from tlmau.model.charsets import read_saved_text
+from tlmau.cli.values import Text, password_option, provider_option, read_count, read_password
 from tlmau.settings import read_size
 
 _NONE = "none"
@@ -29,9 +27,7 @@ def _subscribers(config_path: Path) -> Iterator[Subscribers]:
 
 def _setting_options(command: Callable[..., None]) -> Callable[..., None]:
     options = (
-        click.option(
-            "--password-stdin", is_flag=True, help="Read the password from standard input."
-        ),
+        password_option,
         *identities.OPTIONS,
         click.option(
             "--document-store/--no-document-store",
@@ -65,12 +61,6 @@ def _setting_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def _read_count(text: str) -> int:
-    if not (text.isascii() and text.isdigit() and len(text) < 10):
-        raise ValueError("must be a number")
-    return int(text)
-
-
 def _settings(password_stdin: bool, **given: Any) -> dict[str, Any]:
     settings = webhook.take_settings(given, stdin_taken=password_stdin)
     settings |= identities.take_settings(given, new_password=password_stdin)
@@ -78,18 +68,15 @@ def _settings(password_stdin: bool, **given: Any) -> dict[str, Any]:
     settings |= {key: value for key, value in given.items() if value not in (None, ())}
     if "provider_options" in settings:
         settings["provider_options"] = dict(settings["provider_options"])
-    sizes = (("quota_messages", _read_count), ("quota_size", read_size))
+    sizes = (("quota_messages", read_count), ("quota_size", read_size))
     for key, read in (*sizes, ("name", str), ("address", str)):
         try:
             if key in settings:
                 settings[key] = None if settings[key] == _NONE else read(settings[key])
         except ValueError as error:
             raise click.UsageError(f"--{key.replace('_', '-')} {error}, or {_NONE}") from None
-    if password_stdin and sys.stdin.isatty():
-        settings["password"] = click.prompt("Password", hide_input=True, confirmation_prompt=True)
-    elif password_stdin:
-        with reporting(UnicodeError):
-            settings["password"] = read_saved_text(sys.stdin.buffer.read()).rstrip("\n")
+    if password_stdin:
+        settings["password"] = read_password()
     return settings
 
 

@@ -1,12 +1,15 @@
 """The kinds of value that options take."""
 
 import re
+import sys
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import click
 
+from tlmau.cli.printing import reporting
 from tlmau.client import or_name
+from tlmau.model.charsets import read_saved_text
 from tlmau.settings import read_duration
 from tlmau.tapdu.tapdus import option_key
 
@@ -46,6 +49,24 @@ class Time(click.ParamType[datetime]):
             return datetime.fromisoformat(value).astimezone(UTC)
         except (ValueError, OverflowError):
             self.fail("write a time as 2027-01-31T09:30, or from now as +2h", param, ctx)
+
+
+def read_count(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) < 10):
+        raise ValueError("must be a number")
+    return int(text)
+
+
+def read_password() -> str:
+    if sys.stdin.isatty():
+        return str(click.prompt("Password", hide_input=True, confirmation_prompt=True))
+    with reporting(UnicodeError):
+        return read_saved_text(sys.stdin.buffer.read()).rstrip("\n")
+
+
+password_option = click.option(
+    "--password-stdin", is_flag=True, help="Read the password from standard input."
+)
 
 
 def _read_option(text: str) -> tuple[str, str]:
