@@ -8,13 +8,26 @@ from typing import ClassVar
 
 from attrs import frozen
 
-from tlmau.backends import base
-from tlmau.model.addresses import Channel
-from tlmau.model.reports import Undeliverable
+from tlmau.backends import (
+    Accepted,
+    Backend,
+    BackendKind,
+    BackendSettings,
+    Channel,
+    Desk,
+    Job,
+    Outcome,
+    Prepared,
+    Refused,
+    Staging,
+    Surroundings,
+    Unavailable,
+    Undeliverable,
+)
 
 
 @frozen(kw_only=True)
-class FolderSettings(base.BackendSettings):
+class FolderSettings(BackendSettings):
     OPTIONS: ClassVar = frozenset({"signature"})
 
     folder: Path
@@ -22,21 +35,21 @@ class FolderSettings(base.BackendSettings):
     reports: bool = False
 
 
-class FolderBackend(base.Backend):
-    def __init__(self, settings: FolderSettings, surroundings: base.Surroundings) -> None:
+class FolderBackend(Backend):
+    def __init__(self, settings: FolderSettings, surroundings: Surroundings) -> None:
         super().__init__(settings)
         self._folder = settings.folder
 
-    async def prepare(self, jobs: Sequence[base.Job]) -> Mapping[base.Job, base.Staging]:
+    async def prepare(self, jobs: Sequence[Job]) -> Mapping[Job, Staging]:
         return {job: await asyncio.to_thread(self._stage, job) for job in jobs}
 
-    async def confirm(self, tickets: Mapping[base.Job, str]) -> Mapping[base.Job, base.Outcome]:
+    async def confirm(self, tickets: Mapping[Job, str]) -> Mapping[Job, Outcome]:
         return {job: await asyncio.to_thread(self._release, tickets[job]) for job in tickets}
 
-    async def collect(self, desk: base.Desk) -> None:
+    async def collect(self, desk: Desk) -> None:
         """This provider has no reports, and no incoming messages."""
 
-    def _stage(self, job: base.Job) -> base.Staging:
+    def _stage(self, job: Job) -> Staging:
         name = f"{job.content.submission_id}-{job.position}.txt"
         try:
             text = job.content.as_text("an SMS") + job.content.settings.signature
@@ -46,19 +59,19 @@ class FolderBackend(base.Backend):
                 os.fsync(file)
             self._sync_folder()
         except Undeliverable as error:
-            return base.Refused(error.failure)
+            return Refused(error.failure)
         except OSError as error:
-            return base.Unavailable(f"can't write to {self._folder}: {error.strerror}")
-        return base.Prepared(ticket=name)
+            return Unavailable(f"can't write to {self._folder}: {error.strerror}")
+        return Prepared(ticket=name)
 
-    def _release(self, name: str) -> base.Outcome:
+    def _release(self, name: str) -> Outcome:
         try:
             if (self._folder / f".{name}").exists():  # If not, it was renamed before a crash.
                 (self._folder / f".{name}").rename(self._folder / name)
             self._sync_folder()
         except OSError as error:
-            return base.Unavailable(f"can't rename in {self._folder}: {error.strerror}")
-        return base.Accepted()
+            return Unavailable(f"can't rename in {self._folder}: {error.strerror}")
+        return Accepted()
 
     def _sync_folder(self) -> None:
         descriptor = os.open(self._folder, os.O_RDONLY)
@@ -68,4 +81,4 @@ class FolderBackend(base.Backend):
             os.close(descriptor)
 
 
-KIND = base.BackendKind(FolderSettings, frozenset({Channel.SMS}), FolderBackend)
+KIND = BackendKind(FolderSettings, frozenset({Channel.SMS}), FolderBackend)

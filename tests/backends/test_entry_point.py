@@ -1,5 +1,6 @@
 """A back end from another package is found through its entry point."""
 
+import re
 import shutil
 import sys
 import tomllib
@@ -7,10 +8,12 @@ from pathlib import Path
 
 import pytest
 
+import tlmau.backends
 from tests.support.scripted import sms
 from tlmau.config import ConfigError, load_config
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "folder-backend"
+ROOT = Path(__file__).parents[2]
+EXAMPLE = ROOT / "examples" / "folder-backend"
 
 
 def install(folder):
@@ -45,3 +48,18 @@ def test_a_back_end_that_cannot_be_imported_is_named_by_its_key(rig, monkeypatch
     rig.configure(backends={"drop": {"kind": "folder", "folder": "out"}})
     with pytest.raises(ConfigError, match=r"backends\.drop\.kind: .*a_missing_library.*reinstall"):
         load_config(rig.config_path)
+
+
+def test_the_manual_names_the_exported_classes_and_no_others():
+    manual = (ROOT / "docs/adding-a-back-end.md").read_text()
+    code = " ".join(re.findall(r"`([^`\n]+)`", manual))
+    named = set(re.findall(r"\b[A-Z][a-z]\w+", code))
+    assert named - {"False", "Literal", "None", "Path", "True", "ValueError"} == set(
+        tlmau.backends.__all__
+    )
+
+
+def test_the_examples_import_public_names_only():
+    sources = "".join(path.read_text() for path in (ROOT / "examples").rglob("*.py"))
+    modules = set(re.findall(r"^(?:from|import) (tlmau\S*)", sources, re.M))
+    assert modules == {"tlmau.backends", "tlmau.client"}

@@ -1,1 +1,71 @@
-"""The providers. Each has a wire format, a back end and a simulator."""
+"""The providers. Each has a wire format, a back end and a simulator.
+
+The names here are the public interface for other packages' back ends. The modules are internal.
+"""
+
+from tlmau.backends.base import (
+    Accepted,
+    Backend,
+    BackendKind,
+    BackendSettings,
+    Content,
+    Desk,
+    Job,
+    LostReply,
+    Outcome,
+    Patience,
+    Prepared,
+    ProviderError,
+    Refused,
+    Report,
+    Returned,
+    Staging,
+    Surroundings,
+    Unavailable,
+    UnderWay,
+    Unknown,
+)
+from tlmau.model.addresses import Address, Channel
+from tlmau.model.incoming import Incoming
+from tlmau.model.message import Conversion, Document
+from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
+from tlmau.model.states import Ending, State
+from tlmau.settings import Octets, Seconds, Secret, SettingError
+
+__all__ = [
+    "Accepted",
+    "Address",
+    "Backend",
+    "BackendKind",
+    "BackendSettings",
+    "Channel",
+    "Content",
+    "Conversion",
+    "Desk",
+    "Diagnostic",
+    "Document",
+    "Ending",
+    "Failure",
+    "Incoming",
+    "Job",
+    "LostReply",
+    "Octets",
+    "Outcome",
+    "Patience",
+    "Prepared",
+    "ProviderError",
+    "Reason",
+    "Refused",
+    "Report",
+    "Returned",
+    "Seconds",
+    "Secret",
+    "SettingError",
+    "Staging",
+    "State",
+    "Surroundings",
+    "Unavailable",
+    "Undeliverable",
+    "UnderWay",
+    "Unknown",
+]
