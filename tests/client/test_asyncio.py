@@ -36,7 +36,7 @@ def test_tasks_that_share_a_terminal_each_get_their_own_answer(rig):
             *delivered, refused, probe = await asyncio.gather(*work, return_exceptions=True)
             assert delivered == [False, True] * 5
             assert isinstance(refused, Refused)
-            assert len(await acme.wait_for_reports(probe)) == 1
+            assert len((await acme.wait_for_outcome(probe)).reports) == 1
             assert await acme.receive() == []
             async with await AsyncTerminal.connect(*reader) as beta:
                 await beta.register(Register(delete_mode=DeleteMode.MANUAL))

@@ -49,3 +49,10 @@ def test_the_manuals_programs_run(rig, capsys):
 def test_the_manual_names_each_export_and_each_method():
     methods = [name for name in vars(client.Terminal) if not name.startswith("_")]
     assert [n for n in client.__all__ + methods if not re.search(rf"`{n}\b", MANUAL)] == []
+
+
+def test_the_fields_that_the_manual_promises_exist():
+    rows = re.findall(r"^\| `(\w+)` \| (.*) \|$", MANUAL.partition("## Values")[2], re.M)
+    promised = [(kind, name) for kind, cell in rows for name in re.findall(r"`([a-z_]+)`", cell)]
+    assert ("SendAck", "submission_id") in promised
+    assert [pair for pair in promised if not hasattr(getattr(client, pair[0]), pair[1])] == []

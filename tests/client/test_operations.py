@@ -58,7 +58,9 @@ def test_a_message_is_sent_delivered_reported_and_receipted(rig, coding):
         assert (deliver.subject, deliver.priority) == ("perché // €", Priority.URGENT)
         assert acme.status().messages[0].statuses[0].status is Status.IN_PROCESS
         beta.confirm(received)
-        (report,) = acme.wait_for_reports(ack, PATIENCE)
+        outcome = acme.wait_for_outcome(ack, PATIENCE)
+        acme.confirm(*outcome.notices)
+        (report,) = outcome.reports
         assert report.notification_type is NotificationType.DELIVERY
         assert acme.status().messages == ()
 
@@ -179,11 +181,13 @@ def test_a_wait_that_times_out_loses_neither_the_session_nor_an_early_notice(rig
         ack = acme.send(to("NOBODY", BETA), "Ciao")
         for timeout in (0, 0.4):  # In the middle of a request, and between two.
             with pytest.raises(TimeoutError):
-                acme.wait_for_reports(ack, timeout)
+                acme.wait_for_outcome(ack, timeout)
         with pytest.raises(TimeoutError):
             beta.next_output(0)
         beta.confirm(*beta.receive())
-        unknown, _ = acme.wait_for_reports(ack, PATIENCE)
+        outcome = acme.wait_for_outcome(ack, PATIENCE)
+        acme.confirm(*outcome.notices)
+        unknown, _ = outcome.reports
         assert unknown.supplementary_information == "no subscriber has that name"
     with connect(rig) as acme:
         assert texts(acme.receive()) == ["not a notice"]

@@ -4,10 +4,11 @@ from tlmau.client import Message, Terminal, recipient
 
 with Terminal.connect("127.0.0.1:10330", "222-5551=ACME", "s3cret") as terminal:
     ack = terminal.send(Message(to=(recipient("sms:+393471234567"),)), "Hello")
-    reports = terminal.wait_for_reports(ack)
+    outcome = terminal.wait_for_outcome(ack)
+    terminal.confirm(*outcome.notices)
 """
 
-from tlmau.client.addressing import or_name, recipient
+from tlmau.client.addressing import recipient
 from tlmau.client.asynchronous import AsyncTerminal
 from tlmau.client.blocking import Terminal
 from tlmau.client.link import Received, Refused, SessionError
@@ -33,6 +34,7 @@ from tlmau.model.registration import AutoOutput, DeleteMode, Operation, Recovery
 from tlmau.model.reports import Diagnostic, NotificationType, Reason, Status
 from tlmau.tapdu.errors import Cause
 from tlmau.tapdu.names import write_name
+from tlmau.tapdu.short_names import or_name
 from tlmau.tapdu.tapdus import (
     Deliver,
     DeliveryStatusNotice,

@@ -1,12 +1,10 @@
-"""Short ways to write a recipient."""
+"""A short way to write a recipient."""
 
 from typing import Any
 
 from tlmau.model.message import Recipient, ReportRequest
 from tlmau.model.names import Descriptor, ORName
 from tlmau.tapdu.short_names import or_name
-
-__all__ = ["or_name", "recipient"]
 
 
 def recipient(

@@ -9,7 +9,6 @@ from datetime import UTC, tzinfo
 from functools import partial
 from typing import Any, Self, TypeVar, cast
 
-from tlmau.client.addressing import or_name
 from tlmau.client.connecting import File, open_streams, tls_context, why_not
 from tlmau.client.link import Link, Received, Refused, SessionError, Trace
 from tlmau.client.outcome import Outcome, is_notice_of, outcome_of
@@ -24,6 +23,7 @@ from tlmau.settings import read_endpoint
 from tlmau.tapdu import tapdus
 from tlmau.tapdu.documents import Coding
 from tlmau.tapdu.errors import Cause
+from tlmau.tapdu.short_names import or_name
 
 T = TypeVar("T")
 
@@ -219,14 +219,6 @@ class AsyncTerminal:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_STATUS_EVERY_SECONDS):
                     await self._link.until_output(partial(more_notices_than, seen))
-
-    async def wait_for_reports(
-        self, ack: tapdus.SendAck | tapdus.ProbeAck
-    ) -> list[tapdus.RecipientReport]:
-        """Return the reports of `wait_for_outcome`, with its notices confirmed already."""
-        outcome = await self.wait_for_outcome(ack)
-        await self.confirm(*outcome.notices)
-        return list(outcome.reports)
 
     def _take_output(self, wanted: Callable[[Received], bool]) -> list[Received]:
         output = self._link.output

@@ -68,12 +68,6 @@ class Terminal:
         """As `AsyncTerminal.wait_for_outcome`, or raise TimeoutError."""
         return self._run(lambda terminal: terminal.wait_for_outcome(ack), timeout)
 
-    def wait_for_reports(
-        self, ack: tapdus.SendAck | tapdus.ProbeAck, timeout: float | None = None
-    ) -> list[tapdus.RecipientReport]:
-        """As `AsyncTerminal.wait_for_reports`, or raise TimeoutError."""
-        return self._run(lambda terminal: terminal.wait_for_reports(ack), timeout)
-
     def close(self) -> None:
         self.__exit__(None)
 
