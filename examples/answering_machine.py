@@ -11,6 +11,8 @@ import sys
 
 from tlmau.client import AsyncTerminal, Deliver, IpmId, Message, Received, SessionError, recipient
 
+LOG_ON = [os.environ.get(f"TLMAU_{name}", "") for name in ("SERVER", "TERMINAL", "PASSWORD")]
+
 
 async def answer(terminal: AsyncTerminal, received: Received) -> None:
     asked = received.content
@@ -27,8 +29,7 @@ async def answer(terminal: AsyncTerminal, received: Received) -> None:
 
 
 async def main() -> None:
-    log_on = (os.environ[f"TLMAU_{name}"] for name in ("SERVER", "TERMINAL", "PASSWORD"))
-    async with await AsyncTerminal.connect(*log_on) as terminal:
+    async with await AsyncTerminal.connect(*LOG_ON) as terminal:
         for received in await terminal.receive():
             await answer(terminal, received)
         while True:
@@ -36,6 +37,8 @@ async def main() -> None:
 
 
 if __name__ == "__main__":
+    if not all(LOG_ON):
+        sys.exit(__doc__)
     try:
         asyncio.run(main())
     except SessionError as error:

@@ -10,11 +10,12 @@ import sys
 
 from tlmau.client import Message, Refused, SessionError, Terminal, recipient, write_name
 
+LOG_ON = [os.environ.get(f"TLMAU_{name}", "") for name in ("SERVER", "TERMINAL", "PASSWORD")]
+
 
 def main(text: str, *addresses: str) -> int:
     message = Message(to=tuple(map(recipient, addresses)))
-    log_on = (os.environ[f"TLMAU_{name}"] for name in ("SERVER", "TERMINAL", "PASSWORD"))
-    with Terminal.connect(*log_on) as terminal:
+    with Terminal.connect(*LOG_ON) as terminal:
         outcome = terminal.wait_for_outcome(terminal.send(message, text))
         for report in outcome.reports:
             print(write_name(report.reported_recipient), report.notification_type.value, flush=True)
@@ -23,6 +24,8 @@ def main(text: str, *addresses: str) -> int:
 
 
 if __name__ == "__main__":
+    if len(sys.argv) < 3 or not all(LOG_ON):
+        sys.exit(__doc__)
     try:
         sys.exit(main(*sys.argv[1:]))
     except (Refused, SessionError, ValueError) as error:

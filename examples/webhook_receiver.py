@@ -14,7 +14,7 @@ import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 TOLERANCE = 300  # Seconds. An older request may be a replay.
-KEY = base64.b64decode(os.environ["TLMAU_WEBHOOK_SECRET"].removeprefix("whsec_"))
+KEY = base64.b64decode(os.environ.get("TLMAU_WEBHOOK_SECRET", "").removeprefix("whsec_"))
 
 seen: set[str] = set()  # A real receiver keeps these in its database, with the notice.
 
@@ -45,6 +45,8 @@ class Receiver(BaseHTTPRequestHandler):
 
 
 if __name__ == "__main__":
+    if len(sys.argv) != 2 or not KEY:
+        sys.exit(__doc__)
     HTTPServer.request_queue_size = 64  # The unit opens up to 8 connections at once.
     server = HTTPServer(("127.0.0.1", int(sys.argv[1])), Receiver)
     print(f"http://127.0.0.1:{server.server_port}/", file=sys.stderr, flush=True)

@@ -2,9 +2,12 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
+
+import pytest
 
 from tests.support.clients import connect, ready, texts
 from tests.support.rig import ACME, BETA
@@ -56,3 +59,10 @@ def test_the_fields_that_the_manual_promises_exist():
     promised = [(kind, name) for kind, cell in rows for name in re.findall(r"`([a-z_]+)`", cell)]
     assert ("SendAck", "submission_id") in promised
     assert [pair for pair in promised if not hasattr(getattr(client, pair[0]), pair[1])] == []
+
+
+@pytest.mark.parametrize("example", ["answering_machine", "send_and_wait", "webhook_receiver"])
+def test_an_example_without_its_arguments_says_how_to_run_it(example, monkeypatch):
+    monkeypatch.setattr(os, "environ", {})
+    with pytest.raises(SystemExit, match=f"python examples/{example}.py"):
+        runpy.run_path(ROOT / f"examples/{example}.py", run_name="__main__")

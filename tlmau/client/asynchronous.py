@@ -9,6 +9,7 @@ from datetime import UTC, tzinfo
 from functools import partial
 from typing import Any, Self, TypeVar, cast
 
+from tlmau.client.arguments import check_message, documents, option_pairs
 from tlmau.client.connecting import File, open_streams, tls_context, why_not
 from tlmau.client.link import Link, Received, Refused, SessionError, Trace
 from tlmau.client.outcome import Outcome, is_notice_of, outcome_of
@@ -126,11 +127,12 @@ class AsyncTerminal:
         self, message: Message, *body: Document | str, options: Mapping[str, str] | None = None
     ) -> tapdus.SendAck:
         """Return once the message is on the unit's disk. `options` are for the providers."""
-        parts = [Document.of_text(part) if isinstance(part, str) else part for part in body]
-        send = tapdus.Send(message=message, options=tuple((options or {}).items()))
-        return await self._request(send, tapdus.SendAck, parts)
+        check_message(message)
+        send = tapdus.Send(message=message, options=option_pairs(options or {}))
+        return await self._request(send, tapdus.SendAck, documents(body))
 
     async def probe(self, message: Message) -> tapdus.ProbeAck:
+        check_message(message)
         return await self._request(tapdus.Probe(message=message), tapdus.ProbeAck)
 
     async def cancel(self, submission_id: str) -> None:
