@@ -7,7 +7,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import tlmau
-from tlmau.backends import ftp
+from tlmau.backends import ftp_listings
 from tlmau.backends.base import provider_time
 from tlmau.backends.hermess import wire as hermess
 from tlmau.backends.intime import statuses
@@ -57,7 +57,7 @@ def _intime(data):
 
 def _ftp(data):
     lines = [line.decode("latin-1") for line in data.splitlines() if line.strip()]
-    for found in (ftp._read_facts(lines), ftp._read_list(lines) or {}):
+    for found in (ftp_listings.read_facts(lines), ftp_listings.read_list(lines) or {}):
         assert not any("/" in name for name in found)
 
 

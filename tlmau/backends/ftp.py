@@ -14,13 +14,14 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import unquote, urlsplit
 
 import aioftp
 from aioftp.common import Code, SSLSessionBoundContext
 
 from tlmau.backends.base import ProviderError
+from tlmau.backends.ftp_listings import Stamp, read_facts, read_list
 from tlmau.backends.urls import check_authorities, check_url
 from tlmau.settings import SettingError, write_duration
 
@@ -32,17 +33,6 @@ _UNKNOWN_COMMAND = ("500", "502", "504")
 _LINE_BREAK = re.compile(r"[\r\n\0]")
 _PASSIVE_PORT = re.compile(r"(?:\d+, ?){4}(\d+), ?(\d+)")
 _EXTENDED_PORT = re.compile(r"\((.)\1\1(\d+)\1\)")
-_LIST_LINES = (
-    re.compile(
-        r"(?P<kind>[-a-z])\S{9,10} .*? (?P<size>\d{1,20}) +"
-        r"(?P<time>(?:[^\W\d]{3,4} +\d\d? +(?:\d{4}|\d\d?:\d\d))|\d{4}-\d\d-\d\d \d\d:\d\d)"
-        r" +(?P<name>.+)"
-    ),
-    re.compile(  # Windows.
-        r"(?P<time>[-/\d]{8,10} +\d\d?:\d\d ?(?:[AP]M)?) +"
-        r"(?:(?P<kind><DIR>)|(?P<size>\d{1,20})) +(?P<name>.+)"
-    ),
-)
 
 
 class FtpRefusal(ProviderError):
@@ -55,14 +45,6 @@ class FtpRefusal(ProviderError):
 
 class FileTooLarge(FtpRefusal):
     """We broke off a download at its limit."""
-
-
-class Stamp(NamedTuple):
-    """What a listing says of a file. A change within `resolution` seconds may not show in it."""
-
-    size: int | None
-    time: str  # As the server wrote it: good for comparing, and nothing else.
-    resolution: float
 
 
 def check_account(url: str, user: str, password: str, ca_file: Path | None = None) -> None:
@@ -145,9 +127,9 @@ class FtpConnection:
         """Return a folder's files by name. Without MLSD, a server may hide those with a dot."""
         with suppress(FtpRefusal):
             if "MLSD" not in self._lacks:
-                return _read_facts(await self._listing("MLSD", folder))
+                return read_facts(await self._listing("MLSD", folder))
         try:
-            if (found := _read_list(await self._listing("LIST", folder))) is not None:
+            if (found := read_list(await self._listing("LIST", folder))) is not None:
                 return found
         except FtpRefusal as refusal:
             if refusal.code not in _UNKNOWN_COMMAND:
@@ -294,29 +276,3 @@ async def ftp_connection(
 @cache
 def _tls_context(ca_file: Path | None) -> ssl.SSLContext:
     return ssl.create_default_context(cafile=ca_file)
-
-
-def _read_facts(lines: list[str]) -> dict[str, Stamp]:
-    found = {}
-    for line in lines:
-        written, _, name = line.partition(" ")
-        facts = dict(fact.partition("=")[::2] for fact in written.lower().split(";"))
-        if facts.get("type") not in ("dir", "cdir", "pdir"):
-            size, time = facts.get("size", ""), facts.get("modify", "")
-            is_number = size.isdecimal() and len(size) <= 20
-            stamp = Stamp(int(size) if is_number else None, time, 1 if time else math.inf)
-            found[name.rpartition("/")[2]] = stamp
-    return found
-
-
-def _read_list(lines: list[str]) -> dict[str, Stamp] | None:
-    """Return None if a line is in an unknown form: a file left out would be taken as gone."""
-    found = {}
-    for line in lines:
-        if entry := _LIST_LINES[0].fullmatch(line) or _LIST_LINES[1].fullmatch(line):
-            if entry["kind"] in ("-", None):
-                stamp = Stamp(int(entry["size"]), entry["time"], 60)
-                found[entry["name"].rpartition("/")[2]] = stamp
-        elif not re.fullmatch(r"total \d+", line):
-            return None
-    return found

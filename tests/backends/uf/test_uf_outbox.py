@@ -139,7 +139,7 @@ def test_a_refused_rename_and_a_lost_reply_still_send_once(bench, simulate):
 def test_the_inbox_works_over_ftp_with_any_listing(bench, simulate, monkeypatch, listing):
     simulate(**OVER_FTP).switches.fault = None if listing == "MLSD" else "minimal"
     if listing == "NLST":
-        monkeypatch.setattr(ftp, "_read_list", lambda _: None)
+        monkeypatch.setattr(ftp, "read_list", lambda _: None)
     mail = incoming(b"Subject: Hi\r\n\r\nFirst half, second half")
     (bench.inbox / "junk è").write_bytes(b"junk")
     (bench.inbox / "mail").write_bytes(mail[:-13])

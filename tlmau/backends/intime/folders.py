@@ -13,7 +13,8 @@ import structlog
 from attrs import define
 
 from tlmau.backends.base import Desk, Report, Surroundings
-from tlmau.backends.ftp import FtpConnection, FtpRefusal, Stamp
+from tlmau.backends.ftp import FtpConnection, FtpRefusal
+from tlmau.backends.ftp_listings import Stamp
 from tlmau.backends.intime import statuses, wire
 from tlmau.backends.intime.names import ERROR, READY, staged_at
 from tlmau.backends.intime.settings import InTimeSettings
