@@ -71,7 +71,7 @@ class Inbox(WatchedInbox):
                 haul.messages.append(message)
                 haul.used.append(name)
             else:
-                watch.resting_until = math.inf  # The rules change only with a restart.
+                watch.resting_until = math.inf  # New rules come with a new inbox.
                 self._warn("file_unclaimed", name, _no_rule_for(message))
 
     def _reports(self, file: reading.Notification) -> list[Report]:
