@@ -24,6 +24,7 @@ def copy_store(source: Location, target: Path, progress: Progress) -> None:
                 _copy(source, partial, progress)
             else:
                 _copy_rows(source, partial, progress)
+            _finish(source, partial)
             sync(partial)
             partial.replace(target)
             sync(target.parent)
@@ -67,6 +68,10 @@ def _copy(source: Path, target: Path, progress: Progress) -> None:
             progress=lambda _, left, total: progress((total - left) * size, total * size),
         )
         original.execute("COMMIT")
+
+
+def _finish(source: Location, target: Path) -> None:
+    with closing(sqlite3.connect(target, isolation_level=None)) as copy:
         copy.execute("PRAGMA journal_mode = DELETE")  # So that the copy is one file.
         if (verdict := copy.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-            raise StoreError(f"{source} is damaged: {verdict}")
+            raise StoreError(f"{describe(source)} is damaged: {verdict}")

@@ -55,6 +55,8 @@ def is_in_use(tx: Transaction) -> bool:
 
 def replace_all(source: Transaction, target: Transaction, progress: Progress) -> dict[str, int]:
     """Return each table's count of rows. What nodes had in hand is free in the copy."""
+    if not isinstance(target, SqliteTransaction):  # A large source takes its time. No node waits.
+        target.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
     tables = all_tables()
     counts = {table.name: source.value(f"SELECT count(*) FROM {table.name}") for table in tables}
     done, total = 0, 2 * sum(counts.values())

@@ -1,6 +1,7 @@
 """From SQLite to PostgreSQL, and back through a backup."""
 
 import gzip
+import time
 from contextlib import closing
 
 import pytest
@@ -11,6 +12,7 @@ from tests.support.rig import ACME, BETA, Rig
 from tests.support.service import TO_BETA, collect, texts
 from tlmau.cli import tlmau
 from tlmau_store import nodes, open_database, tables
+from tlmau_store.postgresql.database import PostgresDatabase
 from tlmau_store.postgresql.transaction import PostgresTransaction
 
 
@@ -43,6 +45,7 @@ def test_every_row_goes_there_and_back_unchanged(cluster, old_file, monkeypatch)
     rig, backup = cluster.first, old_file.with_name("backup.db")
     assert "and checked each. Terminals: 3" in run(rig, "copy-store", old_file)
     run(rig, "backup", backup)
+    assert backup.read_bytes()[18:20] == b"\1\1"  # In WAL mode it needs a writable folder.
     assert contents(old_file) == contents(rig.store) == contents(backup)
     assert "is in use" in run(rig, "copy-store", old_file, exit_code=1)
 
@@ -54,6 +57,20 @@ def test_a_copy_that_differs_is_not_kept(cluster, old_file, monkeypatch):
     monkeypatch.setattr(PostgresTransaction, "insert", insert)
     assert "events differs" in run(cluster.first, "copy-store", old_file, exit_code=1)
     assert cluster.first.rows("SELECT * FROM terminals") == []
+
+
+def test_a_slow_source_does_not_end_the_copy(postgres, old_file):
+    def progress(*_):
+        time.sleep(pauses.pop() if pauses else 0)
+
+    pauses, impatient = [0.6], {"idle_in_transaction_session_timeout": "500ms"}
+    with (
+        closing(open_database(old_file)) as original,
+        closing(PostgresDatabase(postgres.new_store(), settings=impatient)) as database,
+        original.reading() as snapshot,
+        database.writing() as tx,
+    ):
+        assert tables.replace_all(snapshot, tx, progress)["terminals"] == 3
 
 
 def test_a_units_work_goes_on_after_the_copy_and_no_id_comes_again(cluster, tmp_path):
