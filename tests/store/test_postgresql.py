@@ -106,6 +106,26 @@ def test_a_node_whose_lease_was_ended_commits_nothing_until_it_has_joined_again(
     on_two_nodes(url, scenario)
 
 
+def test_a_dead_node_is_ended_even_while_the_heartbeat_waits_for_a_lock(url):
+    """The lock is that of a node which stalled as it took a job."""
+
+    async def run(stalled):
+        store, left = Store(url, lease=1), asyncio.Event()
+        store.listen(nodes.LEFT, left.set)
+        try:
+            with stalled.out_of_turn() as tx:
+                tx.execute("INSERT INTO jobs VALUES ('polling', 'dead')")
+                assert not store.node.holds("polling")
+                await asyncio.wait_for(left.wait(), 10)
+        finally:
+            await store.close()
+
+    with closing(open_database(url)) as stalled:
+        with stalled.writing() as tx:
+            nodes.join(tx, nodes.Member("dead", 0, "elsewhere", 1, "", 0, 0, 0, lease=0.3))
+        asyncio.run(run(stalled))
+
+
 def test_another_node_hears_of_a_commit_however_many_topics_it_has(url):
     async def scenario(one, other):
         heard = asyncio.Queue()
@@ -147,6 +167,12 @@ def test_commits_are_synced_even_where_the_server_is_told_not_to(url):
         assert tx.value("SELECT current_setting('synchronous_commit')") == "on"
 
 
+def test_times_come_back_whole_even_where_the_server_is_told_to_round(url):
+    lax, moment = f"{url}%20-cextra_float_digits%3D0", 1_800_000_000.123456
+    with closing(open_database(lax)) as database, database.writing() as tx:
+        assert tx.value("UPDATE clock SET trusted_at = ? RETURNING trusted_at", moment) == moment
+
+
 def test_each_wrong_url_gets_its_cause_and_never_shows_the_password(postgres, url):
     with closing(open_database(url)) as database, database.writing() as tx:
         tx.execute("DROP TABLE tlmau_format")
@@ -156,6 +182,10 @@ def test_each_wrong_url_gets_its_cause_and_never_shows_the_password(postgres, ur
         for wrong, cause in {
             f"postgresql://tlmau:{PASSWORD}@{closed}/tlmau": "can't be reached",
             f"postgresql://tlmau:{PASSWORD}%zz@{closed}/tlmau": "malformed",
+            f"postgresql://tlmau:{PASSWORD}%ff@{closed}/tlmau": "malformed",
+            f"postgresql://127.0.0.1:{PASSWORD}/x@{closed}/tlmau": "malformed",
+            f"{server}/tlmau&password={PASSWORD}": "malformed",
+            f"{server}/tlmau?sslmod=require": "unknown parameter",
             f"{server}/missing": 'database "missing" does not exist',
             f"{server}/latin": "not in UTF-8",
             f"{server}/postgres": "the role that owns",
@@ -166,6 +196,21 @@ def test_each_wrong_url_gets_its_cause_and_never_shows_the_password(postgres, ur
             assert PASSWORD not in str(raised.value)
 
 
-@pytest.mark.parametrize("rest", ["u:p?/@w@h:1/d", "h:1/d?user=u&password=p@w", "u@h:1/d?x=y"])
-def test_a_url_is_shown_without_its_account(rest):
-    assert describe(f"postgresql://{rest}") == "postgresql://h:1/d"
+@pytest.mark.parametrize(
+    ("rest", "shown"),
+    {
+        "u:p?%2F%40w@h:1/d": "h:1/d",
+        "h:1/d?user=u@x&password=p@w": "h:1/d",
+        "u@[::1]:1,h/d?x=y": "[::1]:1,h/d",
+        "u:p@/d?host=/run": "/d",
+        # In these, libpq would take a piece of the password for a host, a port or a database.
+        "u:p@w@h/d": "...",
+        "u:1/w@h/d": "...",
+        "u:pw/d": "...",
+        "u:p\0w@h/d": "...",
+        "h:1?password=p@w": "...",
+        "u@h/d;password=pw": "...",
+    }.items(),
+)
+def test_a_url_is_shown_without_its_account(rest, shown):
+    assert describe(f"postgresql://{rest}") == f"postgresql://{shown}"

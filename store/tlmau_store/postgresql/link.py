@@ -13,7 +13,7 @@ from psycopg import errors
 from psycopg.conninfo import conninfo_to_dict
 
 from tlmau_store.engine import Conflict, StoreError
-from tlmau_store.opening import describe
+from tlmau_store.opening import describe, place_of
 from tlmau_store.postgresql.dialect import SumLoader, TextLoader
 
 Connection = psycopg.Connection[Any]
@@ -27,7 +27,12 @@ _DEFAULTS = {  # The URL may set each of these.
 }
 _REST_SECONDS = 0.1  # After a failed attempt, so that those who queued behind it don't wait too.
 _OLDEST_SERVER = 13_00_00
-_CONFLICTS = (errors.SerializationFailure, errors.DeadlockDetected, errors.UniqueViolation)
+_CONFLICTS = (
+    errors.SerializationFailure,
+    errors.DeadlockDetected,
+    errors.UniqueViolation,
+    errors.LockNotAvailable,  # No outage: the heartbeat must go on watching whoever holds it.
+)
 _ADVICE: dict[type[psycopg.Error], str] = {
     errors.DiskFull: "free some disk space on the server",
     errors.DuplicateTable: "it holds another program's tables, so name a different store",
@@ -53,13 +58,8 @@ class Link:
         prepare: Callable[[Connection], None],
     ) -> None:
         self.name = describe(url)
-        try:
-            given = conninfo_to_dict(url)
-        except psycopg.Error:  # Its words would quote the password.
-            shape = "postgresql://USER:PASSWORD@HOST:PORT/DATABASE, with %-escapes"
-            raise StoreError(f"the store's URL is malformed: write {shape}") from None
         own = {"application_name": application_name(node), "client_encoding": "UTF8"}
-        self._parameters: dict[str, Any] = _DEFAULTS | given | own
+        self._parameters: dict[str, Any] = _DEFAULTS | _parameters_in(url) | own
         self._settings = settings
         self._prepare = prepare
         self._connection: Connection | None = None
@@ -104,6 +104,7 @@ class Link:
         connection.adapters.register_loader("numeric", SumLoader)
         connection.prepared_max = 256
         commands = [f"SET {name} = '{value}'" for name, value in self._settings.items()]
+        commands.append("SET extra_float_digits = 1")  # A time that was rounded matches no row.
         commands.append(  # Any other value waits for the disk, and may wait for a standby too.
             "SELECT set_config('synchronous_commit', 'on', false)"
             " WHERE current_setting('synchronous_commit') = 'off'"
@@ -140,6 +141,17 @@ class Link:
                 if one is not None:
                     one.close()
             self._connection = self._socket = None
+
+
+def _parameters_in(url: str) -> dict[str, Any]:
+    if place_of(url) is not None:
+        with suppress(psycopg.Error, UnicodeError):  # Its words would quote the password.
+            return conninfo_to_dict(url)
+    raise StoreError(
+        "the store's URL is malformed, or has an unknown parameter:"
+        " write postgresql://USER:PASSWORD@HOST:PORT/DATABASE,"
+        " with %40 for @, %2F for / and %25 for % in the password"
+    )
 
 
 def _words(error: psycopg.Error) -> str:
