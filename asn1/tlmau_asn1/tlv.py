@@ -29,7 +29,11 @@ class BerError(ValueError):
 
 
 class CutShort(BerError):
-    """More octets at the end might mend it."""
+    """More octets at the end might mend it, if they make it at least `needed` long."""
+
+    def __init__(self, offset: int, why: str, needed: int) -> None:
+        super().__init__(offset, why)
+        self.needed = needed
 
 
 class Element(NamedTuple):
@@ -111,6 +115,7 @@ class _Scanner:
     def __init__(self, data: bytes) -> None:
         self._data = data
         self._budget = _budget.get() or _Budget()
+        self._definite_lengths = 0  # Around `position`. All of their octets are at hand.
         self.position = 0
 
     def element(self, end: int, depth: int) -> Element:
@@ -140,13 +145,15 @@ class _Scanner:
             self.position += len(_END_OF_CONTENTS)
         else:
             end = self.position + length
+            self._definite_lengths += 1
             while self.position < end:
                 children.append(self.element(end, depth))
+            self._definite_lengths -= 1
         return children
 
     def _octet(self, end: int) -> int:
         if self.position >= end:
-            raise self._ran_out(end)(self.position, "the value is cut short")
+            raise self._ran_out(self.position, "the value is cut short", 1)
         self.position += 1
         return self._data[self.position - 1]
 
@@ -173,8 +180,10 @@ class _Scanner:
         if length > (left := end - self.position):
             claimed = length if length < 2**64 else "over 2^64"
             why = f"a length of {claimed} exceeds the {left} octets that are left"
-            raise self._ran_out(end)(offset, why)
+            raise self._ran_out(offset, why, length)
         return length
 
-    def _ran_out(self, end: int) -> type[BerError]:
-        return CutShort if end == len(self._data) else BerError
+    def _ran_out(self, offset: int, why: str, wanted: int) -> BerError:
+        if self._definite_lengths:
+            return BerError(offset, why)
+        return CutShort(offset, why, self.position + wanted)

@@ -38,12 +38,24 @@ def desk(tmp_path, monkeypatch):
     return desk
 
 
-def test_a_file_that_ends_too_soon_is_set_aside_at_the_tenth_poll(desk, tmp_path):
-    (tmp_path / "short").write_bytes(bytes.fromhex("a0847fffffff41"))
-    desk.poll(9)
+@pytest.mark.parametrize(
+    ("octets", "polls", "reason"),
+    [
+        ("a00541", 10, "a length of 5"),
+        ("a080 3003020100 0405", 10, "a length of 5"),
+        ("a080 3000", 10, "cut short"),
+        ("16847fffffff41", 2, "a length of 2147483647"),  # No file may be that long.
+        ("a003 040541", 2, "a length of 5"),  # The value around it is whole.
+    ],
+)
+def test_a_file_that_ends_too_soon_waits_only_if_growing_could_mend_it(
+    desk, tmp_path, octets, polls, reason
+):
+    (tmp_path / "short").write_bytes(bytes.fromhex(octets))
+    desk.poll(polls - 1)
     assert (tmp_path / "short").exists()
     desk.poll(1)
-    assert "a length of 2147483647" in (tmp_path / "unreadable/short.reason").read_text()
+    assert reason in (tmp_path / "unreadable/short.reason").read_text()
 
 
 def test_a_file_that_cannot_be_stored_waits_and_holds_up_no_other(desk, tmp_path):

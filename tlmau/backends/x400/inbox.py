@@ -56,12 +56,17 @@ class Inbox(WatchedInbox):
             try:
                 read[name] = wire.read_within(around.limits, data, around.domain)
             except ValueError as error:
-                if _has_had_its_time(self._watched[name], error):
+                if self._has_had_its_time(self._watched[name], error):
                     faults[name] = str(error)
             except Exception as error:  # One file must never stop the inbox.
                 log.exception("backend_crashed", backend=around.name)
                 faults[name] = f"the reader failed with {type(error).__name__}"
         return read, faults
+
+    def _has_had_its_time(self, watch: Watch, error: ValueError) -> bool:
+        if isinstance(error, CutShort) and error.needed <= self._largest_file:
+            return watch.polls >= _PATIENT_POLLS and watch.age >= _PATIENT_SECONDS
+        return watch.is_still
 
     async def _store(self, file: wire.File, desk: Desk) -> None:
         apdu = file.apdu
@@ -74,12 +79,6 @@ class Inbox(WatchedInbox):
         ]
         if not await desk.record(reports):
             log.info("report_unmatched", backend=self._surroundings.name, subject=subject.key[:100])
-
-
-def _has_had_its_time(watch: Watch, error: ValueError) -> bool:
-    if isinstance(error, CutShort):
-        return watch.polls >= _PATIENT_POLLS and watch.age >= _PATIENT_SECONDS
-    return watch.is_still
 
 
 def _ending(fate: Fate) -> Ending:
