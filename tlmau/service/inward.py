@@ -30,6 +30,7 @@ from tlmau_store import deliveries, messages
 from tlmau_store.records import Event
 
 _MOST_FOR_A_RECEIPT = 8  # It normally has one, and is stored once for each.
+_LONGEST_STAND_IN = 128  # Table 6's limit for a domain-defined attribute.
 _TOO_MANY = Failure(
     Reason.UNABLE_TO_TRANSFER,
     Diagnostic.TOO_MANY_RECIPIENTS,
@@ -40,8 +41,8 @@ _TOO_MANY = Failure(
 def take_in(work: Work, backend: str, relayed: Relayed) -> None:
     """Raise Unusable for an envelope that we can't keep, and TapduError if the queue is full."""
     transfer = relayed.transfer
-    if fault := _fault_in(transfer.envelope):
-        raise Unusable(f"the envelope: {fault}")
+    if _fault_in(transfer.envelope):
+        transfer = evolve(transfer, envelope=_mended(transfer.envelope))
     message, receipt, refusal = transfer.message, transfer.receipt, None
     if fault := _fault_in(receipt or message):
         message, receipt = Message(priority=message.priority), None
@@ -81,6 +82,30 @@ def _fault_in(value: object) -> str | None:
     except TapduError as error:
         return error.detail
     return None
+
+
+def _mended(envelope: Envelope) -> Envelope:
+    """Keep one recipient's faulty name from holding up the others."""
+    if fault := _fault_in(evolve(envelope, addressees=(), disclosed=())):
+        raise Unusable(f"the envelope: {fault}")
+    disclosed = tuple(pair for pair in envelope.disclosed if not _fault_in(pair[1]))
+    addressees = tuple(map(_storable, envelope.addressees))
+    return evolve(envelope, addressees=addressees, disclosed=disclosed)
+
+
+def _storable(addressee: Addressee) -> Addressee:
+    """A faulty name gives way to the recipient's number, which tells the partner who is meant."""
+    recipient = addressee.recipient
+    if recipient.alternate and _fault_in(recipient.alternate):
+        recipient = evolve(recipient, alternate=None)
+    refusal = addressee.refusal
+    if fault := _fault_in(stored.name_of(recipient)):
+        stand_in = ORName((), (("number", str(addressee.number)[:_LONGEST_STAND_IN]),))
+        recipient = evolve(recipient, descriptor=Descriptor(stand_in))
+        refusal = refusal or Failure(
+            Reason.UNABLE_TO_TRANSFER, Diagnostic.UNRECOGNIZED_OR_NAME, fault
+        )
+    return evolve(addressee, recipient=recipient, refusal=refusal)
 
 
 def _identity(addressee: Addressee) -> tuple[int, frozenset[tuple[str, str]], bool]:

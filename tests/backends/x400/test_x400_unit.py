@@ -164,6 +164,26 @@ def test_each_recipient_gets_a_repeated_message_once_and_refusals_are_reported(r
     assert rig.rows("SELECT count(*) FROM messages WHERE kind = 'receipt'") == [(2,)]
 
 
+def test_a_fault_in_one_recipients_fields_holds_up_no_other(rig, partner):
+    beta, long = rig.terminal(BETA, document_store=True), p.name(surname="x" * 200)
+    garbled = Ber(0x31, Ber(0x30, Ber(0x80, b"\4"), Ber(0xA1, Ber(2, b"\1"))))
+    recipients = (
+        p.recipient(p.TO_BETA, extensions=[p.extension(2, value=long)]),
+        p.recipient(long, 2),
+        p.recipient(Ber(0x60, Ber(0x30), Ber(0xA0, Ber(0x30))), 3),  # A directory name alone.
+        p.recipient(p.name(surname="Rossi", extra=garbled), 4),
+        p.recipient(p.name(tid=ACME), 5, extensions=[p.extension(6, value=Ber(2, b"\1"))]),
+        p.recipient(long, 6, p.NOT_OURS),
+    )
+    file = p.message(*recipients, local="mixed", more=[Ber(0x48, b"\7\x80")])
+    partner.hand_in(file, file)
+    unknown, invalid = Diagnostic.UNRECOGNIZED_OR_NAME, Diagnostic.INVALID_ARGUMENTS
+    assert diagnostics(partner.take(1)) == {
+        "mixed": {1: None, 2: unknown, 3: unknown, 4: invalid, 5: invalid}
+    }
+    assert texts(collect(beta)) == ["Hallo"]
+
+
 def test_reports_and_receipts_go_back_without_a_route_and_outlast_a_crash(rig, partner):
     partner.configure(allow_channels=["sms"])
     rig.configure(routes=[]).provider("vola")

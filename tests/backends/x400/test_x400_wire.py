@@ -32,12 +32,14 @@ def read(element):
     return wire.read_file(bytes(element), HOME, largest=1000)
 
 
-def written(message=Message(), body=(), to=MEIER):  # noqa: B008
+def written(message=Message(), body=(), to=MEIER, is_probe=False):  # noqa: B008
     addressees = (Addressee(1, Recipient(Descriptor(to))),)
     envelope = Envelope(
         id=TransferId(HOME, "1"), originator=MEIER, trace=(Hop(HOME, THEN),), addressees=addressees
     )
-    return wire.write_file(Transfer(envelope=envelope, message=message), body, HOME)
+    return wire.write_file(
+        Transfer(envelope=envelope, message=message, is_probe=is_probe), body, HOME
+    )
 
 
 def test_a_partners_message_reads():
@@ -126,11 +128,34 @@ US = p.hop("it", "tlmau")
         (p.message(content=p.ipm(p.text_part("x" * 1000))), None),
         (p.message(content=p.ipm(p.text_part("x" * 1001))), Diagnostic.CONTENT_TOO_LONG),
         (p.probe(more=[Ber(0x80, b"\4\0")]), Diagnostic.CONTENT_TOO_LONG),
+        (p.probe(more=[Ber(0x65, Ber(0x80, b"\0\x21"))]), Diagnostic.INFORMATION_TYPE_UNSUPPORTED),
+        (p.probe(more=[Ber(0x65, Ber(0x80, b"\0\xb4"))]), None),
+        (p.message(more=[Ber(0x80, "soon")]), Diagnostic.INVALID_ARGUMENTS),
     ],
 )
 def test_what_cannot_be_served_is_refused_by_a_report(file, diagnostic):
     refusal = read(file).apdu.envelope.addressees[0].refusal
     assert (refusal and refusal.diagnostic) is diagnostic
+
+
+@pytest.mark.parametrize(("numbers", "method"), [((9, 5, 3), "G3"), ((0, 5), "ANY"), ((9,), "ANY")])
+def test_the_first_delivery_method_that_we_know_counts(numbers, method):
+    listed = p.extension(6, value=Ber(0x30, *(Ber(2, bytes([one])) for one in numbers)))
+    file = read(p.message(p.recipient(p.TO_BETA, extensions=[listed])))
+    assert file.apdu.envelope.addressees[0].recipient.delivery_method.value == method
+
+
+@pytest.mark.parametrize(
+    ("body_type", "types"),
+    [
+        (m.BodyType.G3_FAX, {"built-in": b"\x10"}),
+        (m.BodyType.TELEX, {"built-in": b"\x20"}),
+        (m.BodyType.VOICE, {"built-in": b"\0", "extended": ["2.6.1.12.0"]}),
+    ],
+)
+def test_a_probe_names_the_parts_that_its_message_would_have(body_type, types):
+    file = written(Message(body_types=(body_type,)), is_probe=True)
+    assert Codec(p1.MTS_APDU).read(file)["probe"]["original-encoded-information-types"] == types
 
 
 def test_a_code_that_t330_lacks_is_named_in_the_detail():

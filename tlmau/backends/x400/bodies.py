@@ -63,7 +63,7 @@ def read_part(part: Fields) -> Document:
             return _read_file(parameters, _octets(value["data"]))
         if kind == p22.ID_GENERAL_TEXT_DATA:
             return _read_general_text(parameters, _octets(value["data"]))
-    raise _unsupported(f"a body part of type {kind}")
+    raise unsupported(f"a body part of type {kind}")
 
 
 def _write_file(document: Document) -> Fields:
@@ -97,7 +97,7 @@ def _string(coded: bytes) -> bytes:
 def _read_file(coded_parameters: bytes | None, coded_data: bytes) -> Document:
     parameters = _FILE_PARAMETERS.read(coded_parameters) if coded_parameters else {}
     if "compression" in parameters:
-        raise _unsupported("a file with compression parameters")
+        raise unsupported("a file with compression parameters")
     content = b"".join(
         _string(_octets(piece)) if "single-ASN1-type" in piece["encoding"] else _octets(piece)
         for piece in _FILE_DATA.read(coded_data)
@@ -139,10 +139,10 @@ def _types_by_suffix() -> dict[str, str]:
 def _read_general_text(parameters: bytes | None, data: bytes) -> Document:
     numbers = set(_CHARACTER_SETS.read(parameters) if parameters else ()) - _ASCII_SETS
     if len(numbers) > 1 or not numbers <= _CHARSET_BY_NUMBER.keys():
-        raise _unsupported(f"general text in the character sets {sorted(numbers)[:8]}")
+        raise unsupported(f"general text in the character sets {sorted(numbers)[:8]}")
     charset = _CHARSET_BY_NUMBER[min(numbers, default=100)]
     return Document.of_text(read_graphic(_string(data), charset))
 
 
-def _unsupported(what: str) -> Undeliverable:
+def unsupported(what: str) -> Undeliverable:
     return Undeliverable(Diagnostic.INFORMATION_TYPE_UNSUPPORTED, f"this unit can't read {what}")

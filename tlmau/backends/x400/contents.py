@@ -41,7 +41,7 @@ LONGEST_NOTE = 256
 _OBJECT, _IPM = codec(p22.INFORMATION_OBJECT), codec(p22.IPM)
 _MOST_FORWARDINGS = 6  # Each nests the BER three deeper.
 _DISCARD_REASONS = dict(enumerate(DiscardReason))
-_TYPE_BY_PART = {
+TYPE_BY_PART = {
     "ia5-text": InformationType.IA5_TEXT,
     "teletex": InformationType.TELETEX,
     "g3-facsimile": InformationType.G3_FAX,
@@ -59,7 +59,7 @@ def write_ipm(message: Message, body: Sequence[Document], home: Domain) -> tuple
     """Return the content, and its encoded information types."""
     parts = [write_part(document) for document in body]
     kinds = {kind for part in parts for kind in part}
-    types = [_TYPE_BY_PART[kind] for kind in kinds - {"extended"}]
+    types = [TYPE_BY_PART[kind] for kind in kinds - {"extended"}]
     content = _OBJECT.encode({"ipm": _write_ipm(message, parts, home)})
     return content, write_information_types(types, with_file="extended" in kinds)
 

@@ -1,6 +1,7 @@
 """Write and read the envelope of a message or a probe."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from attrs import evolve
@@ -20,7 +21,7 @@ from tlmau.model.message import (
     TerminalType,
 )
 from tlmau.model.names import Descriptor, ORName
-from tlmau.model.reports import Failure, Reason
+from tlmau.model.reports import Diagnostic, Failure, Reason
 from tlmau.model.transfers import Addressee, Envelope, Hop, TransferId
 from tlmau_asn1 import p1
 from tlmau_asn1.times import read_utc_time, write_utc_time
@@ -102,7 +103,7 @@ def read_envelope(fields: Fields, home: Domain | None) -> Envelope:
         disclosed=tuple(
             (one["recipient-number"], name)
             for one in shown
-            if (name := names.read_name(one["recipient-name"], home))
+            if (name := _name_if_readable(one["recipient-name"], home))
         ),
         content_type=fields["content-type"].get("built-in"),
         content_id=fields.get("content-identifier"),
@@ -219,21 +220,37 @@ def _write_addressee(addressee: Addressee, is_teletex: bool, home: Domain) -> Fi
 
 
 def _read_addressee(fields: Fields, refusal: Failure | None, home: Domain | None) -> Addressee:
-    name = read_address(fields["recipient-name"], home)
+    """A fault in one recipient's fields fails that one alone. Its name may come back empty."""
+    name = _name_if_readable(fields["recipient-name"], home) or ORName()
     addressee = read_indicators(
         fields["recipient-number"], name, fields["per-recipient-indicators"]
     )
-    methods, alternate = _value(fields, _METHODS) or [0], _value(fields, _ALTERNATE)
-    conversion = fields.get("explicit-conversion")
-    recipient = evolve(
+    refusal = refusal or _refusal(fields, {_ALTERNATE, _METHODS})
+    try:
+        return evolve(addressee, recipient=_with_wishes(addressee, fields, home), refusal=refusal)
+    except ValueError as error:
+        detail = f"an extension of this recipient: {error}"
+        fault = Failure(Reason.UNABLE_TO_TRANSFER, Diagnostic.INVALID_ARGUMENTS, detail)
+        return evolve(addressee, refusal=refusal or fault)
+
+
+def _with_wishes(addressee: Addressee, fields: Fields, home: Domain | None) -> Recipient:
+    known = {0: "ANY"} | inverse(_NUMBER_BY_METHOD)
+    methods = (known[number] for number in _value(fields, _METHODS) or () if number in known)
+    alternate, conversion = _value(fields, _ALTERNATE), fields.get("explicit-conversion")
+    return evolve(
         addressee.recipient,
         terminal_type=names.read_equipment(fields["recipient-name"]),
-        delivery_method=DeliveryMethod(inverse(_NUMBER_BY_METHOD).get(methods[0], "ANY")),
+        delivery_method=DeliveryMethod(next(methods, "ANY")),  # They are in order of preference.
         explicit_conversion=next((t for t, c in _CONVERSIONS.items() if conversion in c), None),
         alternate=names.read_name(alternate, home) if alternate else None,
     )
-    refusal = refusal or _refusal(fields, {_ALTERNATE, _METHODS})
-    return evolve(addressee, recipient=recipient, refusal=refusal)
+
+
+def _name_if_readable(fields: Fields, home: Domain | None) -> ORName | None:
+    with suppress(ValueError):
+        return names.read_name(fields, home)
+    return None
 
 
 def _extension(number: int, value: object, is_critical: bool = True) -> Fields:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from attrs import evolve
 
 from tlmau.backends.x400 import contents, envelopes, reports
+from tlmau.backends.x400.bodies import unsupported
 from tlmau.backends.x400.names import same_domain, write_name
 from tlmau.backends.x400.values import (
     Fields,
@@ -32,7 +33,7 @@ _TYPE_BY_BODY_TYPE = {
 class File(NamedTuple):
     apdu: Transfer | TransferReport
     body: tuple[Document, ...] = ()
-    fault: str | None = None  # Why the content can't be read, where the envelope can.
+    fault: str | None = None  # What can't be read, in a file that can still be answered.
 
 
 def write_file(apdu: Transfer | TransferReport, body: Sequence[Document], home: Domain) -> bytes:
@@ -41,10 +42,7 @@ def write_file(apdu: Transfer | TransferReport, body: Sequence[Document], home: 
         return _APDU.encode({"report": reports.write_report(apdu, body, home)})
     message = apdu.message
     if apdu.is_probe:
-        kinds = [
-            _TYPE_BY_BODY_TYPE.get(one, InformationType.UNDEFINED) for one in message.body_types
-        ]
-        types = write_information_types(kinds) if kinds else {}
+        types = _probed_types(message.body_types) if message.body_types else {}
         return _APDU.encode(
             {"probe": envelopes.write_envelope(apdu.envelope, message, types, home)}
         )
@@ -97,7 +95,11 @@ def read_file(
     except ValueError as error:
         fault = f"the content: {error}"
         envelope = _refused(envelope, Undeliverable(Diagnostic.CONTENT_SYNTAX_ERROR, fault))
-    message = envelopes.with_requests(read.message, fields)
+    try:
+        message = envelopes.with_requests(read.message, fields)
+    except ValueError as error:
+        message, fault = read.message, f"the envelope: {error}"
+        envelope = _refused(envelope, Undeliverable(Diagnostic.INVALID_ARGUMENTS, fault))
     if kind == "message" and read == contents.Read(Message()):  # There is nothing to give back.
         message = evolve(message, content_return=False)
     transfer = Transfer(
@@ -143,6 +145,18 @@ def _refused(envelope: Envelope, error: Undeliverable) -> Envelope:
     return evolve(envelope, addressees=tuple(refused))
 
 
+def _probed_types(body_types: Sequence[BodyType]) -> Fields:
+    """Ask about the parts that the message would have: telex goes as text, and voice as a file."""
+    kinds = {_TYPE_BY_BODY_TYPE.get(one, InformationType.UNDEFINED) for one in body_types}
+    if InformationType.TELEX in kinds:
+        kinds = kinds - {InformationType.TELEX} | {InformationType.IA5_TEXT}
+    plain = kinds.intersection(contents.TYPE_BY_PART.values())
+    return write_information_types(plain, with_file=plain != kinds)
+
+
 def _body_types(probe: Fields) -> tuple[BodyType, ...]:
+    """Raise Undeliverable if a message of these types would be refused."""
     types = read_information_types(probe.get("original-encoded-information-types"))
+    if unread := [kind.value for kind in types if kind not in contents.TYPE_BY_PART.values()]:
+        raise unsupported(f"a body part of type {unread[0]}")
     return tuple(body for body, kind in _TYPE_BY_BODY_TYPE.items() if kind in types)
