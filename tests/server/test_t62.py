@@ -145,6 +145,11 @@ def test_a_call_is_repeated_until_the_right_terminal_has_taken_its_message(rig, 
     stranger.answer_call(GAMMA)
     stranger.wire.expect("CSA")
     stranger.close()
+    eager = pick_up(phone)
+    eager.answer_call(BETA)
+    assert [eager.wire.receive().name for _ in range(3)] == ["CDS", "CDUI", "CDE"]
+    assert eager.wire.exchange("CDS", {41: b"001"}).name == "CSA"
+    eager.close()
     full = pick_up(phone)
     full.answer_call(BETA)
     assert [full.wire.receive().name for _ in range(3)] == ["CDS", "CDUI", "CDE"]
@@ -160,6 +165,7 @@ def test_a_call_is_repeated_until_the_right_terminal_has_taken_its_message(rig, 
     assert [line["reason"].split(":")[0] for line in rig.logged("call_failed")] == [
         "can't connect",
         "another terminal answers at this address",
+        "CDS is not expected without the turn",
         "the terminal refused a document",
     ]
 

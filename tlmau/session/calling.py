@@ -7,7 +7,6 @@ from tlmau.model.charsets import Charset
 from tlmau.model.names import fold
 from tlmau.session import commands as c
 from tlmau.session import events
-from tlmau.session.assembly import Assembly
 from tlmau.session.events import Steps
 from tlmau.session.framing import Reader
 from tlmau.session.machine import Session, Terms
@@ -41,10 +40,6 @@ class CallingSession(Session):
 
     def _css(self, admitted: events.Admitted) -> c.Css:
         return c.Css(self._terms.unit_id, charset=Charset.T61.value, reference=admitted.session_id)
-
-    def _document(self, assembly: Assembly, command: c.Cds, now: float) -> Steps:
-        """The terminal may not submit."""
-        yield from ()
 
     def _handle(self, command: c.Command | c.Garbled, now: float) -> Steps:
         match command:
