@@ -98,8 +98,8 @@ def _storable(addressee: Addressee) -> Addressee:
     recipient = addressee.recipient
     if recipient.alternate and _fault_in(recipient.alternate):
         recipient = evolve(recipient, alternate=None)
-    refusal = addressee.refusal
-    if fault := _fault_in(stored.name_of(recipient)):
+    name, refusal = stored.name_of(recipient), addressee.refusal
+    if fault := "the name has no O/R address" if name == ORName() else _fault_in(name):
         stand_in = ORName((), (("number", str(addressee.number)[:_LONGEST_STAND_IN]),))
         recipient = evolve(recipient, descriptor=Descriptor(stand_in))
         refusal = refusal or Failure(

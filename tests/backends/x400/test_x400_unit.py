@@ -178,9 +178,11 @@ def test_a_fault_in_one_recipients_fields_holds_up_no_other(rig, partner):
     file = p.message(*recipients, local="mixed", more=[Ber(0x48, b"\7\x80")])
     partner.hand_in(file, file)
     unknown, invalid = Diagnostic.UNRECOGNIZED_OR_NAME, Diagnostic.INVALID_ARGUMENTS
-    assert diagnostics(partner.take(1)) == {
+    (report,) = partner.take(1)
+    assert diagnostics([report]) == {
         "mixed": {1: None, 2: unknown, 3: unknown, 4: invalid, 5: invalid}
     }
+    assert report.apdu.fates[2].failure.detail == "the name has no O/R address"
     assert texts(collect(beta)) == ["Hallo"]
 
 
