@@ -49,7 +49,7 @@ class LoneNode(Node):
         if version != self._seen_version:
             self._publish([CHANGED_OUTSIDE])
         self._seen_version = version
-        self.writer.shrink_wal()
+        self.writer.shrink_files()
 
     def holds(self, job: str) -> bool:
         return True

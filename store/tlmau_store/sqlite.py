@@ -196,12 +196,15 @@ class SqliteDatabase(Database):
         with translating_errors(self.path):
             return self._pragma("data_version")
 
-    def shrink_wal(self) -> None:
-        """Empty a WAL that grew behind a long reader, unless someone still needs it."""
+    def shrink_files(self) -> None:
+        """Give back what a purge freed, and a WAL that grew behind a long reader."""
         with translating_errors(self.path):
             if Path(f"{self.path.resolve()}-wal").stat().st_size > _WAL_LIMIT:
                 self._set_busy_timeout(0)
                 self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+            elif self.path.stat().st_size > self._pragma("page_count") * self._pragma("page_size"):
+                # Only a checkpoint cuts the file, and a quiet unit may make none for days.
+                self._db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
     @contextmanager
     def writing(self, alone: bool = True) -> Iterator[Transaction]:

@@ -2,6 +2,8 @@
 
 import os
 import signal
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
@@ -95,10 +97,6 @@ def test_the_metrics_count_what_came_went_and_waits_and_name_nobody(rig):
 
 
 def test_retention_purges_only_what_is_over_and_gives_the_space_back(rig):
-    def octets():
-        with rig.database() as database, database.reading() as tx:
-            return tx.octets()
-
     rig.provider("uf").switches.silent = True
     rig.subscribe(BETA, document_store=True)
     acme = rig.configure(retention={"keep_for": "100ms", "purge": False}).terminal()
@@ -110,11 +108,15 @@ def test_retention_purges_only_what_is_over_and_gives_the_space_back(rig):
     for _ in range(250):
         acme.request("SEND:\nQUANTITY-OF-DOCS: 1\nTO: <TID=nobody>\n=No-Report", "x" * 8000)
     assert len(acme.rest()) == 250
-    full = octets()
+    is_file = isinstance(rig.store, Path)  # PostgreSQL leaves the space to its autovacuum.
+    if is_file:
+        with closing(sqlite3.connect(rig.store)) as other:
+            other.execute("PRAGMA wal_checkpoint").fetchall()
+        assert rig.store.stat().st_size > 2_000_000
 
     reload(rig.configure(retention={"purge": True}))
-    if isinstance(rig.store, Path):  # PostgreSQL leaves that to its autovacuum.
-        eventually(lambda: octets() < full - 1_800_000)
+    if is_file:
+        eventually(lambda: rig.store.stat().st_size < 500_000)
 
     ids = [(ack["SUBMISSION-ID"],) for ack in kept]
     eventually(lambda: rig.rows("SELECT submission_id FROM messages ORDER BY id") == ids)
