@@ -77,3 +77,24 @@ def test_a_name_that_leads_nowhere_fails_alone_and_a_malformed_one_refuses_all(r
     for name, (diagnostic, words) in failures.items():
         assert reports[name]["NON-DELIVERY-REASON"] == f"Unable-To-Transfer, {diagnostic}"
         assert words in reports[name]["SUPPLEMENTARY-INFORMATION"]
+
+
+def test_a_mistyped_number_fails_on_the_channel_that_it_was_meant_for(rig):
+    acme = rig.terminal()
+
+    acme.send("<DDA=SMS,12>,\n<X121=12>\n=Report, TTyp=G3,\n<SN=Nobody>", "Ciao")
+
+    assert len(acme.take().groups()) == 3
+    failed = "SELECT channel FROM deliveries WHERE state = 'failed' ORDER BY position"
+    assert rig.rows(failed) == [("sms",), ("fax",), ("local",)]
+
+
+def test_a_terminal_id_finds_its_subscriber_beside_any_network_address(rig):
+    acme, beta = rig.terminal(), rig.terminal(BETA, name="<SN=Rossi>")
+    strangers = [f"<X121=2225552;TID={BETA};SN=Neri>", "<X121=2225552;SN=Rossi>"]
+
+    acme.send(",\n".join([f"<X121=2225552;TID={BETA}>", *strangers]), "Ciao")
+
+    assert texts(collect(beta)) == ["Ciao"]
+    unknown = "Unable-To-Transfer, Unrecognized-OR-Name"
+    assert outcomes(acme.take()) == dict.fromkeys(strangers, unknown)

@@ -81,18 +81,27 @@ def locate(
     if is_foreign(name, home):
         pairs = sorted(name.attributes + name.domain_defined)
         return Address(Channel.X400, fold(";".join(f"{key}={value}" for key, value in pairs)))
+    if found := channel_and_spelling(name, terminal_type, method):
+        return Address(found[0], _normal_form(*found, home.country))
+    if any(keyword in POSTAL_KEYWORDS for keyword, _ in name.attributes):
+        raise Undeliverable(Diagnostic.UNRECOGNIZED_OR_NAME, "this unit has no physical delivery")
+    return Subscriber(searchable_attributes(name))
+
+
+def channel_and_spelling(
+    name: ORName, terminal_type: TerminalType | None, method: DeliveryMethod
+) -> tuple[Channel, str] | None:
+    """Return the provider's channel that a name asks for, and its address there, unchecked."""
     for kind, value in name.domain_defined:
         if channel := CHANNEL_BY_DDA_TYPE.get(kind.upper()):
-            return Address(channel, _normal_form(channel, value, home.country))
+            return channel, value
     equipment = terminal_type.value if terminal_type else method.value
     if (number := name.get("X121")) and (channel := CHANNEL_BY_EQUIPMENT.get(equipment)):
         # An X.121 number starts with its country code, which never starts with a zero.
         if channel is Channel.FAX and number[0] in "123456789":
             number = "+" + number
-        return Address(channel, _normal_form(channel, number, home.country))
-    if any(keyword in POSTAL_KEYWORDS for keyword, _ in name.attributes):
-        raise Undeliverable(Diagnostic.UNRECOGNIZED_OR_NAME, "this unit has no physical delivery")
-    return Subscriber(searchable_attributes(name))
+        return channel, number
+    return None
 
 
 def searchable_attributes(name: ORName) -> Pairs:

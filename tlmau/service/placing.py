@@ -24,6 +24,9 @@ def resolve(
     if isinstance(place, Address):
         return place
     matches = terminals.matching(work.tx, place.attributes)
+    if not matches and name.get("TID") and name.get("X121"):
+        # X.400 wants a network address beside a terminal id, and few subscribers have one here.
+        matches = terminals.matching(work.tx, [one for one in place.attributes if one[0] != "X121"])
     if len(matches) > 1:
         raise Undeliverable(Diagnostic.AMBIGUOUS_OR_NAME, "several subscribers have that name")
     if not matches:

@@ -2,7 +2,7 @@
 
 from attrs import define, field
 
-from tlmau.model.addresses import Address, Channel
+from tlmau.model.addresses import Address, Channel, channel_and_spelling
 from tlmau.model.conversion import convert
 from tlmau.model.message import BodyType, Message, Recipient, TerminalType
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
@@ -53,12 +53,13 @@ def targets_of(work: Work, submission: Submission) -> list[Target]:
 
 def _place(work: Work, entry: Recipient, refusal: Failure | None) -> tuple[Address, Failure | None]:
     name = stored.name_of(entry)
-    if refusal is None:
-        try:
-            return resolve(work, name, entry.terminal_type, entry.delivery_method), None
-        except Undeliverable as error:
-            refusal = error.failure
-    return Address(Channel.LOCAL, write_name(name)), refusal
+    if refusal:
+        return Address(Channel.LOCAL, write_name(name)), refusal
+    try:
+        return resolve(work, name, entry.terminal_type, entry.delivery_method), None
+    except Undeliverable as error:
+        meant = channel_and_spelling(name, entry.terminal_type, entry.delivery_method)
+        return Address(meant[0] if meant else Channel.LOCAL, write_name(name)), error.failure
 
 
 def probe(work: Work, message: Message, target: Target) -> Ending | None:
