@@ -72,6 +72,8 @@ def read_typed_text(kind: Any, text: str, key: str) -> object:
     value: object = text
     if plain is bool:
         value = _TRUTHS.get(text.lower())
+    elif plain is int and re.fullmatch(r"[0-9]{1,18}", text):
+        value = int(text)
     elif get_origin(plain) is tuple:
         value = [text] if text else []
     return _read(kind, value, key, Path())

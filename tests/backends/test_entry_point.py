@@ -7,10 +7,15 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from attrs import frozen
+from click.testing import CliRunner
 
 import tlmau.backends
 from tests.support.scripted import sms
+from tlmau.backends.options import with_options
+from tlmau.cli.simulate import simulate
 from tlmau.config import ConfigError, load_config
+from tlmau.settings import SettingError
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "examples" / "folder-backend"
@@ -38,6 +43,26 @@ def test_the_example_back_end_carries_a_message_with_its_own_option(rig, monkeyp
     assert "handed over" in acme.take()["SUPPLEMENTARY-INFORMATION"]
     written = {path.name: path.read_text() for path in (rig.folder / "out").iterdir()}
     assert written == {f"{ack['SUBMISSION-ID']}-1.txt": "+393470000001\nCiao/Anna\n"}
+
+
+def test_a_whole_number_can_be_an_option():
+    @frozen(kw_only=True)
+    class Settings(tlmau.backends.BackendSettings):
+        OPTIONS = frozenset({"copies"})
+        copies: int = 1
+
+    assert with_options(Settings(), {"copies": "3"}).copies == 3
+    for wrong in ("three", "-1", "٣", "9" * 5000):
+        with pytest.raises(SettingError, match="copies: must be a whole number"):
+            with_options(Settings(), {"copies": wrong})
+
+
+def test_a_kind_without_a_simulator_says_so(rig, monkeypatch):
+    install(rig.folder / "site")
+    monkeypatch.syspath_prepend(rig.folder / "site")
+    result = CliRunner().invoke(simulate, ["folder"])
+    assert result.exit_code == 2
+    assert 'the back end kind "folder" has no simulator' in result.output
 
 
 def test_a_back_end_that_cannot_be_imported_is_named_by_its_key(rig, monkeypatch):

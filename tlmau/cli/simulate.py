@@ -44,10 +44,12 @@ def _show_as_json(sent: Sent) -> None:
 
 
 def _simulator_class(kind: str) -> type[Simulator]:
-    with reporting(SettingError):
-        path = load_kind(kind).simulator if kind in kind_names() else None
-    if not path:
+    if kind not in kind_names():
         raise click.UsageError(f'there is no simulator "{kind}"; {suggest(kind, kind_names())}')
+    with reporting(SettingError):
+        path = load_kind(kind).simulator
+    if not path:
+        raise click.UsageError(f'the back end kind "{kind}" has no simulator')
     found: type[Simulator] = resolve_name(path)
     return found
 
