@@ -3,18 +3,20 @@
 from contextlib import suppress
 from datetime import UTC, datetime
 
-from tests.support.random_values import examples
+from attrs import evolve
+
+from tests.support.random_values import REQUESTS, examples
 from tlmau.backends.x400 import names as x400_names
 from tlmau.model import addresses
 from tlmau.model.charsets import Charset
-from tlmau.model.message import TerminalType
+from tlmau.model.message import Recipient, TerminalType
 from tlmau.model.names import Descriptor, IpmId
 from tlmau.model.reports import Undeliverable
 from tlmau.tapdu import ber, names, plain, text
 from tlmau.tapdu.errors import TapduError
 from tlmau.tapdu.escapes import encode_escaped
 from tlmau.tapdu.short_names import or_name, short_name
-from tlmau.tapdu.tapdus import TAPDUS
+from tlmau.tapdu.tapdus import TAPDUS, Deliver, OutputMessage
 from tlmau.tapdu.values import Calendar
 
 CALENDAR = Calendar(UTC, datetime(2026, 12, 21, tzinfo=UTC))
@@ -32,8 +34,22 @@ def text_tapdu(data):
     assert text.read_tapdu(written, CALENDAR) == tapdu
     # T.61 composes accents, so it need only read.
     text.read_tapdu(Charset.T61.decode(encode_escaped(written, Charset.T61)), CALENDAR)
-    assert ber.read_tapdu(ber.write_tapdu(tapdu)) == tapdu
+    assert ber.read_tapdu(ber.write_tapdu(tapdu)) == _as_ber_carries(tapdu)
     return True
+
+
+def _as_ber_carries(tapdu):
+    """In §10.1, a recipient in a DELIVER has only the notification options."""
+    if isinstance(tapdu, OutputMessage):
+        return evolve(tapdu, content=_as_ber_carries(tapdu.content))
+    if not isinstance(tapdu, Deliver):
+        return tapdu
+
+    def shown(one):
+        return Recipient(one.descriptor, **{request: getattr(one, request) for request in REQUESTS})
+
+    lists = {field: tuple(map(shown, getattr(tapdu, field))) for field in ("to", "cc", "bcc")}
+    return evolve(tapdu, **lists)
 
 
 def ber_tapdu(data):
@@ -80,7 +96,12 @@ def _tapdus():
 
 def text_seeds():
     loose = "send: // a note\r\nto: <Terminal ID=b>/FN=Bo, =Repo\n<DDA=SMS;+39 347>\n026: a\nb\n"
-    return [loose.encode(), *(text.write_tapdu(one, CALENDAR).encode() for one in _tapdus())]
+    deliver = (
+        "DELIVER:\nTHIS-RECIPIENT: <TID=b>\nSUBMISSION-TIME: 26-12-21-12:00\nTHIS-IPM: LID=1\n"
+        "TO: <TID=b>\n=Report, RN-Request"
+    )
+    written = (text.write_tapdu(one, CALENDAR) for one in _tapdus())
+    return [seed.encode() for seed in (loose, deliver, *written)]
 
 
 def ber_seeds():
