@@ -115,7 +115,7 @@ def test_usage_is_split_as_asked_and_a_formula_stays_text(shell, rig, acks):
         (ACME, "sms"): (2, 1, 1, 0),
         (ACME, "fax"): (1, 0, 0, 1),
         (ACME, "local"): (1, 1, 0, 0),
-        (BETA, "local"): (1, 0, 1, 0),
+        (BETA, "sms"): (1, 0, 1, 0),
     }
     table = list(csv.reader(io.StringIO(shell("usage --by message-type,cost_centre --csv").stdout)))
     assert [row[:3] for row in table] == [
