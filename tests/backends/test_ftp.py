@@ -1,13 +1,13 @@
 """The FTP client against real servers, on the event loop that the unit uses."""
 
 import asyncio
-import socket
 import ssl
-from contextlib import suppress
+from contextlib import closing, suppress
 
 import pytest
 import uvloop
 
+from tests.support.ports import ReservedPort
 from tlmau.backends import ftp, ftp_simulator
 from tlmau.backends.base import ProviderError
 from tlmau.backends.ftp import FileTooLarge, FtpRefusal, check_account, ftp_connection
@@ -113,11 +113,10 @@ def test_tls_covers_the_account_and_the_data(serve, certificates, scheme):
 
 
 def test_tls_starts_at_once_on_its_own_port(serve, certificates, monkeypatch):
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    for module in (ftp, ftp_simulator):
-        monkeypatch.setattr(module, "IMPLICIT_TLS_PORT", port)
-    server = serve(f"ftps://127.0.0.1:{port}/", certificates.server)
+    with closing(ReservedPort()) as port:
+        for module in (ftp, ftp_simulator):
+            monkeypatch.setattr(module, "IMPLICIT_TLS_PORT", port.number)
+        server = serve(f"ftps://127.0.0.1:{port.number}/", certificates.server)
     assert use(server.url, round_trip, ca_file=certificates.authority) == CONTENT
     assert server.commands[:4] == ["USER acme", "PASS", "PBSZ 0", "PROT P"]
 

@@ -9,20 +9,15 @@ import time
 
 import aio_pika
 
+from tests.support.ports import ReservedPort
+
 SERVER = "/usr/lib/rabbitmq/bin/rabbitmq-server"  # The one on PATH changes to another user.
-
-
-def free_ports(count):
-    sockets = [socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
-    ports = [one.getsockname()[1] for one in sockets]
-    for one in sockets:
-        one.close()
-    return ports
 
 
 class Broker:
     def __init__(self, folder, server, epmd):
-        self.port, node_port, mapper_port = free_ports(3)
+        self._ports = [ReservedPort() for _ in range(3)]
+        self.port, node_port, mapper_port = (one.number for one in self._ports)
         self.url = f"amqp://127.0.0.1:{self.port}/"
         self._folder, self._server = folder, server
         (folder / "plugins").write_text("[].")
@@ -77,6 +72,8 @@ class Broker:
         self.kill()
         self._mapper.kill()
         self._mapper.wait()
+        for port in self._ports:
+            port.close()
 
     def use(self, action):
         """Return what `action` does with a channel."""

@@ -3,7 +3,6 @@
 import os
 import shutil
 import signal
-import socket
 import subprocess
 import tempfile
 import time
@@ -11,6 +10,8 @@ from itertools import count
 from pathlib import Path
 
 import psycopg
+
+from tests.support.ports import ReservedPort
 
 PASSWORD = "d4tabase"
 
@@ -28,8 +29,8 @@ class Postgres:
         self._folder = Path(tempfile.mkdtemp(prefix="tlmau-postgres-"))
         self._as_user = {"user": "nobody"} if os.geteuid() == 0 else {}  # It refuses root.
         self._process, self._numbers = None, count()
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            self.port = free.getsockname()[1]
+        self._reserved = ReservedPort()
+        self.port = self._reserved.number
         self.url = f"postgresql://tlmau:{PASSWORD}@127.0.0.1:{self.port}/tlmau"
         self._settings = {"listen_addresses": "127.0.0.1", "port": self.port} | settings
         if self._as_user:
@@ -90,4 +91,5 @@ class Postgres:
 
     def close(self):
         self.crash()
+        self._reserved.close()
         shutil.rmtree(self._folder)
