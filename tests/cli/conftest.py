@@ -4,7 +4,8 @@ import shlex
 import pytest
 from click.testing import CliRunner
 
-from tests.support.clients import nobody_listening, ready
+from tests.support.clients import ready
+from tests.support.ports import nobody_listening
 from tests.support.rig import ACME, BETA
 from tests.support.terminal import PASSWORD
 from tlmau.cli import tlmau

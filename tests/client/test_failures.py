@@ -4,7 +4,8 @@ import asyncio
 
 import pytest
 
-from tests.support.clients import admit, connect, nobody_listening, ready, scripted_unit, texts, to
+from tests.support.clients import admit, connect, ready, scripted_unit, texts, to
+from tests.support.ports import nobody_listening
 from tests.support.rig import ACME, BETA
 from tests.support.terminal import PATIENCE
 from tlmau.client import IpmId, SessionError, Terminal, link

@@ -6,6 +6,7 @@ import subprocess
 import pytest
 
 from tests.support.clients import connect, to
+from tests.support.ports import nobody_listening
 from tests.support.rig import ACME, BETA, GAMMA, eventually
 from tests.support.service import TO_BETA, listed, refusal, register, stamp, texts
 from tests.support.t62_terminal import T62Terminal
@@ -133,9 +134,8 @@ def test_a_broken_send_is_resumed_twice_under_recovery_2_and_submitted_under_3(r
 
 def test_a_call_is_repeated_until_the_right_terminal_has_taken_its_message(rig, phone):
     rig.configure(queue={"call_again_after": "1ms"})
-    with socket.socket() as nobody:
-        nobody.bind(("127.0.0.1", 0))
-        rig.subscribe(BETA, address=address_of(nobody))
+    with nobody_listening() as address:
+        rig.subscribe(BETA, address=address)
         acme = rig.terminal()
         acme.send(f"{TO_BETA}\n=Report", "città")
         eventually(lambda: rig.logged("call_failed"))

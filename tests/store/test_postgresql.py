@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 
-from tests.support.clients import nobody_listening
+from tests.support.ports import nobody_listening
 from tests.support.postgres import PASSWORD
 from tlmau_store import Store, StoreError, deliveries, describe, nodes, open_database, schema
 from tlmau_store.records import Delivery

@@ -35,13 +35,6 @@ def texts(output):
 
 
 @contextmanager
-def nobody_listening():
-    with socket.socket() as reserved:
-        reserved.bind(("127.0.0.1", 0))
-        yield f"127.0.0.1:{reserved.getsockname()[1]}"
-
-
-@contextmanager
 def scripted_unit(script):
     """Yield the address of a server that gives one connection, as a file, to `script`."""
 

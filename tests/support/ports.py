@@ -1,11 +1,12 @@
-"""A port for a server that must be told its number before it starts."""
+"""Loopback ports that a test holds, so that no other test is given them."""
 
 import socket
 import sys
+from contextlib import contextmanager
 
 
 class ReservedPort:
-    """Until it is closed, no other test is given this port, even while its server is down."""
+    """For a server that must be told its number before it starts. Held while that is down too."""
 
     def __init__(self):
         self._holder = socket.socket()
@@ -17,3 +18,11 @@ class ReservedPort:
 
     def close(self):
         self._holder.close()
+
+
+@contextmanager
+def nobody_listening():
+    """Unlike a ReservedPort, this is held on every system, and no server can take it."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{held.getsockname()[1]}"

@@ -1,9 +1,9 @@
 """An HTTP server that answers as a test tells it to, and keeps each request's form."""
 
-import socket
 from contextlib import contextmanager
 from urllib.parse import parse_qsl
 
+from tests.support.ports import nobody_listening
 from tlmau.backends.http_simulator import HttpServer, reply
 
 
@@ -41,9 +41,8 @@ def scripted(rig, script, name="vola", **settings):
 @contextmanager
 def refusing_url():
     """Hold a port on which nothing listens."""
-    with socket.socket() as held:
-        held.bind(("127.0.0.1", 0))
-        yield f"http://127.0.0.1:{held.getsockname()[1]}/gw.php"
+    with nobody_listening() as address:
+        yield f"http://{address}/gw.php"
 
 
 def sms(*numbers):

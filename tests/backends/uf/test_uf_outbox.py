@@ -1,11 +1,11 @@
 """Each file goes exactly once, in local folders and over FTP."""
 
-import socket
 import time
 
 import pytest
 
 from tests.backends.uf.bench import FAX, PDF, incoming, notification
+from tests.support.ports import nobody_listening
 from tests.support.rig import eventually
 from tlmau.backends import ftp
 from tlmau.backends.base import Accepted, ProviderError, Unavailable
@@ -114,9 +114,8 @@ def test_a_failed_upload_counts_as_nothing_sent(bench, simulate, fault, reason):
 
 
 def test_a_server_that_is_down_is_a_provider_error(bench):
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        bench.configure(outbox=f"ftp://127.0.0.1:{closed.getsockname()[1]}/")
+    with nobody_listening() as address:
+        bench.configure(outbox=f"ftp://{address}/")
         with pytest.raises(ProviderError, match="logging on"):
             bench.send(FAX, "x")
 

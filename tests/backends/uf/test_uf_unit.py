@@ -1,8 +1,7 @@
 """UF through a real unit, from a terminal's SEND to its notice."""
 
-import socket
-
 from tests.backends.uf.bench import PDF
+from tests.support.ports import nobody_listening
 from tests.support.rig import ACME, BETA, eventually
 from tlmau.backends.simulation import Sent
 
@@ -97,9 +96,8 @@ def test_a_kill_between_renaming_and_its_commit_sends_once(rig):
 
 
 def test_a_fax_fails_over_when_the_ftp_server_is_down(rig):
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        url = f"ftp://127.0.0.1:{closed.getsockname()[1]}/"
+    with nobody_listening() as address:
+        url = f"ftp://{address}/"
         rig.provider("uf", "down", simulated=False, outbox=url, inbox="unused")
         rig.provider("uf")
         acme = rig.terminal()
