@@ -5,8 +5,8 @@ from pathlib import PurePosixPath
 
 from attrs import evolve
 
-from tlmau.backends.intime import pictures
 from tlmau.backends.intime.wire import encoded_size
+from tlmau.conversion import pictures
 from tlmau.model.message import Conversion, Document
 from tlmau.model.reports import Diagnostic, Reason, Undeliverable
 
