@@ -1,8 +1,9 @@
 import pytest
 
+from tests.support import samples
 from tlmau.model.charsets import Charset
 from tlmau.model.message import BodyType, Document
-from tlmau.tapdu.documents import Page, read_body
+from tlmau.tapdu.documents import Page, read_body, read_output
 from tlmau.tapdu.errors import TapduError
 
 
@@ -51,3 +52,45 @@ def test_body_type_says_what_a_document_without_a_type_is():
         Document(b"\xff", "image/g3fax"),
         Document(b"\xff", "image/png"),
     )
+
+
+@pytest.mark.parametrize("kind", samples.BY_TYPE)
+@pytest.mark.parametrize(
+    "declared", [None, "application/octet-stream", "text/plain;charset=utf-8", "image/gif"]
+)
+def test_a_document_is_what_its_content_proves(kind, declared):
+    content = samples.BY_TYPE[kind]
+    assert read_body([Page(content, media_type=declared)]) == (Document(content, kind),)
+
+
+@pytest.mark.parametrize(
+    ("page", "kind"),
+    [
+        (Page(samples.HTML, name="a.html"), "text/plain"),
+        (Page(b"Dear Anna", name="a.pdf"), "text/plain"),
+        (Page(b"a\nb", media_type="application/octet-stream", name="a.txt"), "text/plain"),
+        (Page(b"a\r\nb", media_type="application/octet-stream", name="a.txt"), None),
+        (Page(samples.PDF, media_type="application/pdf; version=1.4"), None),
+    ],
+)
+def test_text_stays_text_and_other_octets_stay_as_they_are(page, kind):
+    assert read_body([page]) == (Document(page.content, kind or page.media_type, page.name),)
+
+
+def test_neither_an_encrypted_body_nor_the_units_output_is_judged():
+    assert read_output([Page(samples.RTF)])[0].is_text
+    (part,) = read_body([Page(samples.PDF)], [BodyType.ENCRYPTED])
+    assert part.media_type == "application/octet-stream"
+
+
+@pytest.mark.parametrize(
+    ("label", "octets", "text"),
+    [
+        ("iso-8859-1", b"5 \x80", "5 €"),
+        ("iso-8859-8-i", b"\xe0", "א"),
+        ("gb2312", "镕".encode("gbk"), "镕"),
+        ("utf-8", "città".encode("utf-16"), "città"),
+    ],
+)
+def test_a_label_is_read_as_a_browser_reads_it(label, octets, text):
+    assert read_body([Page(octets, media_type=f"text/plain;charset={label}")])[0].text == text

@@ -14,6 +14,7 @@ from jsonschema import ValidationError
 
 from tests.support.api import DESCRIPTION, check_shape
 from tests.support.rig import ACME, Rig
+from tests.support.samples import PDF
 from tlmau.config import load_config
 from tlmau.model.message import Conversion, Document, Priority, ReportRequest
 from tlmau.model.names import ORName, terminal_name
@@ -153,3 +154,8 @@ def test_a_large_body_is_read_away_from_the_loop(config):
 def test_a_name_that_the_api_shows_is_read_back_as_the_same(key, value):
     name = ORName(((key, value),)) if key in ("TID", "SN") else ORName((), ((key, value),))
     assert or_name(short_name(name)) == name
+
+
+@pytest.mark.parametrize("declared", ["application/octet-stream", "text/plain", "image/png"])
+def test_a_document_is_what_its_content_proves(read, declared):
+    assert read(document(PDF, declared)).body[1] == Document(PDF, "application/pdf")

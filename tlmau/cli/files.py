@@ -1,7 +1,6 @@
 """Documents from the user's files, and received documents into files."""
 
 import itertools
-import mimetypes
 import os
 import re
 from contextlib import suppress
@@ -11,19 +10,28 @@ from typing import BinaryIO
 import click
 
 from tlmau.client import Document
+from tlmau.model import media_types as m
 from tlmau.model.charsets import read_saved_text
+from tlmau.model.file_formats import leading_text, recognised_type
+from tlmau.model.kinds import damage_of, media_type_of
 from tlmau.model.message import PLAIN_TEXT
 
-_OCTETS = "application/octet-stream"
 _LONGEST_NAME = 60  # At four octets each, and with a number, that fits any file system.
 
 
 def read_message(file: BinaryIO) -> Document:
-    """Read a picture or a PDF as it is, and anything else as text."""
+    """Read a document of a known format as it is, and anything else as text."""
     name, content = _name_of(file), file.read()
-    media_type = _media_type(name)
-    if media_type.startswith(("image/", "application/pdf")):
-        return Document(content, media_type, name)
+    named, kind = m.type_by_name(name) or "", media_type_of(content, name, None)
+    if not content and (damage := damage_of(Document(content, kind, name))):
+        raise click.ClickException(damage)
+    if recognised_type(content, (kind,)):
+        return Document(content, kind, name)
+    # An error page that was saved as invoice.pdf must not be faxed in the invoice's place.
+    if named.startswith(("image/", m.PDF)):
+        return Document(content, named, name)
+    if kind == m.HTML:
+        return Document(content, kind, name)
     text = _text_in(content)
     if text is None:
         raise click.ClickException(f"{name or 'the input'} is not text: send it with --attach")
@@ -32,11 +40,11 @@ def read_message(file: BinaryIO) -> Document:
 
 def read_attachment(file: BinaryIO) -> Document:
     name, content = _name_of(file), file.read()
-    media_type = _media_type(name)
-    if media_type != PLAIN_TEXT:
-        return Document(content, media_type, name)
+    kind = media_type_of(content, name, m.OCTETS)
+    if kind != PLAIN_TEXT:
+        return Document(content, kind, name)
     text = _text_in(content)
-    return Document(content, _OCTETS, name) if text is None else Document.of_text(text, name)
+    return Document(content, m.OCTETS, name) if text is None else Document.of_text(text, name)
 
 
 def save_document(document: Document, folder: Path) -> Path:
@@ -62,12 +70,9 @@ def _name_of(file: BinaryIO) -> str | None:
     return None if path == "<stdin>" else click.format_filename(path, shorten=True)
 
 
-def _media_type(name: str | None) -> str:
-    media_type, compression = mimetypes.guess_type(f"./{name}")  # A bare name may pass for a URL.
-    return media_type if media_type and not compression else _OCTETS
-
-
 def _text_in(content: bytes) -> str | None:
+    if leading_text(content) is None:
+        return None
     try:
         text = read_saved_text(content)
     except UnicodeError:
@@ -79,7 +84,7 @@ def _text_in(content: bytes) -> str | None:
 def _harmless_name(document: Document) -> Path:
     last_part = re.split(r"[/\\]", document.name or "")[-1][-_LONGEST_NAME:]
     name = re.sub(r"[^\w. -]", "_", last_part).lstrip(". -")
-    return Path(name or f"document{mimetypes.guess_extension(document.media_type) or '.bin'}")
+    return Path(name or f"document{m.extension_of(document.media_type)}")
 
 
 def _create(folder: Path, name: Path) -> Path:

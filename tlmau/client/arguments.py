@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
+from tlmau.model.kinds import corrected
 from tlmau.model.message import Document, Message, Recipient
 from tlmau.model.names import IpmId, Pairs
 
@@ -23,7 +24,7 @@ def documents(body: Iterable[Document | str]) -> list[Document]:
     for part in parts:
         if not isinstance(part, Document):
             raise TypeError(f"a body's part must be a str or a Document, not {type(part).__name__}")
-    return parts
+    return list(map(corrected, parts))  # As lines of text, a PDF would be damaged on the way.
 
 
 def option_pairs(options: Mapping[str, str]) -> Pairs:

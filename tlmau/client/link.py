@@ -13,7 +13,7 @@ from tlmau.model.message import Document
 from tlmau.session import commands as c
 from tlmau.session.text_framing import TextFraming
 from tlmau.tapdu import tapdus
-from tlmau.tapdu.documents import Coding, Page, read_body
+from tlmau.tapdu.documents import Coding, Page, read_output
 from tlmau.tapdu.errors import Cause, TapduError
 
 #: Called with ">" and the octets sent, or "<" and those received.
@@ -199,7 +199,7 @@ class Link:
         if tapdu is None or len(self._pages) < (getattr(tapdu, "quantity_of_docs", None) or 0):
             return
         if isinstance(tapdu, tapdus.Output | tapdus.OutputMessage):
-            self.output.append(Received(tapdu, read_body(self._pages), page.reference, self))
+            self.output.append(Received(tapdu, read_output(self._pages), page.reference, self))
         else:
             self.answers.append(tapdu)
         self._tapdu = None

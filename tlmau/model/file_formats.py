@@ -22,7 +22,7 @@ _TYPE_BY_SIGNATURE = {
     rb"\0\0\0.ftyp(?:avi[fs]|m[is]f1.{4}(?:.{4}){0,4}avif)": m.AVIF,
     rb"\0\0\0.ftyp(?:hei[cxms]|hev[cx]|m[is]f1)": m.HEIC,
     rb"\xc5\xd0\xd3\xc6.{3}\0": m.POSTSCRIPT,  # EPS with a preview.
-    rb"PK\x03\x04|PK\x05\x06\0": m.ZIP,
+    rb"PK\x03\x04.{26}|PK\x05\x06\0": m.ZIP,
     rb"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1": m.OLE,
     rb"\0\0\x1a\0[\0-\x05]\x10|\0\0\x02\0[\x04-\x06]\x04": m.LOTUS_123,
     rb"WordPro(?:\0|\r\xfb)": m.WORD_PRO,
@@ -38,7 +38,7 @@ _TYPE_BY_OPENING = {
     _LEAD + rb"%PDF-": m.PDF,
     _PRINT_JOB + _LEAD + rb"%!": m.POSTSCRIPT,
     _LEAD + rb"\{\\rtf": m.RTF,
-    rb"GIF8[79]a": m.GIF,
+    rb"GIF8[79]a(?s:.{7})": m.GIF,
 }
 _OPENED_TYPES = list(_TYPE_BY_OPENING.values())
 _OPENING = re.compile(b"|".join(b"(%b)" % one for one in _TYPE_BY_OPENING))

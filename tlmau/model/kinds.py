@@ -27,6 +27,7 @@ _CALLED = {
 # A maker's own format may be built on one that we know: a raw photo is a TIFF, a drawing a PDF.
 _OWN_FORMAT = re.compile(r"\w+/(?:x-|vnd\.|prs\.)|.*\+zip|application/java-archive")
 _TEXT_FORMAT = re.compile(r"text/|message/|.*[/+](?:xml|json|javascript)\Z|application/x-c?sh\Z")
+_LONGEST_OPAQUE_TEXT = 2**16
 _PROLOGUE = r"\s*(?:<\?xml[^>]*>\s*)?(?:<!--[^>]*>\s*)*"
 _HTML_PAGE = re.compile(_PROLOGUE + r"<(?:!doctype\s+html|html)[^>]*>\s*<", re.IGNORECASE)
 _HTML_TAG = re.compile(r"</[a-z]\w*>|<(?:!doctype|html|body|meta|p|br|img)\b", re.IGNORECASE)
@@ -52,13 +53,27 @@ def media_type_of(content: bytes, name: str | None, declared: str | None) -> str
     return _type_of_text(text, stated, named)
 
 
+def corrected(document: Document) -> Document:
+    """Return it under the type that its content proves, and otherwise as its sender labelled it.
+
+    The octets stay as they are, so an opaque file becomes text only if it is a `.txt` in our form.
+    """
+    content, name, stated = document.content, document.name, m.essence_of(document.media_type)
+    if recognised_type(content, (stated, m.type_by_name(name))):
+        kind = media_type_of(content, name, stated)
+        return document if kind == stated and ";" in document.media_type else _as(document, kind)
+    is_opaque_text = stated == m.OCTETS and media_type_of(content, name, stated) == PLAIN_TEXT
+    return _as(document, PLAIN_TEXT) if is_opaque_text and _is_our_text(content) else document
+
+
 def damage_of(document: Document) -> str | None:
     """Say what is plainly wrong with a document that is to be shown, in words that name it."""
     if document.is_text:
         return None
     content, kind = document.content, m.essence_of(document.media_type)
     if not content:
-        return f"{label_of(document)} is empty"
+        may_be_empty = kind == m.OCTETS or _TEXT_FORMAT.match(kind)
+        return None if may_be_empty else f"{label_of(document)} is empty"
     if kind not in _CALLED:
         return None
     found = recognised_type(content, (kind,))
@@ -71,6 +86,19 @@ def label_of(document: Document) -> str:
     """Return what a notice calls it."""
     name = "".join(filter(str.isprintable, (document.name or "")[-100:]))
     return name or ("a picture" if document.media_type.startswith("image/") else "a document")
+
+
+def _as(document: Document, media_type: str) -> Document:
+    return Document(document.content, media_type, document.name)
+
+
+def _is_our_text(content: bytes) -> bool:
+    if not 0 < len(content) <= _LONGEST_OPAQUE_TEXT:
+        return False
+    try:
+        return not re.search("[\0\r\ufeff]", content.decode())
+    except UnicodeDecodeError:
+        return False
 
 
 def _is_cut_short(content: bytes, found: str) -> bool:

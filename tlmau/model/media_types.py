@@ -37,7 +37,7 @@ LOTUS_123 = "application/vnd.lotus-1-2-3"
 
 # The usual extension comes first.
 EXTENSIONS: dict[str, tuple[str, ...]] = {
-    PLAIN_TEXT: (".txt", ".text"),
+    PLAIN_TEXT: (".txt",),
     PDF: (".pdf",),
     POSTSCRIPT: (".ps", ".eps"),
     RTF: (".rtf",),
@@ -52,7 +52,6 @@ EXTENSIONS: dict[str, tuple[str, ...]] = {
     AVIF: (".avif",),
     G3_FAX: (".g3",),
     ZIP: (".zip",),
-    GZIP: (".gz", ".tgz"),
     DOC: (".doc",),
     XLS: (".xls",),
     PPT: (".ppt",),
@@ -63,7 +62,7 @@ EXTENSIONS: dict[str, tuple[str, ...]] = {
     ODS: (".ods",),
     ODP: (".odp",),
     WORD_PRO: (".lwp",),
-    LOTUS_123: (".123", ".wk4", ".wk3", ".wk1"),
+    LOTUS_123: (".123", ".wk4", ".wk3"),
     "application/epub+zip": (".epub",),
     "application/vnd.ms-excel.sheet.macroenabled.12": (".xlsm",),
     "application/vnd.ms-outlook": (".msg",),
@@ -116,6 +115,6 @@ def extension_of(media_type: str) -> str:
 
 @cache
 def _type_by_extension() -> dict[str, str]:
-    built_in = mimetypes.MimeTypes().types_map[True]
+    built_in = mimetypes.MimeTypes().types_map[True]  # An instance has only Python's own table.
     ours = {one: media_type for media_type, its in EXTENSIONS.items() for one in its}
     return {one: its for one, its in built_in.items() if its != OCTETS} | ours

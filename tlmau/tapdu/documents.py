@@ -1,6 +1,5 @@
 """Documents as they travel: pages of octets, which make up control documents and bodies."""
 
-import codecs
 import re
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, tzinfo
@@ -10,7 +9,9 @@ from typing import NamedTuple
 from attrs import evolve
 from msgspec import Struct
 
+from tlmau.model import labels
 from tlmau.model.charsets import CHARSET_BY_NAME, Charset, as_t61, fit, in_t61
+from tlmau.model.kinds import corrected
 from tlmau.model.message import PLAIN_TEXT, BodyType, Conversion, Document
 from tlmau.tapdu import text
 from tlmau.tapdu.errors import Cause, TapduError
@@ -22,8 +23,6 @@ from tlmau_asn1.tlv import DEEPEST, Bound, bounded
 BER = "application/x-tapdu-ber"
 
 _CHARSET_PARAMETER = re.compile(r'; *charset *= *"?([^"; ]+)', re.IGNORECASE)
-# Python has codecs by these names. They are no character sets, and some take quadratic time.
-_OTHER_CODECS = {"idna", "punycode", "unicode-escape", "raw-unicode-escape"}
 
 # What a document without a TYPE is, where BODY-TYPE says that it isn't text.
 MEDIA_TYPE_BY_BODY_TYPE = {
@@ -126,26 +125,34 @@ def _joined(parts: Sequence[Page]) -> Page:
 
 
 def read_body(pages: Sequence[Page], body_types: Sequence[BodyType] = ()) -> tuple[Document, ...]:
-    """Return the finished documents, with their text in UTF-8, or raise a TapduError."""
+    """Return the finished documents, each as what it is, or raise a TapduError."""
     body = []
     for index, page in enumerate(whole_documents(pages)):
-        media_type = page.media_type or PLAIN_TEXT
-        if body_types and not page.media_type:
-            declared = body_types[min(index, len(body_types) - 1)]
-            media_type = MEDIA_TYPE_BY_BODY_TYPE.get(declared, PLAIN_TEXT)
-        essence, semicolon, parameters = media_type.partition(";")
-        essence = essence.strip().lower()
-        if essence == PLAIN_TEXT:
-            body.append(Document.of_text(_decode(page, f"document {page.reference}, "), page.name))
-        else:
-            kept = "" if essence.startswith("image/") else semicolon + parameters
-            body.append(Document(page.content, essence + kept, page.name))
+        body_type = body_types[min(index, len(body_types) - 1)] if body_types else BodyType.IA5_TEXT
+        media_type = page.media_type or MEDIA_TYPE_BY_BODY_TYPE.get(body_type, PLAIN_TEXT)
+        if body_type is not BodyType.ENCRYPTED:
+            media_type = corrected(Document(page.content, media_type, page.name)).media_type
+        body.append(_document(page, media_type))
     return tuple(body)
+
+
+def read_output(pages: Sequence[Page]) -> tuple[Document, ...]:
+    """Return the finished documents under the types that the unit gave them."""
+    return tuple(_document(page, page.media_type or PLAIN_TEXT) for page in whole_documents(pages))
+
+
+def _document(page: Page, media_type: str) -> Document:
+    essence, semicolon, parameters = media_type.partition(";")
+    essence = essence.strip().lower()
+    if essence == PLAIN_TEXT:
+        return Document.of_text(_decode(page, f"document {page.reference}, "), page.name)
+    kept = "" if essence.startswith("image/") else semicolon + parameters
+    return Document(page.content, essence + kept, page.name)
 
 
 def is_t61(page: Page) -> bool:
     """Say whether its text would be slow to read: T.61 is decoded in Python."""
-    return CHARSET_BY_NAME.get(_charset_of(page)) is Charset.T61
+    return labels.name_of(_charset_of(page)) == "t.61"
 
 
 def _decode(page: Page, where: str) -> str:
@@ -153,17 +160,16 @@ def _decode(page: Page, where: str) -> str:
         if not page.media_type:
             return page.charset.decode(page.content)
         charset = _charset_of(page)
-        if charset in CHARSET_BY_NAME:
+        if charset in CHARSET_BY_NAME and not labels.marked_name(page.content):
             return CHARSET_BY_NAME[charset].decode(page.content)
-        if codecs.lookup(charset).name in _OTHER_CODECS:
-            raise LookupError(charset)
-        return page.content.decode(charset).encode().decode("utf-8-sig")
+        return labels.decode(page.content, charset)
     except UnicodeDecodeError as error:
         charset = _charset_of(page)
         line = page.content.count(b"\n", 0, error.start) + 1
         detail = f"{where}line {line}: the octet {page.content[error.start]:02X} is not {charset}"
-    except (LookupError, ValueError):
-        detail = f"{where}TYPE: {charset} is not a character set that we read"
+    except labels.Unreadable as problem:
+        unknown = f"TYPE: {charset} is not a character set that we read"
+        detail = where + (str(problem) if labels.name_of(charset) else unknown)
     raise TapduError(Cause.PARAMETER_INVALID, detail)
 
 
