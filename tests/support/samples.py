@@ -20,6 +20,14 @@ def saved(picture, form, **options):
     return output.getvalue()
 
 
+def exif(orientation=1, resolution=None):
+    tags = Image.Exif()
+    tags[274] = orientation
+    if resolution:
+        tags[282], tags[283] = resolution
+    return tags
+
+
 def zipped(members):
     output = io.BytesIO()
     with zipfile.ZipFile(output, "w") as archive:

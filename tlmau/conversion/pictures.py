@@ -1,136 +1,178 @@
-"""Convert and scale a picture. Whatever is wrong with one, the result is Undeliverable."""
+"""Read a picture as it is meant to be seen. Whatever is wrong with one, it is Undeliverable.
+
+This loads Pillow: import it, and the modules that use it, only once there is a picture.
+"""
 
 import io
+import math
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import lru_cache
-from itertools import chain
-from typing import Any
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
 
-from PIL import Image, ImageOps, ImageSequence, UnidentifiedImageError
+from PIL import ExifTags, Image, ImageMath, UnidentifiedImageError
 
 from tlmau.model.reports import Diagnostic, Reason, Undeliverable
 
-_TYPE_BY_SIGNATURE = {b"\xff\xd8\xff": "image/jpeg", b"GIF87a": "image/gif", b"GIF89a": "image/gif"}
 _READABLE = ("JPEG", "GIF", "PNG", "BMP", "TIFF", "WEBP")  # Some others start outside programs.
 _MOST_PIXELS = 64_000_000
-_MOST_MOVING_PIXELS = 16_000_000  # In all frames together.
-_MOST_FRAMES = 200
-_SIDES = (2048, 1600, 1280, 1024, 800, 640, 480, 320, 160)
-_MOVING_SIDES = (480, 320, 240, 160)
-_QUALITY = 80
+_MOST_OBLONG_PIXEL = 8  # Beyond that, the numbers are junk.
+_TRANSPOSE_BY_ORIENTATION = {
+    2: Image.Transpose.FLIP_LEFT_RIGHT,
+    3: Image.Transpose.ROTATE_180,
+    4: Image.Transpose.FLIP_TOP_BOTTOM,
+    5: Image.Transpose.TRANSPOSE,
+    6: Image.Transpose.ROTATE_270,
+    7: Image.Transpose.TRANSVERSE,
+    8: Image.Transpose.ROTATE_90,
+}
+_INCHES_BY_TIFF_UNIT = {2: 1, 3: 1 / 2.54}
+_INCHES_BY_JFIF_UNIT = {1: 1, 2: 1 / 2.54}
+_SCREEN_DPI = (72, 96)  # Programs write these when they know no better.
 
 # Pillow warns of odd pictures on standard error, which is the unit's log.
 warnings.filterwarnings("ignore", module=r"PIL\.")
 
 
-def carried_type(content: bytes) -> str | None:
-    """Return the media type of a picture that InTime takes as it is."""
-    found = (kind for start, kind in _TYPE_BY_SIGNATURE.items() if content.startswith(start))
-    return next(found, None)
+class Density(NamedTuple):
+    """Pixels in a unit of length. The unit is an inch if `is_dpi`, and otherwise unknown."""
+
+    across: float = 1
+    down: float = 1
+    is_dpi: bool = False
 
 
-@lru_cache(maxsize=2)  # A message to many recipients comes again in each batch.
-def fitted(content: bytes, room: int) -> bytes:
-    """Return the largest rendering of at most `room` octets: a moving GIF, or else a JPEG."""
-    with _opened(content) as picture:
-        for rendering in chain(_as_moving_gifs(picture), _as_jpegs(picture)):
-            if len(rendering) <= room:
-                return rendering
-    raise Undeliverable(Diagnostic.CONTENT_TOO_LONG, "the pictures can't be fitted into 295 kB")
+class Geometry(NamedTuple):
+    """How a frame is to be shown. `size` and `density` are those of the upright picture."""
 
+    size: tuple[int, int]
+    density: Density
+    turn: Image.Transpose | None
 
-def as_exact_gif(content: bytes) -> bytes | None:
-    """Return a GIF with the same pixels, if there is one: up to 256 colours, and all opaque."""
-    with _opened(content) as picture:
-        deep = picture.format == "PNG" and content[24] > 8  # Pillow would drop the low bits.
-        if deep or picture.mode not in ("1", "L", "P", "RGB", "RGBA") or _frames(picture) > 1:
-            return None
-        original = ImageOps.exif_transpose(picture).convert("RGBA")
-        if original.getcolors(256) is None:
-            return None
-        exact = original.convert("RGB").quantize(256)
-        same = exact.convert("RGBA").tobytes() == original.tobytes()
-        return _saved(exact, "GIF") if same else None
+    @property
+    def distortion(self) -> float:
+        """The factor by which it is out of shape if its pixels are shown square."""
+        across, down, _ = self.density
+        return max(across / down, down / across)
+
+    @property
+    def true_size(self) -> tuple[int, int]:
+        """Its size in square pixels, with none lost."""
+        (width, height), (across, down, _) = self.size, self.density
+        finest = max(across, down)
+        return round(width * finest / across), round(height * finest / down)
 
 
 @contextmanager
-def _opened(content: bytes) -> Iterator[Image.Image]:
+def opened(content: bytes, label: str) -> Iterator[Image.Image]:
+    """`label` is what a refusal calls the picture."""
     try:
         with Image.open(io.BytesIO(content), formats=_READABLE) as picture:
-            if picture.width * picture.height > _MOST_PIXELS:
-                raise Image.DecompressionBombError
-            if picture.format == "TIFF" and getattr(picture, "is_animated", False):
-                raise _impractical("has several pages, and all but the first would be lost")
+            check_size(picture)
             yield picture
     except Undeliverable:
         raise
     except Image.DecompressionBombError:
-        raise _impractical("is above 64 megapixels") from None
+        raise impractical(f"{label} is above 64 megapixels") from None
     except UnidentifiedImageError:
-        raise _impractical("is no JPEG, GIF, PNG, BMP, TIFF or WebP") from None
+        problem = "is" if content else "is empty, and so"
+        raise impractical(f"{label} {problem} no JPEG, GIF, PNG, BMP, TIFF or WebP") from None
     except Exception:  # noqa: BLE001  Decoders raise all kinds, and the batch must go on.
-        raise _impractical("is damaged") from None
+        raise impractical(f"{label} is damaged") from None
 
 
-def _impractical(problem: str) -> Undeliverable:
-    return Undeliverable(
-        Diagnostic.CONVERSION_IMPRACTICAL, f"a picture {problem}", Reason.CONVERSION_NOT_PERFORMED
-    )
+def check_size(frame: Image.Image) -> None:
+    if frame.width * frame.height > _MOST_PIXELS:
+        raise Image.DecompressionBombError
 
 
-def _frames(picture: Image.Image) -> int:
+def impractical(detail: str) -> Undeliverable:
+    return Undeliverable(Diagnostic.CONVERSION_IMPRACTICAL, detail, Reason.CONVERSION_NOT_PERFORMED)
+
+
+def moving_frames(picture: Image.Image) -> int:
     return getattr(picture, "n_frames", 1) if picture.format in ("GIF", "PNG", "WEBP") else 1
 
 
-def _as_moving_gifs(picture: Image.Image) -> Iterator[bytes]:
-    count = _frames(picture)
-    if not 1 < count <= _MOST_FRAMES:
-        return
-    frames, durations, pixels = [], [], 0
-    for frame in ImageSequence.Iterator(picture):
-        pixels += frame.width * frame.height  # A GIF may grow from frame to frame.
-        if pixels > _MOST_MOVING_PIXELS:
-            return
-        frames.append(_on_paper(frame, _MOVING_SIDES[0]))
-        durations.append(frame.info.get("duration", 100))
-    looping = {"loop": picture.info["loop"]} if "loop" in picture.info else {}
-    for side in _sides(frames[0], _MOVING_SIDES):
-        for frame in frames:
-            frame.thumbnail((side, side))
-        first, *rest = (frame.quantize(method=Image.Quantize.FASTOCTREE) for frame in frames)
-        yield _saved(first, "GIF", save_all=True, append_images=rest, duration=durations, **looping)
+def has_deep_colour(picture: Image.Image, content: bytes) -> bool:
+    """Say whether Pillow drops the low bits as it reads."""
+    return picture.format == "PNG" and content[24] > 8
 
 
-def _as_jpegs(picture: Image.Image) -> Iterator[bytes]:
-    picture.seek(0)
-    picture.draft(None, (_SIDES[0], _SIDES[0]))  # A large JPEG is then decoded at a fraction.
-    # A rough first step in the picture's own mode, since each copy in RGBA takes much memory.
-    picture.thumbnail((2 * _SIDES[0], 2 * _SIDES[0]), Image.Resampling.NEAREST, reducing_gap=None)
-    still = _on_paper(picture, _SIDES[0])
-    for side in _sides(still, _SIDES):
-        still.thumbnail((side, side))
-        yield _saved(still, "JPEG", quality=_QUALITY)
+def geometry_of(frame: Image.Image, content: bytes) -> Geometry:
+    """Call it before the frame is decoded: Pillow then turns a TIFF, and forgets that it has."""
+    tags: dict[int, Any] = {}
+    if frame.format == "PNG":
+        frame.load()  # Its tags may follow the pixels, and damage to those must not be hushed up.
+    with suppress(Exception):  # Damaged tags are no reason to refuse a sound picture.
+        tags = dict(frame.getexif())
+    orientation = tags.get(ExifTags.Base.Orientation, 1)
+    density = next(filter(_is_telling, _stated_densities(frame, content, tags)), Density())
+    size, turn = frame.size, _TRANSPOSE_BY_ORIENTATION.get(orientation)
+    if orientation in (5, 6, 7, 8):
+        density = Density(density.down, density.across, density.is_dpi)
+        size = size if frame.format == "TIFF" else (frame.height, frame.width)
+    return Geometry(size, density, None if frame.format == "TIFF" else turn)
 
 
-def _sides(picture: Image.Image, steps: tuple[int, ...]) -> list[int]:
-    return [max(picture.size), *(side for side in steps if side < max(picture.size))]
+def on_paper(frame: Image.Image, geometry: Geometry, mode: str) -> Image.Image:
+    """Return it upright, on white, in "L" or "RGB", and without the metadata."""
+    if frame.mode.startswith("I"):
+        frame = _in_8_bits(frame)
+    if frame.has_transparency_data:
+        with_alpha = frame if frame.mode in ("LA", "RGBA") else frame.convert("RGBA")
+        paper = Image.new(mode, frame.size, "white")
+        paper.paste(with_alpha.convert(mode), mask=with_alpha.getchannel("A"))
+    else:
+        paper = frame.convert(mode)
+    paper.info = {}
+    return paper if geometry.turn is None else paper.transpose(geometry.turn)
 
 
-def _on_paper(picture: Image.Image, side: int) -> Image.Image:
-    """Return it upright, on white, in 8-bit RGB, and without the metadata."""
-    picture = ImageOps.exif_transpose(picture)
-    if picture.mode.startswith("I"):  # A plain conversion would clip 16-bit grey to white.
-        picture = picture.convert("I").point(lambda level: level / 256)
-    picture = picture.convert("RGBA")
-    picture.thumbnail((side, side))
-    paper = Image.new("RGB", picture.size, "white")
-    paper.paste(picture, mask=picture)
-    return paper
-
-
-def _saved(picture: Image.Image, form: str, **options: Any) -> bytes:
+def saved(picture: Image.Image, form: str, **options: Any) -> bytes:
     output = io.BytesIO()
     picture.save(output, form, **options)
     return output.getvalue()
+
+
+def _in_8_bits(frame: Image.Image) -> Image.Image:
+    """A plain conversion would clip 16-bit grey to white."""
+    levels, clear = frame.convert("I"), frame.info.get("transparency")
+    levels.info = {}
+    grey = levels.point(lambda level: level / 256).convert("L")
+    if clear is not None:
+        opaque = ImageMath.lambda_eval(lambda given: (given["a"] != clear) * 255, a=levels)
+        grey.putalpha(opaque.convert("L"))
+    return grey
+
+
+def _stated_densities(
+    frame: Image.Image, content: bytes, tags: Mapping[int, Any]
+) -> Iterator[Density]:
+    """The format's own statement comes first: editors leave stale EXIF behind."""
+    info = frame.info
+    if "jfif_density" in info:
+        yield _density(info["jfif_density"], _INCHES_BY_JFIF_UNIT.get(info.get("jfif_unit", 0)))
+    elif frame.format in ("PNG", "BMP"):
+        # They count pixels in a metre, so 204 dpi comes back as 203.99.
+        dpi = [round(count, 1) for count in info.get("dpi", ())]
+        ratio = info.get("dpi") or info.get("aspect")
+        yield _density(dpi, 1) if dpi and min(dpi) >= 10 else _density(ratio, None)
+    elif content.startswith(b"GIF89a") and content[12]:
+        yield Density(64, content[12] + 15)
+    stated = tags.get(ExifTags.Base.XResolution), tags.get(ExifTags.Base.YResolution)
+    yield _density(stated, _INCHES_BY_TIFF_UNIT.get(tags.get(ExifTags.Base.ResolutionUnit, 2)))
+
+
+def _density(stated: Any, unit_in_inches: float | None) -> Density:
+    with suppress(TypeError, ValueError, ZeroDivisionError):
+        across, down = (float(count) / (unit_in_inches or 1) for count in stated)
+        if 0 < across < math.inf and 1 / _MOST_OBLONG_PIXEL <= down / across <= _MOST_OBLONG_PIXEL:
+            return Density(across, down, unit_in_inches is not None)
+    return Density()
+
+
+def _is_telling(density: Density) -> bool:
+    if not math.isclose(density.across, density.down, rel_tol=0.01):
+        return True
+    return density.is_dpi and round(density.across) not in (1, *_SCREEN_DPI)

@@ -1,23 +1,26 @@
 """Fit a body into an MMS: text as it is, and pictures as JPEG or GIF that are small enough."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import PurePosixPath
 
 from attrs import evolve
 
 from tlmau.backends.intime.wire import encoded_size
-from tlmau.conversion import pictures
+from tlmau.model import media_types as m
+from tlmau.model.kinds import label_of
 from tlmau.model.message import Conversion, Document
 from tlmau.model.reports import Diagnostic, Reason, Undeliverable
 
-_EXTENSIONS = {"image/jpeg": (".jpg", ".jpeg"), "image/gif": (".gif",)}
+_EXTENSIONS = {m.JPEG: (".jpg", ".jpeg"), m.GIF: (".gif",)}
+_TYPE_BY_SIGNATURE = {b"\xff\xd8\xff": m.JPEG, b"GIF87a": m.GIF, b"GIF89a": m.GIF}
 
 
 def fit_parts(body: Sequence[Document], room: int, conversion: Conversion) -> list[Document]:
     """Return parts whose base64 takes at most `room` octets, or raise Undeliverable."""
     for part in body:
         if not (part.is_text or part.media_type.startswith("image/")):
-            detail = f"an MMS carries text and pictures, not {part.media_type}"
+            detail = f"an MMS carries text and pictures, and {label_of(part)} is {part.media_type}"
             raise Undeliverable(Diagnostic.INFORMATION_TYPE_UNSUPPORTED, detail)
     room -= sum(encoded_size(part) for part in body if part.is_text)
     if room < 0:
@@ -28,31 +31,45 @@ def fit_parts(body: Sequence[Document], room: int, conversion: Conversion) -> li
     waiting.sort(key=lambda index: len(body[index].content))
     for done, index in enumerate(waiting):
         share = room // (len(waiting) - done) if conversion is Conversion.ALLOWED else room
-        content = _fit_picture(body[index].content, share // 4 * 3, conversion)
+        content = _fit_picture(body[index], share // 4 * 3, conversion)
         fitted[index] = _labelled(body[index], content)
         room -= encoded_size(fitted[index])
     return fitted
 
 
-def _fit_picture(content: bytes, room: int, conversion: Conversion) -> bytes:
-    carried = pictures.carried_type(content)
-    if carried and len(content) <= room:
+@lru_cache(maxsize=2)  # A message to many recipients comes again in each batch.
+def _fit_picture(picture: Document, room: int, conversion: Conversion) -> bytes:
+    from tlmau.conversion import mms_pictures  # Pillow is loaded only where there are pictures.
+
+    content, label = picture.content, label_of(picture)
+    is_carried, may_convert = _carried_type(content), conversion is Conversion.ALLOWED
+    fits = is_carried and len(content) <= room
+    borne = 1 if may_convert else mms_pictures.SLIGHT_DISTORTION
+    if fits and mms_pictures.distortion_of(content, label) <= borne:
         return content
-    if conversion is Conversion.ALLOWED:
-        return pictures.fitted(content, room)
-    if carried:
-        detail = "a picture must be scaled to fit 295 kB, and conversion is forbidden"
+    if may_convert:
+        return mms_pictures.fitted(content, room, label)
+    if is_carried and not fits:
+        detail = f"{label} must be scaled to fit 295 kB, and conversion is forbidden"
         raise Undeliverable(Diagnostic.CONTENT_TOO_LONG, detail, Reason.CONVERSION_NOT_PERFORMED)
-    exact = pictures.as_exact_gif(content) if conversion is Conversion.LOSSLESS_ONLY else None
+    is_lossless = conversion is Conversion.LOSSLESS_ONLY
+    exact = mms_pictures.as_exact_gif(content, label) if is_lossless else None
     if exact and len(exact) <= room:
         return exact
-    detail = "a picture must be converted to JPEG, and conversion is forbidden"
+    needed = "stretched to its true shape" if is_carried else "converted to JPEG"
+    detail = f"{label} must be {needed}, and conversion is forbidden"
     raise Undeliverable(Diagnostic.CONVERSION_PROHIBITED, detail, Reason.CONVERSION_NOT_PERFORMED)
+
+
+def _carried_type(content: bytes) -> str | None:
+    """Return the media type of a picture that InTime takes as it is."""
+    found = (kind for start, kind in _TYPE_BY_SIGNATURE.items() if content.startswith(start))
+    return next(found, None)
 
 
 def _labelled(part: Document, content: bytes) -> Document:
     """Type and name follow the content, whatever the terminal declared."""
-    media_type = pictures.carried_type(content) or part.media_type
+    media_type = _carried_type(content) or part.media_type
     name, extensions = part.name, _EXTENSIONS[media_type]
     if name and not name.lower().endswith(extensions):
         name = PurePosixPath(name).stem + extensions[0]

@@ -7,15 +7,17 @@ from collections.abc import Sequence
 from email.charset import Charset
 from email.header import Header
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from tlmau.backends.base import Content
 from tlmau.backends.gsm import in_gsm
 from tlmau.backends.uf import archives, media
+from tlmau.backends.uf.faxing import faxable
 from tlmau.backends.uf.settings import UfSettings
 from tlmau.backends.uf.wire import AddressType, ContentType
 from tlmau.model.addresses import Channel
 from tlmau.model.charsets import fit
+from tlmau.model.kinds import damage_of
 from tlmau.model.message import Conversion, Document
 from tlmau.model.reports import Diagnostic, Undeliverable
 
@@ -65,6 +67,7 @@ def fitted(text: str, settings: UfSettings, conversion: Conversion) -> str:
 
 def _fax(content: Content) -> Body:
     settings: UfSettings = content.settings
+    content = evolve(content, body=tuple(faxable(one, content.conversion) for one in content.body))
     documents = [one for one in content.body if not one.is_text or one.text.strip()]
     stationery = (("/LOGO", settings.logo), ("/MODULE", settings.form))
     commands = tuple(f"{command} {name}" for command, name in stationery if name)
@@ -73,22 +76,18 @@ def _fax(content: Content) -> Body:
         text = fitted(content.as_text("a fax"), settings, content.conversion)
         kind = AddressType.FORM_FAX if settings.form else AddressType.TEXT_FAX
         return _text_body(text, settings, kind, commands)
-    types = [_fax_type(one) for one in documents]
     if len(documents) == 1:
-        return Body(ContentType.SINGLE_FILE, documents[0].content, types[0])
+        kind = media.FAXABLE[documents[0].media_type].type
+        return Body(ContentType.SINGLE_FILE, documents[0].content, kind)
     files = [_text_file(one, content) if one.is_text else one.content for one in documents]
     members = [*zip(media.member_names(documents, for_fax=True), files, strict=True)]
     return _archive(members, content, AddressType.MULTI_ATTACHMENT_FAX)
 
 
-def _fax_type(document: Document) -> AddressType:
-    if known := media.FAXABLE.get(media.type_of(document)):
-        return known.type
-    detail = f"a fax carries text, PDF, TIFF, PostScript or office files, not {document.media_type}"
-    raise Undeliverable(Diagnostic.INFORMATION_TYPE_UNSUPPORTED, detail)
-
-
 def _mail(content: Content) -> Body:
+    for one in content.body:
+        if not one.content and (damage := damage_of(one)):
+            raise Undeliverable(Diagnostic.CONTENT_SYNTAX_ERROR, damage)
     attachments = list(content.body)
     texts = (at for at, one in enumerate(attachments) if one.is_text and not (at and one.name))
     at = next(texts, None)

@@ -1,6 +1,5 @@
 """File names and media types: the fax type of a document, and names that are safe to pass on."""
 
-import mimetypes
 import re
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -8,14 +7,14 @@ from typing import NamedTuple
 from anyascii import anyascii
 
 from tlmau.backends.uf.wire import AddressType
+from tlmau.model import media_types as m
+from tlmau.model.kinds import media_type_of
 from tlmau.model.message import PLAIN_TEXT, Document
 
-OCTETS = "application/octet-stream"
+OCTETS = m.OCTETS
 BODY_NAME = "body.txt"
 
 _LONGEST_NAME = 100  # As in a plain tar header.
-_OFFICE = "application/vnd.openxmlformats-officedocument"
-_BUILT_IN = mimetypes.MimeTypes()  # Without the host's own tables, so that every node agrees.
 
 
 class Faxable(NamedTuple):
@@ -24,32 +23,35 @@ class Faxable(NamedTuple):
 
 
 FAXABLE = {
-    PLAIN_TEXT: Faxable(AddressType.TEXT_FAX, (".txt",)),
-    "application/postscript": Faxable(AddressType.POSTSCRIPT_FAX, (".ps", ".eps")),
-    "image/tiff": Faxable(AddressType.TIFF_FAX, (".tif", ".tiff")),
-    "image/g3fax": Faxable(AddressType.TIFF_FAX, (".g3",)),
-    "application/msword": Faxable(AddressType.WORD_FAX, (".doc",)),
-    f"{_OFFICE}.wordprocessingml.document": Faxable(AddressType.WORD_FAX, (".docx",)),
-    "application/vnd.ms-excel": Faxable(AddressType.EXCEL_FAX, (".xls",)),
-    f"{_OFFICE}.spreadsheetml.sheet": Faxable(AddressType.EXCEL_FAX, (".xlsx",)),
-    "application/pdf": Faxable(AddressType.PDF_FAX, (".pdf",)),
-    "application/vnd.lotus-wordpro": Faxable(AddressType.WORDPRO_FAX, (".lwp",)),
-    "application/vnd.lotus-1-2-3": Faxable(AddressType.LOTUS_123_FAX, (".123", ".wk4", ".wk3")),
-}
-_TYPE_BY_EXTENSION = _BUILT_IN.types_map[True] | {
-    extension: media_type for media_type, kind in FAXABLE.items() for extension in kind.extensions
+    media_type: Faxable(kind, m.EXTENSIONS[media_type])
+    for kind, media_types in {
+        AddressType.TEXT_FAX: [PLAIN_TEXT],
+        AddressType.POSTSCRIPT_FAX: [m.POSTSCRIPT],
+        AddressType.TIFF_FAX: [m.TIFF, m.G3_FAX],
+        AddressType.WORD_FAX: [m.DOC, m.DOCX, m.RTF],
+        AddressType.EXCEL_FAX: [m.XLS, m.XLSX],
+        AddressType.PDF_FAX: [m.PDF],
+        AddressType.WORDPRO_FAX: [m.WORD_PRO],
+        AddressType.LOTUS_123_FAX: [m.LOTUS_123],
+    }.items()
+    for media_type in media_types
 }
 
 
 def type_by_name(name: str) -> str:
-    return _TYPE_BY_EXTENSION.get(_split(name)[1].lower(), OCTETS)
+    return m.type_by_name(name) or OCTETS
 
 
 def type_of(document: Document) -> str:
-    """Return the media type without parameters. Where it says nothing, the name may."""
-    essence = document.media_type.partition(";")[0].strip().lower()
-    guess = type_by_name(document.name or "")
-    return guess if essence == OCTETS and guess != PLAIN_TEXT else essence
+    """Return the media type without parameters. Where it says nothing, the name or content may."""
+    stated = m.essence_of(document.media_type)
+    if stated != OCTETS:
+        return stated
+    named = type_by_name(document.name or "")
+    if named in FAXABLE and named != PLAIN_TEXT:
+        return named
+    found = media_type_of(document.content, document.name, OCTETS)
+    return OCTETS if found == PLAIN_TEXT else found  # Only UTF-8 may go under that type.
 
 
 def last_component(name: str) -> str:
@@ -70,8 +72,7 @@ def member_names(documents: Iterable[Document], for_fax: bool) -> list[str]:
             # The provider has nothing but the extension to choose its converter by.
             stem, extension = stem + extension, known.extensions[0]
         elif not extension:
-            guess = _BUILT_IN.guess_extension(type_of(document))
-            extension = known.extensions[0] if known else guess or ".bin"
+            extension = m.extension_of(type_of(document))
         stem = stem[: _LONGEST_NAME - 20]
         name, copy = stem + extension, number
         while name.lower() in taken:

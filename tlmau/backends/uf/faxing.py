@@ -1,0 +1,53 @@
+"""Make a document one that the provider can fax, or raise Undeliverable in words that name it."""
+
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import PurePosixPath
+
+from attrs import evolve
+
+from tlmau.backends.uf import media
+from tlmau.model import media_types as m
+from tlmau.model.charsets import read_saved_text
+from tlmau.model.kinds import damage_of, label_of, media_type_of
+from tlmau.model.message import PLAIN_TEXT, Conversion, Document
+from tlmau.model.reports import Diagnostic, Reason, Undeliverable
+
+_PICTURES = (m.JPEG, m.PNG, m.GIF, m.BMP, m.WEBP)
+_CARRIED = "text, PDF, PostScript, pictures, Word, Excel or Lotus"
+
+
+def faxable(document: Document, conversion: Conversion) -> Document:
+    """Return it with a type that `media.FAXABLE` has."""
+    if document.is_text:
+        return document
+    kind, label = media.type_of(document), label_of(document)
+    if kind == m.OCTETS and media_type_of(document.content, document.name, None) == PLAIN_TEXT:
+        with suppress(UnicodeError):
+            if text := read_saved_text(document.content).strip("\0\x1a"):
+                return Document.of_text(text, document.name)
+    document = evolve(document, media_type=kind)
+    if document.is_text or (kind not in media.FAXABLE and kind not in _PICTURES):
+        detail = f"a fax carries {_CARRIED}, and {label} is {kind}"
+        raise Undeliverable(Diagnostic.INFORMATION_TYPE_UNSUPPORTED, detail)
+    if damage := damage_of(document):
+        if kind in _PICTURES:  # Whatever it is, it is no picture that we read.
+            raise Undeliverable(Diagnostic.INFORMATION_TYPE_UNSUPPORTED, damage)
+        raise Undeliverable(Diagnostic.CONTENT_SYNTAX_ERROR, damage)
+    if kind in media.FAXABLE:
+        return document
+    name = document.name and PurePosixPath(document.name).stem + ".tif"
+    return Document(_pages(document.content, label, conversion), m.TIFF, name)
+
+
+@lru_cache(maxsize=2)  # A message to many recipients comes again in each batch.
+def _pages(content: bytes, label: str, conversion: Conversion) -> bytes:
+    from tlmau.conversion import fax_pictures  # Pillow is loaded only where there are pictures.
+
+    if conversion is Conversion.ALLOWED:
+        return fax_pictures.as_fax(content, label)
+    is_lossless = conversion is Conversion.LOSSLESS_ONLY
+    if is_lossless and (exact := fax_pictures.as_exact_fax(content, label)):
+        return exact
+    detail = f"{label} must be converted to a fax page, and conversion is forbidden"
+    raise Undeliverable(Diagnostic.CONVERSION_PROHIBITED, detail, Reason.CONVERSION_NOT_PERFORMED)
