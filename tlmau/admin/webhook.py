@@ -4,6 +4,7 @@ from urllib.parse import urlsplit
 
 from tlmau import signatures
 from tlmau.backends.urls import check_url
+from tlmau.model.domains import domain_in_ascii
 from tlmau.settings import SettingError
 from tlmau_store.records import Terminal
 
@@ -32,7 +33,9 @@ def _check_url(url: str) -> None:
     if "@" in url.partition("//")[2].partition("/")[0]:
         raise SettingError("URL", "must not hold an account: the signature is its credential")
     check_url(url, "https", "http", key="URL")
+    host = urlsplit(url).hostname or ""
     try:
-        (urlsplit(url).hostname or "").encode("idna")
-    except UnicodeError:
+        if ":" not in host:  # An IPv6 address.
+            domain_in_ascii(host)
+    except ValueError:
         raise SettingError("URL", "must have a host name without empty or overlong parts") from None

@@ -1,9 +1,11 @@
 """Check a provider's URL and certificates when the configuration loads."""
 
 import ssl
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from tlmau.model.domains import domain_in_ascii
 from tlmau.settings import SettingError
 
 
@@ -13,6 +15,10 @@ def check_url(url: str, *schemes: str, key: str = "url") -> None:
         sound = parts.scheme in schemes and parts.hostname and (parts.port or 0) >= 0
     except ValueError:
         sound = False
+    if sound and not parts.netloc.isascii():
+        with suppress(ValueError):  # Not `hostname`, whose lower case is not IDNA's.
+            host = domain_in_ascii(parts.netloc.rpartition("@")[2].partition(":")[0])
+            raise SettingError(key, f"must be a URL in ASCII: write its host as {host}")
     if not sound or not url.isascii() or not url.isprintable() or " " in url:
         raise SettingError(key, f"must be a URL that starts with {' or '.join(schemes)}://")
     if parts.username:

@@ -1,13 +1,14 @@
 """Messages that reach the unit through a provider, and the rules that say whose they are."""
 
-import re
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
 from attrs import frozen
 
-from tlmau.model.addresses import Address, network_number
+from tlmau.model.addresses import Address
+from tlmau.model.domains import domain_in_unicode
 from tlmau.model.message import Document
+from tlmau.model.numbers import network_number, number_start
 
 
 @frozen(kw_only=True)
@@ -37,15 +38,23 @@ class InboundRule:
     def matches(self, key: str | None, recipient: str | None) -> bool:
         if self.key is not None and self.key.casefold() != (key or "").casefold():
             return False
-        pattern = (self.recipient or "*").casefold().replace("[", "[[]")
-        return fnmatchcase((recipient or "").casefold(), pattern)
+        pattern = _comparable(self.recipient or "*").replace("[", "[[]")
+        return fnmatchcase(_comparable(recipient or ""), pattern)
+
+
+def _comparable(address: str) -> str:
+    """Not `casefold`: straße.example and strasse.example have different owners."""
+    local_part, at, domain = address.rpartition("@")
+    return local_part.lower() + at + domain_in_unicode(domain)
 
 
 def number_pattern(written: str, country: str) -> str:
     """Return a rule's number, or its pattern, in the form that incoming numbers have."""
+    if "@" in written:
+        return written
     if "*" not in written:
         return network_number(written, country)
-    return re.sub(r"^00", "+", re.sub(r"[\s()./-]", "", written))
+    return number_start(written, country)
 
 
 def terminal_for(

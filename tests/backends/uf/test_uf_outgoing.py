@@ -182,6 +182,7 @@ def test_users_text_never_becomes_a_command_or_another_row(bench, text):
         ("anna@umg.example", "09", "anna@umg.example"),
         ("Help@umg.example", "0A", "Help@umg.example"),
         ("anna@città.example", "05", "anna@xn--citt-3na.example"),
+        ("anna@straße.example", "05", "anna@xn--strae-oqa.example"),
     ],
 )
 def test_a_mail_address_selects_its_type(bench, address, kind, spelt):

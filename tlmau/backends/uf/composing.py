@@ -1,5 +1,6 @@
 """Sort jobs into UF files: recipients that get the same body share one, as a circular."""
 
+import re
 import secrets
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -11,11 +12,13 @@ from tlmau.backends.uf import wire
 from tlmau.backends.uf.bodies import Body, body_for, fitted
 from tlmau.backends.uf.settings import UfSettings
 from tlmau.backends.uf.wire import AddressType, ContentType
-from tlmau.model.addresses import Channel, dialled_from
+from tlmau.model.addresses import Channel, dialled_from, mail_address
+from tlmau.model.domains import domain_in_ascii
 from tlmau.model.message import Conversion
 from tlmau.model.reports import Diagnostic, Undeliverable
 
 _LONGEST_LINE = 80
+_LONGEST_COST_CENTRE = 30
 
 #: What the recipients in one file have in common: the body, and the originator.
 _Shared = tuple[ContentType, bytes, str]
@@ -50,6 +53,7 @@ class Composer:
     def _addressed(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Body, wire.Addressee]]:
         try:
             body = body_for(jobs[0].channel, jobs[0].content)
+            _cost_centre(jobs[0].content.settings)
         except Undeliverable as error:
             self.refused |= dict.fromkeys(jobs, Refused(error.failure))
             return
@@ -81,8 +85,8 @@ class Composer:
         return wire.Outgoing(
             content_type=content_type,
             reference=self._reference(content),
-            cost_centre=settings.cost_centre or "",
-            originator=_one_line(originator, settings)[:_LONGEST_LINE],
+            cost_centre=_cost_centre(settings),
+            originator=originator,
             user=settings.user,
             created=content.submitted_at.astimezone(self._surroundings.zone),
             flags=wire.Flags(
@@ -103,23 +107,30 @@ class Composer:
 
 def _originator(channel: Channel, content: Content) -> str:
     settings: UfSettings = content.settings
-    return (settings.mail_from if channel is Channel.MAIL else None) or content.originator
+    if channel is Channel.MAIL and settings.mail_from:
+        return settings.mail_from
+    return _one_line(content.originator, settings)[:_LONGEST_LINE]
+
+
+def _cost_centre(settings: UfSettings) -> str:
+    """Raise Undeliverable if the file's character set has nothing to stand for it."""
+    label = fitted(settings.cost_centre or "", settings, Conversion.ALLOWED)
+    if len(label) > _LONGEST_COST_CENTRE or label.strip() == ".":
+        detail = f"option cost_centre: {settings.cost_centre} doesn't fit in {settings.charset}"
+        raise Undeliverable(Diagnostic.INVALID_ARGUMENTS, detail)
+    return label
 
 
 def _mail_type(address: str, settings: UfSettings) -> AddressType:
     if address.lower() == (settings.operator_address or "").lower():
         return AddressType.OPERATOR
-    is_internal = address.rpartition("@")[2] in map(str.lower, settings.internal_domains)
+    is_internal = address.rpartition("@")[2] in map(domain_in_ascii, settings.internal_domains)
     return AddressType.INTERNAL_MAIL if is_internal else AddressType.INTERNET_MAIL
 
 
 def _in_ascii(mailbox: str) -> str:
-    local_part, _, domain = mailbox.rpartition("@")
-    try:
-        address = (local_part.encode("ascii") + b"@" + domain.encode("idna")).decode()
-    except UnicodeError:
-        address = ""
-    if not address or not address.isprintable():
+    address = mail_address(mailbox)  # An older store holds domains as they were written.
+    if not (address.isascii() and address.isprintable()):
         detail = f"{mailbox} is not a mail address that can be written in ASCII"
         raise Undeliverable(Diagnostic.UNRECOGNIZED_OR_NAME, detail)
     return address
@@ -139,5 +150,5 @@ def _one_line(text: str, settings: UfSettings) -> str:
 
 
 def _without_command(line: str) -> str:
-    """A slash would start a command, and a dot could end the header."""
-    return line.lstrip("/. ")
+    """A slash would start a command, and a dot could end the header. That of .5 is a number's."""
+    return re.sub(r"^(?:[/ ]|\.(?![0-9]))+", "", line)

@@ -7,6 +7,7 @@ from typing import Literal
 from attrs import frozen
 
 from tlmau.backends.spool import SpoolSettings
+from tlmau.model.domains import domain_in_ascii
 from tlmau.settings import Secret, SettingError
 
 _ACCOUNT = (r"[!-~]{1,8}", "1 to 8 ASCII characters, without spaces")
@@ -15,7 +16,6 @@ _MAILBOX = (r"(?=[!-~]{3,80}\Z)[^@<>,;]+@[^@<>,;]+", "a mail address of up to 80
 _SPELLINGS = {
     "user": _ACCOUNT,
     "password": _ACCOUNT,
-    "cost_centre": (r"[A-Za-z0-9-]{1,30}", "1 to 30 letters, digits and hyphens"),
     "logo": _STATIONERY,
     "form": _STATIONERY,
     "mail_from": _MAILBOX,
@@ -55,8 +55,14 @@ class UfSettings(SpoolSettings):
         for key, (pattern, rule) in _SPELLINGS.items():
             if (value := getattr(self, key)) is not None and not re.fullmatch(pattern, value):
                 raise SettingError(key, f"must be {rule}")
-        if not all(re.fullmatch(r"[A-Za-z0-9_.-]+", name) for name in self.internal_domains):
-            raise SettingError("internal_domains", 'must list domains, such as ["umg.example"]')
+        if self.cost_centre is not None and not _is_label(self.cost_centre):
+            raise SettingError("cost_centre", "must be one line of 1 to 30 characters, not a dot")
+        try:
+            for domain in self.internal_domains:
+                domain_in_ascii(domain)
+        except ValueError:
+            rule = 'must list domains, such as ["umg.example"]'
+            raise SettingError("internal_domains", rule) from None
         if not _keeps_ascii(self.charset):
             raise SettingError("charset", 'must be a superset of ASCII, such as "iso-8859-1"')
         super().__attrs_post_init__()
@@ -69,6 +75,11 @@ class UfSettings(SpoolSettings):
     def ftp_account(self) -> tuple[str, str]:
         password = self.password if self.ftp_password is None else self.ftp_password
         return self.ftp_user or self.user, password
+
+
+def _is_label(text: str) -> bool:
+    """A line with a lone dot would end the file's header."""
+    return len(text) <= 30 and text.isprintable() and text.strip() not in ("", ".")
 
 
 def _keeps_ascii(charset: str) -> bool:
