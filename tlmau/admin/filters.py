@@ -2,13 +2,15 @@
 
 import re
 from contextlib import suppress
-from datetime import datetime, timedelta, tzinfo
+from datetime import timedelta, tzinfo
 
 from attrs import asdict, frozen
 
 from tlmau.admin.errors import AdminError
 from tlmau.config import Config
 from tlmau.model.addresses import CHANNEL_BY_DDA_TYPE, Address, Channel, locate
+from tlmau.model.domains import domain_in_unicode
+from tlmau.model.local_times import never_late, read_iso_time
 from tlmau.model.message import TerminalType
 from tlmau.model.names import IpmId, ORName, fold
 from tlmau.model.reports import Undeliverable
@@ -85,10 +87,10 @@ def read_moment(text: str, zone: tzinfo, now: float, field: str) -> float:
     with suppress(ValueError):
         return now - read_duration(text.removeprefix("-"))
     try:
-        moment = datetime.fromisoformat(text)
+        moment = read_iso_time(text)
         if field == "until" and len(text) <= len("2027-01-31"):
             moment += timedelta(days=1)
-        return moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
+        return (moment if moment.tzinfo else never_late(moment, zone)).timestamp()
     except (ValueError, OverflowError):
         raise AdminError(
             f"{field}: write 2027-01-31, 2027-01-31T09:30, or an age such as 2h"
@@ -129,7 +131,14 @@ def _addresses(tx: Transaction, config: Config, text: str) -> tuple[str, ...]:
         with suppress(Undeliverable):
             place = locate(name, config.domain, TerminalType.G3)
             if isinstance(place, Address):
-                found.append(place.value)
+                found += _stored_forms(place)
             else:
                 found += terminals.matching(tx, place.attributes)
     return tuple(dict.fromkeys(found))
+
+
+def _stored_forms(address: Address) -> list[str]:
+    if address.channel is not Channel.MAIL:
+        return [address.value]
+    local_part, _, domain = address.value.partition("@")  # An older store has it in Unicode.
+    return [address.value, f"{local_part}@{domain_in_unicode(domain)}"]

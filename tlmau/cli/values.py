@@ -1,8 +1,9 @@
 """The kinds of value that options take."""
 
+import math
 import re
 import sys
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from typing import Any
 
 import click
@@ -10,6 +11,7 @@ import click
 from tlmau.cli.printing import reporting
 from tlmau.client import or_name
 from tlmau.model.charsets import read_saved_text
+from tlmau.model.local_times import exists, read_iso_time, readings
 from tlmau.settings import read_duration
 from tlmau.tapdu.tapdus import option_key
 
@@ -43,12 +45,22 @@ class Time(click.ParamType[datetime]):
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
     ) -> datetime:
         try:
-            if str(value).startswith("+"):
-                later = timedelta(seconds=read_duration(value[1:]))
-                return (datetime.now(UTC) + later).replace(microsecond=0)
-            return datetime.fromisoformat(value).astimezone(UTC)
-        except (ValueError, OverflowError):
+            moment = _read_time(str(value).strip())
+            meanings = [moment.astimezone(UTC)] if moment.tzinfo else readings(moment, None)
+        except (ValueError, OverflowError, OSError):
             self.fail("write a time as 2027-01-31T09:30, or from now as +2h", param, ctx)
+        if len(meanings) > 1:
+            fault = "occurs twice" if exists(moment, None) else "doesn't exist"
+            choices = " or ".join(one.astimezone().isoformat("T", "minutes") for one in meanings)
+            self.fail(f"{value} {fault} here, as the clocks change: write {choices}", param, ctx)
+        return meanings[0]
+
+
+def _read_time(text: str) -> datetime:
+    if text.startswith("+"):
+        later = datetime.now(UTC).timestamp() + read_duration(text[1:])
+        return datetime.fromtimestamp(math.ceil(later), UTC)
+    return read_iso_time(text)
 
 
 def read_count(text: str) -> int:

@@ -3,15 +3,20 @@
 import hashlib
 import time
 from enum import Enum, auto
+from functools import lru_cache
 
+from tlmau.backends.options import with_options
 from tlmau.intake import templates
 from tlmau.intake.bank_xml import LONGEST_TEXT, BankRequest, Contact, read_request
 from tlmau.intake.settings import EVERY_TYPE
+from tlmau.model.addresses import Channel
+from tlmau.model.local_times import never_late
 from tlmau.model.message import Document, Message, Priority, Recipient, ReportRequest
 from tlmau.model.names import Descriptor, ORName, Pairs
 from tlmau.service.operations import Operations
 from tlmau.service.restrictions import Forbidden, Throttled
 from tlmau.service.work import Intake, Submission, moment
+from tlmau.settings import SettingError
 from tlmau.tapdu.errors import Cause, TapduError
 from tlmau_store import StoreError
 
@@ -20,6 +25,7 @@ _REPORT_BY_SETTING = {
     "failures": ReportRequest.NON_DELIVERY_REPORT,
     "none": ReportRequest.NO_REPORT,
 }
+_TAG_BY_OPTION = {"message_type": "codiceTipologia", "cost_centre": "fatturazione"}
 _LONGEST_LIFE = 3650 * 86400
 
 
@@ -45,6 +51,9 @@ class BankIntake:
         self._largest = config.limits.http_body
         self._zone = config.unit.timezone
         self._lifetimes = self._settings.lifetimes()
+        routes = [route for route in config.routes if route.channel == Channel.SMS]
+        self._accounts = [config.backends[name].settings for one in routes for name in one.via]
+        self._check_options = lru_cache(256)(self._refuse_what_none_takes)
 
     async def submit(
         self, terminal: str, xml: bytes, way: str, broker_id: str | None = None
@@ -81,6 +90,7 @@ class BankIntake:
             ("message_type", request.message_type),
             ("cost_centre", request.billed_to),
         )
+        self._check_options(options)
         options += (("mandatory", "yes"),) if request.mandatory else ()
         content = repr(([contact.number for contact in request.contacts], text))
         return Submission(
@@ -96,18 +106,30 @@ class BankIntake:
             ),
         )
 
+    def _refuse_what_none_takes(self, options: Pairs) -> None:
+        """The bank hears of it in the answer, rather than in a notice that it may never fetch."""
+        problems = []
+        for account in self._accounts:
+            try:
+                with_options(account, dict(options))
+                return
+            except SettingError as error:
+                problems.append(f"<{_TAG_BY_OPTION.get(error.key, error.key)}> {error.problem}")
+        if problems:
+            raise ValueError(problems[0])
+
     def _from_template(self, request: BankRequest) -> str:
         template = self._settings.templates.get(request.message_type)
         if template is None:
             raise ValueError(f'there is no template for <codiceTipologia> "{request.message_type}"')
-        text = templates.fill(template, request.parameters)
+        text = templates.fill(template, request.parameters, self._zone)
         if not 0 < len(text) <= LONGEST_TEXT:
             raise ValueError(f"the template gives {len(text)} characters, not 1 to {LONGEST_TEXT}")
         return text
 
     def _deadline(self, request: BankRequest) -> float | None:
-        if request.expires:  # In an hour that occurs twice, a code expires the first time.
-            return request.expires.replace(tzinfo=self._zone).timestamp()
+        if request.expires:
+            return never_late(request.expires, self._zone).timestamp()
         life = self._lifetimes.get(request.message_type) or self._lifetimes.get(EVERY_TYPE)
         return round(time.time() + min(life, _LONGEST_LIFE), 3) if life else None
 

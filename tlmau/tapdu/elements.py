@@ -15,6 +15,7 @@ from tlmau.tapdu.values import (
     NUMBER,
     PARAMETER,
     PRESENCE,
+    START_TIME,
     TEXT,
     TIME,
     Value,
@@ -39,6 +40,7 @@ def _flag(word: str) -> Words[bool]:
 
 
 _A_TIME = General(TIME, r"[0-9]")
+_A_START = General(START_TIME, r"[0-9]")
 _INFORMATION_TYPE = words_of(m.InformationType)
 _DISCARD = Words({"Discard": True, "Not-Discard": False}, default=True)
 _AUTO_FORWARDED = Words({"Auto-forwarded": True, "Not-Auto-forwarded": False}, default=False)
@@ -65,7 +67,7 @@ _RECIPIENTS = Recipients(
 )
 _FLAGS = Record(
     m.Flags,
-    deferred_delivery=_A_TIME,
+    deferred_delivery=_A_START,
     no_disclosure=_flag("No-Disclosure"),
     alternate_recipient_allowed=_flag("Allowed"),
     reassignment_prohibited=_flag("RRP"),
@@ -98,7 +100,7 @@ _NON_RECEIPT_INFO = Record(
     reason=words_of(reports.NonReceiptReason),
     discard_reason=words_of(reports.DiscardReason),
 )
-_AUTO_OUTPUT = Record(registration.AutoOutput, frequency=General(NUMBER, r"[0-9]+$"), time=_A_TIME)
+_AUTO_OUTPUT = Record(registration.AutoOutput, frequency=General(NUMBER, r"[0-9]+$"), time=_A_START)
 _OPERATION = Record(
     registration.Operation,
     recovery=words_of(registration.Recovery),

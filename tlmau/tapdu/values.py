@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Callable, Mapping
-from datetime import UTC, datetime, tzinfo
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta, tzinfo
 from enum import Enum
 from typing import Any, Generic, Protocol, TypeVar
 
 from attrs import frozen
 
+from tlmau.model.local_times import never_early, never_late
 from tlmau.tapdu import names
 from tlmau.tapdu.errors import Cause, Error, invalid
 from tlmau.tapdu.escapes import escape_parameter, escape_text, unescape
@@ -16,6 +18,7 @@ T = TypeVar("T")
 E = TypeVar("E", bound=Enum)
 
 SHORTEST_PREFIX = 3
+_MINUTE = timedelta(minutes=1)
 _TIME = re.compile(r"([0-9]{2})-([0-9]{2})-([0-9]{2})-([0-9]{2}):([0-9]{2})")
 _NUMBER = re.compile(r"0*[0-9]{1,9}")
 _ERROR = re.compile(r"([^<]*?) ?(?:<< ?(.*?) ?>>)?")
@@ -101,20 +104,40 @@ class Spelling(Generic[T]):
 
 
 class Time:
+    """A deadline, or the time of an event."""
+
     def read(self, text: str, calendar: Calendar) -> datetime:
-        if match := _TIME.fullmatch(one_line(text)):
-            year, month, day, hour, minute = map(int, match.groups())
-            year += 100 * round((calendar.now.year - year) / 100)
-            try:
-                local = datetime(year, month, day, hour, minute, tzinfo=calendar.zone)
-            except ValueError:
-                pass
-            else:
-                return local.astimezone(UTC)
-        raise invalid(text, "is not a date and time of the form YY-MM-DD-HH:mm")
+        return never_late(_wall_time(text, calendar), calendar.zone)
 
     def write(self, value: datetime, calendar: Calendar) -> str:
         return write_time(value, calendar.zone)
+
+
+class StartTime:
+    """A time before which nothing may happen. What the coding leaves out never makes it earlier."""
+
+    def read(self, text: str, calendar: Calendar) -> datetime:
+        return never_early(_wall_time(text, calendar), calendar.zone)
+
+    def write(self, value: datetime, calendar: Calendar) -> str:
+        moment = value.astimezone(UTC)
+        moment += -timedelta(seconds=moment.second, microseconds=moment.microsecond) % _MINUTE
+        text = write_time(moment, calendar.zone)
+        if _year(int(text[:2]), calendar) < moment.astimezone(calendar.zone).year:
+            raise invalid(value.isoformat(), "is too far ahead for a year of two digits")
+        return text
+
+
+def _wall_time(text: str, calendar: Calendar) -> datetime:
+    if match := _TIME.fullmatch(one_line(text)):
+        year, month, day, hour, minute = map(int, match.groups())
+        with suppress(ValueError):
+            return datetime(_year(year, calendar), month, day, hour, minute)  # noqa: DTZ001
+    raise invalid(text, "is not a date and time of the form YY-MM-DD-HH:mm")
+
+
+def _year(two_digits: int, calendar: Calendar) -> int:
+    return two_digits + 100 * round((calendar.now.year - two_digits) / 100)
 
 
 def write_time(moment: datetime, zone: tzinfo | None) -> str:
@@ -159,3 +182,4 @@ NAME = Spelling(names.read_name, names.write_name)
 DESCRIPTOR = Spelling(names.read_descriptor, names.write_descriptor)
 IPM_ID = Spelling(names.read_ipm_id, names.write_ipm_id)
 TIME = Time()
+START_TIME = StartTime()
