@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
 import phonenumbers
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from tlmau.access.settings import SecuritySettings
 from tlmau.backends.base import BackendKind, BackendSettings, Surroundings
@@ -18,16 +18,20 @@ from tlmau.backends.registry import kind_names, load_kind
 from tlmau.backends.urls import check_authorities
 from tlmau.intake.settings import UbimessagingSettings
 from tlmau.limits import LimitSettings
-from tlmau.model.addresses import Channel, Domain
+from tlmau.model.addresses import Channel, Domain, mail_address
 from tlmau.model.charsets import read_saved_text
 from tlmau.model.incoming import InboundRule, number_pattern
 from tlmau.model.names import TERMINAL_ID_RULE, is_terminal_id
+from tlmau.model.numbers import number_start
+from tlmau.model.reports import Undeliverable
+from tlmau.model.slips import explain_toml_error
 from tlmau.model.transfers import way_back
 from tlmau.settings import (
     Endpoint,
     Seconds,
     Secret,
     SettingError,
+    as_listed,
     read_table,
     refuse_unknown,
     suggest,
@@ -52,10 +56,14 @@ class ConfigError(Exception):
     pass
 
 
+def _in_capitals(country: str) -> str:
+    return as_listed(country, phonenumbers.SUPPORTED_REGIONS)
+
+
 @frozen(kw_only=True)
 class UnitSettings:
     id: str
-    country: str
+    country: str = field(converter=_in_capitals)
     admd: str = "TLMAU"
     prmd: str = ""
     timezone: ZoneInfo = ZoneInfo("UTC")
@@ -195,11 +203,13 @@ class Config:
 
 def load_config(path: Path) -> Config:
     try:
-        document = tomllib.loads(read_saved_text(path.read_bytes()))
-        return _read(document, path.absolute().parent)
+        text = read_saved_text(path.read_bytes())
+        return _read(tomllib.loads(text), path.absolute().parent)
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f"{path}: {explain_toml_error(error, text)}") from None
     except FileNotFoundError:
         raise ConfigError(f"{path} doesn't exist: run `tlmau init`, or give --config") from None
-    except (OSError, UnicodeError, tomllib.TOMLDecodeError, SettingError) as error:
+    except (OSError, UnicodeError, SettingError) as error:
         raise ConfigError(f"{path}: {error}") from None
 
 
@@ -208,7 +218,8 @@ def _read(document: dict[str, Any], folder: Path) -> Config:
     unit = read_table(UnitSettings, document.get("unit", {}), "unit", folder)
     backends = _read_backends(document.get("backends", {}), folder)
     routes = _ways_back(backends, unit)
-    for where, route in _read_list(Route, document, "routes", folder):
+    for where, written in _read_list(Route, document, "routes", folder):
+        route = _in_normal_form(written, unit.country)
         _check_route(route, where, backends)
         routes.append(route)
     inbound = [
@@ -257,7 +268,7 @@ def _read_backends(tables: object, folder: Path) -> dict[str, ConfiguredBackend]
             )
         if not isinstance(table, dict) or "kind" not in table:
             raise SettingError(f"{where}.kind", f"is missing; {suggest('', known)}")
-        kind_name = str(table["kind"])
+        kind_name = as_listed(str(table["kind"]), known)
         if kind_name in known:
             kind = load_kind(kind_name, f"{where}.kind")
             own = {key: value for key, value in table.items() if key != "kind"}
@@ -282,6 +293,21 @@ def _ways_back(backends: Mapping[str, ConfiguredBackend], unit: UnitSettings) ->
             rule = "must be up to 16 plain letters, digits, spaces and ' ( ) + , - . / : = ?"
             raise SettingError(f"unit.{key}", f"{rule}, for X.400")
     return [Route(channel=Channel.X400, prefix=way_back(name), via=(name,)) for name in partners]
+
+
+def _in_normal_form(route: Route, country: str) -> Route:
+    """A prefix is compared with addresses in their normal form, so it needs that form too."""
+    channel, prefix = as_listed(route.channel, _ROUTED_CHANNELS), route.prefix
+    if channel in _NUMBERED_CHANNELS and prefix.lstrip("( ").startswith(("+", "00")):
+        prefix = number_start(prefix, country)
+    elif channel == Channel.MAIL and "@" in prefix:
+        with suppress(Undeliverable):
+            prefix = mail_address(prefix)
+    elif channel == Channel.X400:
+        prefix = prefix.lower()
+    elif channel == Channel.TELEX:
+        prefix = prefix.upper()
+    return evolve(route, channel=channel, prefix=prefix)
 
 
 def _check_route(route: Route, where: str, backends: Mapping[str, ConfiguredBackend]) -> None:

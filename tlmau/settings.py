@@ -4,14 +4,17 @@ import difflib
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from types import NoneType
 from typing import Any, Literal, NamedTuple, NewType, TypeVar, get_args, get_origin
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import attrs
 
 from tlmau.model.charsets import read_saved_text
+from tlmau.model.domains import domain_in_ascii
+from tlmau.model.slips import is_hidden, is_slip, named
 
 T = TypeVar("T")
 
@@ -24,6 +27,7 @@ PathOrUrl = Path | str  # Text is a URL.
 _SECONDS_BY_UNIT = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400}
 _OCTETS_BY_UNIT = {"B": 1, "kB": 10**3, "MB": 10**6, "GB": 10**9}
 _RATE_BY_UNIT = {"s": 1, "m": 1 / 60, "h": 1 / 3600}
+_UNCLEAR_UNIT = re.compile(r"M|[kKMG]?b")  # Months, and bits.
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _TYPE_NAMES = {str: "text in quotes", int: "a whole number", bool: "true or false"}
 
@@ -56,12 +60,35 @@ def read_table(kind: type[T], table: object, where: str, folder: Path) -> T:
         values = {}
         for name, field in fields.items():
             if given.get(name) is not None:
+                if name not in secrets:
+                    _refuse_hidden_ends(given[name], name)
                 values[name] = _read(field.type, given[name], name, folder)
             elif field.default is attrs.NOTHING:
                 raise SettingError(name, "is missing")
         return kind(**values)
     except SettingError as error:
-        raise SettingError(f"{where}.{error.key}", error.problem) from None
+        slip = "" if error.key in secrets else _slip_in(table.get(error.key))
+        raise SettingError(f"{where}.{error.key}", error.problem + slip) from None
+
+
+def _refuse_hidden_ends(value: object, key: str) -> None:
+    """Pasted with a name, such a character makes it another name, which looks the same."""
+    for text in value if isinstance(value, list) else [value]:
+        ends = text[:1] + text[-1:] if isinstance(text, str) else ""
+        if any(is_hidden(end) and not end.isprintable() for end in ends):
+            raise SettingError(key, "starts or ends with a character that can't be seen")
+
+
+def _slip_in(value: object) -> str:
+    texts = [one for one in (value if isinstance(value, list) else [value]) if isinstance(one, str)]
+    slip = next(filter(is_slip, "".join(texts)), None)
+    return f" (it holds {named(slip)})" if slip else ""
+
+
+def as_listed(word: str, known: Iterable[str]) -> str:
+    """Return the known word that `word` is in another letter case, or else `word` itself."""
+    alike = [one for one in known if one.lower() == word.strip().lower()]
+    return alike[0] if len(alike) == 1 else word
 
 
 def read_typed_text(kind: Any, text: str, key: str) -> object:
@@ -71,7 +98,7 @@ def read_typed_text(kind: Any, text: str, key: str) -> object:
         return None
     value: object = text
     if plain is bool:
-        value = _TRUTHS.get(text.lower())
+        value = _TRUTHS.get(text.strip().lower())
     elif plain is int and re.fullmatch(r"[0-9]{1,18}", text):
         value = int(text)
     elif get_origin(plain) is tuple:
@@ -82,12 +109,13 @@ def read_typed_text(kind: Any, text: str, key: str) -> object:
 def refuse_unknown(table: Mapping[str, object], known: list[str], where: str) -> None:
     for key in table:
         if key not in known:
-            raise SettingError(f"{where}.{key}".lstrip("."), f"unknown key; {suggest(key, known)}")
+            problem = f"unknown key{_slip_in(key)}; {suggest(key, known)}"
+            raise SettingError(f"{where}.{key}".lstrip("."), problem)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
     choices = sorted(known)
-    if nearest := difflib.get_close_matches(word, choices, n=1):
+    if nearest := difflib.get_close_matches(as_listed(word, choices), choices, n=1):
         return f'did you mean "{nearest[0]}"?'
     return f"choose from {', '.join(choices)}" if choices else "there are none"
 
@@ -124,17 +152,24 @@ def read_endpoint(text: object) -> Endpoint:
     match = re.fullmatch(r"(?:\[(.+)\]|([^:\s]+)):([0-9]{1,5})", str(text))
     if match is None or int(match[3]) > 65535:
         raise ValueError('must be HOST:PORT, such as "127.0.0.1:10330"')
-    return Endpoint(match[1] or match[2], int(match[3]))
+    host = match[1] or match[2]
+    # The resolver would encode it by IDNA 2003, and so might find another host.
+    return Endpoint(host if host.isascii() else domain_in_ascii(host), int(match[3]))
 
 
 def _amount(text: object, units: Mapping[str, float]) -> float | None:
-    match = re.fullmatch(r"\s*([0-9]+(?:\.[0-9]+)?) ?([A-Za-z]+)\s*", str(text))
-    return float(match[1]) * units[match[2]] if match and match[2] in units else None
+    match = re.fullmatch(r"\s*([0-9]+(?:\.[0-9]+)?)\s*([A-Za-z]+)\s*", str(text))
+    if match is None or _UNCLEAR_UNIT.fullmatch(match[2]):
+        return None
+    size = units.get(as_listed(match[2], units))
+    return float(match[1]) * size if size else None
 
 
 def read_zone(name: object) -> ZoneInfo:
-    try:
+    with suppress(ZoneInfoNotFoundError, ValueError, OSError):
         return ZoneInfo(str(name))
+    try:
+        return ZoneInfo(as_listed(str(name), available_timezones()))
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise ValueError(f'"{name}" is not a time zone, such as "Europe/Rome"') from None
 
@@ -161,11 +196,11 @@ def _read(kind: Any, value: Any, key: str, folder: Path) -> object:
         except ValueError as error:
             raise SettingError(key, str(error)) from None
     if kind in (Path, PathOrUrl):
-        text = str(_read(str, value, key, folder))
-        return text if kind is not Path and "://" in text else folder / Path(text).expanduser()
+        return _read_place(kind, str(_read(str, value, key, folder)), key, folder)
     if get_origin(kind) in (tuple, dict) or attrs.has(kind):
         return _read_collection(kind, value, key, folder)
     if get_origin(kind) is Literal:
+        value = as_listed(value, get_args(kind)) if isinstance(value, str) else value
         if value not in get_args(kind):
             raise SettingError(key, f"must be one of {', '.join(map(repr, get_args(kind)))}")
         return value
@@ -175,6 +210,15 @@ def _read(kind: Any, value: Any, key: str, folder: Path) -> object:
     if type(value) is int and value < 1:
         raise SettingError(key, "must be 1 or more")
     return value
+
+
+def _read_place(kind: Any, text: str, key: str, folder: Path) -> PathOrUrl:
+    if re.search(r"[\x00-\x1f]", text):  # In double quotes, the \t of "spool\tmp" is a tab.
+        raise SettingError(key, "holds a control character: put backslashes in single quotes")
+    try:
+        return text if kind is not Path and "://" in text else folder / Path(text).expanduser()
+    except RuntimeError:
+        raise SettingError(key, "starts with ~ and a name that no user has") from None
 
 
 def _read_collection(kind: Any, value: Any, key: str, folder: Path) -> object:

@@ -191,3 +191,62 @@ def test_an_inbound_rule_takes_a_number_as_people_type_it(load, written, dialled
     (rule,) = load(SMALL + table).inbound
     assert rule.matches(None, dialled)
     assert not rule.matches(None, "+393470000001")
+
+
+TYPED = (
+    SMALL
+    + """\
+encoding = "utf-8"
+poll_every = "30s"
+timezone = "Europe/Rome"
+
+[limits]
+message_size = "500kB"
+
+[[routes]]
+channel = "sms"
+prefix = "+4670"
+via = ["vola"]
+"""
+)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('"IT"', '"it"'),
+        ('"IT"', '"IT "'),
+        ('kind = "vola"', 'kind = "Vola"'),
+        ("utf-8", "UTF-8"),
+        ("30s", "30\xa0S"),
+        ("Europe/Rome", "europe/rome"),
+        ("500kB", "500 KB"),
+        ('"sms"', '"SMS"'),
+        ("+4670", "0046 (0)70"),
+    ],
+)
+def test_a_setting_is_read_as_people_type_it(load, old, new):
+    assert load(TYPED.replace(old, new)) == load(TYPED)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "told"),
+    [
+        ('= "IT"', '=\xa0"IT"', "line 3, column 10): the line holds U+00A0 no-break space"),
+        ("[limits]", "\u200b[limits]", "U+200B zero width space"),
+        ('"acme"', "“acme”", "U+201C left double quotation mark"),
+        ('"acme"', '"acme”', "U+201D right double quotation mark"),
+        ('"acme"', '"acme\u200e"', "user: starts or ends with a character that can't be seen"),
+        ("utf-8", "utf–8", "'iso-8859-1' (it holds U+2013 en dash)"),
+        ('"30s"', "30s", "in quotes"),
+        ('"30s"', '"1M"', "poll_every: must be a time"),
+        ("500kB", "500kb", "message_size: must be a size"),
+        ('encoding = "utf-8"', "test = True", "write a switch as true or false"),
+        ('encoding = "utf-8"', 'ca_file = "certs\\top.pem"', "backslashes in single quotes"),
+        ('encoding = "utf-8"', 'ca_file = "certs\\ca.pem"', "backslashes in single quotes"),
+        ("[limits]", "[LIMITS]", 'did you mean "limits"?'),
+    ],
+)
+def test_a_slip_in_typing_is_named(load, old, new, told):
+    with pytest.raises(ConfigError, match=re.escape(told)):
+        load(TYPED.replace(old, new))
