@@ -34,6 +34,18 @@ def test_an_empty_pdf_is_not_left_out_in_silence(shell):
     assert "invoice.pdf is empty" in shell.error(f"{SEND} --subject Invoice invoice.pdf")
 
 
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"Dear Anna\nit is\0 ready", "line 2 has a NUL"),
+        ("Ваш заказ готов".encode("cp1251"), "it is not UTF-8"),
+        ("città".encode() + b" \xe8 pronta", "it is not UTF-8"),
+    ],
+)
+def test_text_that_would_be_garbled_is_refused_with_the_cause(shell, content, cause):
+    assert cause in shell.error(f"{SEND} -", input=content)
+
+
 @pytest.mark.parametrize("t62", [False, True])
 def test_the_library_corrects_a_type_and_a_retry_is_recognised(unit, t62):
     pdf, message = PDF.replace(b"\n", b"\r\n"), to(BETA, this_ipm=IpmId("1"))

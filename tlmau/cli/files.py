@@ -11,9 +11,9 @@ import click
 
 from tlmau.client import Document
 from tlmau.model import media_types as m
-from tlmau.model.charsets import read_saved_text
-from tlmau.model.file_formats import leading_text, recognised_type
+from tlmau.model.file_formats import recognised_type, saved_text
 from tlmau.model.kinds import damage_of, media_type_of
+from tlmau.model.labels import Unreadable
 from tlmau.model.message import PLAIN_TEXT
 
 _LONGEST_NAME = 60  # At four octets each, and with a number, that fits any file system.
@@ -32,10 +32,11 @@ def read_message(file: BinaryIO) -> Document:
         return Document(content, named, name)
     if kind == m.HTML:
         return Document(content, kind, name)
-    text = _text_in(content)
-    if text is None:
-        raise click.ClickException(f"{name or 'the input'} is not text: send it with --attach")
-    return Document.of_text(text)
+    try:
+        return Document.of_text(saved_text(content).rstrip())
+    except Unreadable as cause:
+        advice = f"send it with --attach, or save it as UTF-8 ({cause})"
+        raise click.ClickException(f"{name or 'the input'} is not text: {advice}") from None
 
 
 def read_attachment(file: BinaryIO) -> Document:
@@ -43,8 +44,10 @@ def read_attachment(file: BinaryIO) -> Document:
     kind = media_type_of(content, name, m.OCTETS)
     if kind != PLAIN_TEXT:
         return Document(content, kind, name)
-    text = _text_in(content)
-    return Document(content, m.OCTETS, name) if text is None else Document.of_text(text, name)
+    try:
+        return Document.of_text(saved_text(content).rstrip(), name)
+    except Unreadable:
+        return Document(content, m.OCTETS, name)
 
 
 def save_document(document: Document, folder: Path) -> Path:
@@ -68,17 +71,6 @@ def save_document(document: Document, folder: Path) -> Path:
 def _name_of(file: BinaryIO) -> str | None:
     path = getattr(file, "name", "<stdin>")
     return None if path == "<stdin>" else click.format_filename(path, shorten=True)
-
-
-def _text_in(content: bytes) -> str | None:
-    if leading_text(content) is None:
-        return None
-    try:
-        text = read_saved_text(content)
-    except UnicodeError:
-        return None
-    # Old editors end a file with Ctrl-Z.
-    return None if "\0" in text else text.removesuffix("\x1a").rstrip()
 
 
 def _harmless_name(document: Document) -> Path:

@@ -1,4 +1,4 @@
-"""Recognise a file format by its octets. Only a bounded part of a file is ever read.
+"""Recognise a file format by its octets. Only a bounded part of a file is read for that.
 
 A signature is long enough that no ordinary text has it: a letter may well start with "BM".
 """
@@ -7,7 +7,9 @@ import codecs
 import re
 import struct
 
+from tlmau.model import labels
 from tlmau.model import media_types as m
+from tlmau.model.charsets import read_saved_text
 
 _HEAD = 4096
 _ZIP_DIRECTORY = 2**16 + 22  # Also the farthest that its end record lies from the file's end.
@@ -110,6 +112,22 @@ def leading_text(content: bytes) -> str | None:
     text = head.removeprefix(codecs.BOM_UTF8).decode(codec or "latin-1", "replace")
     is_binary = "\0" in text or len(_ODD_CONTROL.findall(text)) > 1 + len(text) // 50
     return None if is_binary else text
+
+
+def saved_text(content: bytes) -> str:
+    """Return all the text of a file that has no label, or raise Unreadable with the cause."""
+    if b"\0" not in content and not labels.marked_name(content):
+        labels.read(content)
+    try:
+        text = read_saved_text(content)
+    except UnicodeError:
+        raise labels.Unreadable("it is not UTF-8, UTF-16 or Windows-1252") from None
+    if (at := text.find("\0")) >= 0:
+        line = text.count("\n", 0, at) + 1
+        raise labels.Unreadable(f"line {line} has a NUL")
+    if leading_text(content) is None:
+        raise labels.Unreadable("it is full of control characters")
+    return text.removesuffix("\x1a")  # Old editors end a file with Ctrl-Z.
 
 
 def _zipped_type(content: bytes) -> str:

@@ -8,8 +8,9 @@ from attrs import evolve
 
 from tlmau.backends.uf import media
 from tlmau.model import media_types as m
-from tlmau.model.charsets import read_saved_text
+from tlmau.model.file_formats import saved_text
 from tlmau.model.kinds import damage_of, label_of, media_type_of
+from tlmau.model.labels import Unreadable
 from tlmau.model.message import PLAIN_TEXT, Conversion, Document
 from tlmau.model.reports import Diagnostic, Reason, Undeliverable
 
@@ -23,8 +24,8 @@ def faxable(document: Document, conversion: Conversion) -> Document:
         return document
     kind, label = media.type_of(document), label_of(document)
     if kind == m.OCTETS and media_type_of(document.content, document.name, None) == PLAIN_TEXT:
-        with suppress(UnicodeError):
-            if text := read_saved_text(document.content).strip("\0\x1a"):
+        with suppress(Unreadable):
+            if text := saved_text(document.content):
                 return Document.of_text(text, document.name)
     document = evolve(document, media_type=kind)
     if document.is_text or (kind not in media.FAXABLE and kind not in _PICTURES):
