@@ -76,7 +76,8 @@ def test_what_cannot_be_read_is_an_error(label, octets, reason):
         ("Ні", "cp1251", "windows-1251"),
         ("PERCHÉ…", "cp1252", "iso-8859-1"),
         ("è già 5€", "cp1252", "utf-8"),
-        ("Grüße", "cp1252", None),
+        ("Grüße àèìòù", "cp1252", None),
+        ("5€", "cp1252", "iso-8859-15"),
         ("plain", "ascii", "unknown-8bit"),
     ],
 )

@@ -49,11 +49,13 @@ _ALPHABETS = tuple(f"cp{page}" for page in range(1250, 1259))
 _TOO_MANY_FOR_CHANCE = 8  # Characters of two octets in sound UTF-8.
 _LATIN_WORD = re.compile(r"[A-Za-z] ?[\xa0-\u017f]|[\xa0-\u017f] ?[A-Za-z]")
 _NOT_WESTERN = re.compile(
-    rb"[\x00\x1b\x81\x8d\x8f\x90\x9d]"  # Controls, and the holes of Windows-1252.
+    rb"[\x1b\x81\x8d\x8f\x90\x9d]"  # An escape, and the holes of Windows-1252.
     rb"|\xa4"  # The euro sign, if it is ISO 8859-15.
-    rb"|[\xc0-\xff][\xa1-\xff]{3}|(?<![A-Za-z])[\xc0-\xff]{3}(?![A-Za-z])"  # Another script.
     rb"|[\xc2\xc3][\x80-\xbf]|\xe2[\x80-\x84]"  # UTF-8 that is damaged elsewhere.
 )
+_RUN_BEYOND_ASCII = re.compile(rb"[\xc0-\xff][\xa1-\xff]{3,}")
+_USUAL_IN_THE_WEST = "àáâäçèéêëìíîïñòóôöùúûüßÀÁÂÄÇÈÉÊËÌÍÎÏÑÒÓÔÖÙÚÛÜ«»°£§".encode("cp1252")
+_C1 = re.compile(rb"[\x80-\x9f]")
 
 
 class Unreadable(ValueError):
@@ -67,7 +69,7 @@ def name_of(label: str) -> str | None:
         return None
     if name := _web_name(label):
         return name
-    key = _bare(label).removeprefix("x")
+    key = _bare(re.sub(r":[0-9]{4}$", "", label)).removeprefix("x")  # Without its edition's year.
     as_code_page = re.sub(r"^(windows|win|ibm|ms|dos|cp)0*(?=[0-9]{3})", "cp", key)
     return _names().get(key) or _names().get(as_code_page)
 
@@ -98,22 +100,34 @@ def read(data: bytes, *labels: str | None) -> str:
     A byte order mark decides. Then comes UTF-8 that can't be chance, and then the first of `labels`
     that fits. Failing those, the text must be UTF-8, or look like Western text in Windows-1252.
     """
+    return read_with_label(data, *labels)[0]
+
+
+def read_with_label(data: bytes, *labels: str | None) -> tuple[str, str]:
+    """Return what `read` does, and the label that proved right."""
     if marked := marked_name(data):
-        return decode(data, marked)
+        return decode(data, marked), marked
     as_utf8, problems = _as_utf8(data), []
     for label in filter(None, labels):
         if as_utf8 and _outranks(as_utf8, name_of(label)):
-            return as_utf8
+            return as_utf8, "utf-8"
+        if name_of(label) == "iso-8859-15" and _C1.search(data):  # Windows has saved it.
+            label = "windows-1252"
         try:
-            return decode(data, label)
+            return decode(data, label), label
         except Unreadable as problem:
             problems.append(problem)
-    if as_utf8 is not None and not (problems and re.search("\x1b[$(]|\0", as_utf8)):
-        return as_utf8
-    is_western = all(name_of(label) in (None, "utf-8") for label in filter(None, labels))
-    if is_western and not _NOT_WESTERN.search(data):
-        return decode(data, "windows-1252")
+    if as_utf8 is not None and not (problems and re.search("\x1b[$(]", as_utf8)):
+        return as_utf8, "utf-8"
+    may_be_western = all(name_of(label) in (None, "utf-8") for label in filter(None, labels))
+    if may_be_western and _looks_western(data):
+        return decode(data, "windows-1252"), "windows-1252"
     raise problems[0] if problems else Unreadable("it is not UTF-8, and names no character set")
+
+
+def _looks_western(data: bytes) -> bool:
+    runs = (run[0] for run in _RUN_BEYOND_ASCII.finditer(data))  # Another script's words.
+    return not (_NOT_WESTERN.search(data) or any(run.strip(_USUAL_IN_THE_WEST) for run in runs))
 
 
 def _as_utf8(data: bytes) -> str | None:
