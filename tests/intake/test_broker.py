@@ -164,3 +164,16 @@ def test_past_the_quota_the_queue_waits_and_loses_nothing(rig, broker):
     rig.subscribers("set", ACME, restrict={"daily_quota": 2})
     eventually(lambda: stored(rig) == 2)
     assert rig.logged("dead_letter") == []
+
+
+def test_a_message_is_read_by_its_content_type_or_its_content_encoding(rig, broker):
+    dos = request("più").decode().encode("cp850")
+    broker.publish("labelled", dos, content_encoding="IBM850")
+    broker.publish("labelled", dos, content_type="text/xml; charset=cp850", content_encoding="8bit")
+    broker.publish("labelled", request("più"), content_encoding="identity")
+    broker.publish("labelled", dos, content_type="text/xml; charset=klingon")
+    bank(reading(rig, broker, "labelled"))
+
+    rig.await_states("delivered", "delivered", "delivered")
+    assert [one.text for one in rig.sent["hermess"]] == ["più"] * 3
+    assert "'klingon' is unknown" in eventually(lambda: rig.logged("dead_letter"))[0]["reason"]

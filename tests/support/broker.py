@@ -84,12 +84,12 @@ class Broker:
 
         return asyncio.run(run())
 
-    def publish(self, queue, *bodies, message_id=None):
+    def publish(self, queue, *bodies, **properties):
         """Return once the broker has them on disk."""
 
         async def publish(channel):
             await channel.declare_queue(queue, durable=True)
-            messages = [aio_pika.Message(b, delivery_mode=2, message_id=message_id) for b in bodies]
+            messages = [aio_pika.Message(b, delivery_mode=2, **properties) for b in bodies]
             await asyncio.gather(*(channel.default_exchange.publish(m, queue) for m in messages))
 
         self.use(publish)

@@ -14,9 +14,11 @@ import structlog
 from aio_pika.abc import AbstractChannel, AbstractConnection, AbstractIncomingMessage
 from aio_pika.exceptions import CONNECTION_EXCEPTIONS, ChannelNotFoundEntity, DeliveryError
 
+from tlmau.backends.markup import charset_in, self_contained
 from tlmau.intake.amqp_properties import fit_to_publish, read_tolerantly
 from tlmau.intake.bank import BankIntake, Blame, NotTaken
 from tlmau.intake.settings import BrokerSettings
+from tlmau.model import labels
 from tlmau.model.names import fold
 from tlmau.transfer.policy import backoff
 from tlmau.transfer.waiting import wait_for
@@ -192,7 +194,7 @@ class Consumer:
     ) -> bool:
         """Say whether the broker may forget the message."""
         try:
-            await self._intake.submit(terminal, message.body, "queue", message.message_id)
+            await self._intake.submit(terminal, _xml_of(message), "queue", message.message_id)
         except NotTaken as refusal:
             reason = str(refusal)
             if refusal.blame in (Blame.UNIT, Blame.PACE):
@@ -210,6 +212,16 @@ class Consumer:
             self._held_for = reason
             log.warning("broker_messages_held", reason=reason)
         return False
+
+
+def _xml_of(message: AbstractIncomingMessage) -> bytes:
+    """Publishers put a character set in the content encoding, or else such words as "identity"."""
+    encoding = message.content_encoding or ""
+    charset = charset_in(message.content_type) or (encoding if labels.name_of(encoding) else None)
+    try:
+        return self_contained(message.body, charset)
+    except ValueError as error:
+        raise NotTaken(str(error), Blame.REQUEST) from None
 
 
 async def _ensure_queue(connection: AbstractConnection, name: str) -> None:

@@ -6,10 +6,12 @@ from typing import Any
 
 from twisted.web.resource import Resource
 
+from tlmau.backends.markup import charset_in, self_contained
 from tlmau.intake.bank import BankIntake, Blame, NotTaken
 from tlmau.intake.mandatory import MandatoryCallback
 from tlmau.web.answering import answer_later
 from tlmau.web.credentials import TerminalLogins, basic_credentials, challenge
+from tlmau.web.request import text_of
 
 _STATUS_BY_BLAME = {
     Blame.REQUEST: 400,
@@ -39,6 +41,11 @@ def ubimessaging(intake: BankIntake, callback: MandatoryCallback, logins: Termin
         terminal = await logins.terminal_of(request)
         if terminal is None:
             return challenge(request)
+        content_type = text_of(request.getHeader(b"Content-Type") or b"")
+        try:
+            xml = self_contained(xml, charset_in(content_type))
+        except ValueError as error:
+            return 400, f"{error}\n"
         try:
             return 200, await intake.submit(terminal, xml, "HTTP") + "\n"
         except NotTaken as refusal:
