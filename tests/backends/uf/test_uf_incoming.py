@@ -1,3 +1,5 @@
+import io
+import tarfile
 import zipfile
 from datetime import UTC, datetime
 from email.message import EmailMessage
@@ -14,6 +16,7 @@ from tlmau.model.addresses import Address, Channel
 from tlmau.model.message import Document
 from tlmau_store import StoreError
 
+SCAN = b"%PDF-1.4\n1 0 obj\n<<>>\nendobj\n%%EOF\n"
 PLAIN = incoming(lines("From: Niccolò <n@example.org>", "Subject: Perché", "", "Città", "", "Fine"))
 
 
@@ -49,7 +52,7 @@ def test_a_native_mail_becomes_its_text_and_attachments(bench):
         ("text/plain; charset=no-such", "Città", ("Città".encode(),)),
         ("text/plain; charset=base64", "Città", ("Città".encode(),)),
         ("a b/c\xe8", "x", (b"x\r\n", "application/octet-stream")),
-        ("message/rfc822", "Subject: In\r\n\r\nx", (b"Subject: In\n\nx\n", "message/rfc822")),
+        ("message/rfc822", "Subject: In\r\n\r\nx", (b"Subject: In\r\n\r\nx\r\n", "message/rfc822")),
     ],
 )
 def test_a_part_keeps_its_content_whatever_it_claims_to_be(bench, content_type, content, expected):
@@ -79,7 +82,7 @@ def test_an_enclosed_message_keeps_its_header_as_it_came(bench):
     header = b"Subject: citt\xe0\r\n\tnext" + b" ab" * 300_000
     mail = b"Content-Type: message/rfc822\r\n\r\n" + header + b"\r\n\r\nx"
     (enclosed,) = bench.configure(largest=10**6).message(incoming(mail)).body
-    assert enclosed.content == header.replace(b"\r", b"") + b"\n\nx"
+    assert enclosed.content == header + b"\r\n\r\nx"
 
 
 def test_a_field_with_endless_parameters_is_read_by_its_first_ones(bench):
@@ -143,6 +146,7 @@ BAD = {
     "ZIP archive is damaged": lambda: ("0010", zipped({"a": b"x"})[:-9]),
     "TAR archive is damaged": lambda: ("0011", tarred({"a": b"x"}, "w:gz")),
     "no end mark": lambda: ("0011", tarred({"a": b"x", "b": b"y"})[:1024]),
+    "after its end mark": lambda: ("0011", tarred({"a": b"x"}) + tarred({"b": b"y"})),
     "more than 100000 octets": lambda: ("0001", b"Subject: x\n\n" + b"y" * 100_001),
     "MIME structure": lambda: ("0001", nested(1100)),
     "more than 1000 parts": lambda: ("0001", nested(1) + b"\nx\n--0x\n" * 1001 + b"\n--0x--\n"),
@@ -187,6 +191,53 @@ def test_a_multipart_mail_waits_for_its_last_boundary(bench):
     bench.arrive(whole[:-60])
     assert (bench.desk.messages, bench.waiting) == ([], ["file.uf"])
     assert len(bench.message(whole).body) == 3
+
+
+def test_a_mail_whose_last_boundary_never_comes_is_delivered_in_the_end(bench):
+    with capture_logs() as logged:
+        bench.arrive(incoming(rich_mail().as_bytes().rpartition(b"\n--")[0]))
+        bench.poll(130, seconds=1)
+    assert ([len(one.body) for one in bench.desk.messages], bench.waiting) == ([3], [])
+    assert [one["event"] for one in logged] == ["file_unfinished"]
+
+
+def test_a_journal_that_starts_like_a_header_loses_no_line(bench):
+    message = bench.message(incoming(lines("Date: 1 July", "Faxes: 3", "", "End"), origin="05"))
+    assert message.body == (Document.of_text("Date: 1 July\nFaxes: 3\n\nEnd"),)
+
+
+def test_a_telex_that_does_not_fit_the_charset_arrives_as_its_octets(bench):
+    message = bench.configure(charset="utf-8").message(incoming(b"100\xa4", origin="02"))
+    assert message.body == (Document(b"100\xa4", "application/octet-stream"),)
+
+
+@pytest.mark.parametrize(("content", "pack"), [("0010", zipped), ("0011", tarred)])
+def test_a_member_is_known_by_its_content_and_is_never_garbled(bench, content, pack):
+    russian = "Привет".encode("cp1251")
+    members = {"body.txt": b"", "scan": SCAN, "ru.txt": russian, "x/body.txt": b"Hi"}
+    assert bench.message(incoming(pack(members), content)).body == (
+        Document(SCAN, "application/pdf", "scan"),
+        Document(russian, "application/octet-stream", "ru.txt"),
+        Document.of_text("Hi", "body.txt"),
+    )
+
+
+@pytest.mark.parametrize("coded_in", ["utf-8", "cp437"])
+def test_a_zip_s_names_are_read_without_their_flag(bench, coded_in):
+    name = "però.txt".encode(coded_in)
+    data = zipped({"n" * len(name): b"x"}).replace(b"n" * len(name), name)
+    assert bench.message(incoming(data, "0010")).body == (Document.of_text("x", "però.txt"),)
+
+
+def test_a_tar_s_hard_links_and_latin_names_arrive(bench):
+    packed = io.BytesIO()
+    with tarfile.open(None, "w", packed, format=tarfile.GNU_FORMAT, encoding="latin-1") as archive:
+        first, second = tarfile.TarInfo("però.txt"), tarfile.TarInfo("copy.txt")
+        first.size, second.type, second.linkname = 1, tarfile.LNKTYPE, first.name
+        archive.addfile(first, io.BytesIO(b"x"))
+        archive.addfile(second)
+    body = bench.message(incoming(packed.getvalue(), "0011")).body
+    assert body == (Document.of_text("x", "però.txt"), Document.of_text("x", "copy.txt"))
 
 
 def test_the_id_is_the_same_only_for_the_same_file(bench):

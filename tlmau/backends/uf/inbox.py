@@ -66,7 +66,13 @@ class Inbox(WatchedInbox):
         elif not isinstance(file, reading.Received):
             raise ValueError("line 2: this is an outgoing message")
         elif watch.is_still:
-            message = self._message(file, data)
+            try:
+                message = self._message(file, data, may_grow=True)
+            except reading.Unfinished as error:
+                if watch.polls < PATIENT_POLLS:
+                    raise
+                message = self._message(file, data, may_grow=False)
+                self._warn("file_unfinished", name, str(error))
             if self._is_claimed(message):
                 haul.messages.append(message)
                 haul.used.append(name)
@@ -79,11 +85,11 @@ class Inbox(WatchedInbox):
         ending = statuses.ending_of(file.status, file.addressee.type, at)
         return [Report(f"{file.reference}/{file.addressee.id}", ending)] if ending else []
 
-    def _message(self, file: reading.Received, data: bytes) -> Incoming:
+    def _message(self, file: reading.Received, data: bytes, may_grow: bool) -> Incoming:
         around = self._surroundings
         identity = hashlib.sha256(data).hexdigest()
         message = read_incoming(
-            file, identity, self._charset, around.largest_message, around.limits
+            file, identity, self._charset, around.largest_message, around.limits, may_grow
         )
         at = provider_time(file.created, around.zone, time()) if file.created else None
         return evolve(message, sent_at=at)

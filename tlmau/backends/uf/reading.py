@@ -5,12 +5,12 @@ An error names the line and never quotes it: in a damaged file, any line may be 
 
 import codecs
 import re
-from contextlib import suppress
 from datetime import datetime
 
 from attrs import frozen
 
 from tlmau.backends.uf.wire import TIMESTAMP, Addressee, ContentType, Flags, Outgoing
+from tlmau.model import labels
 
 _LONGEST_HEADER = 8 * 2**20  # Room for a circular to 32,767 named recipients.
 _RELEASE = re.compile(rb"00[0-9]{5,6}[ \t]*[\r\n]")
@@ -79,16 +79,11 @@ def first_line_of_body(data: bytes) -> int:
 
 
 def read_text(data: bytes, charset: str) -> str:
-    """Return text with LF line ends. A BOM, or sound UTF-8 beyond ASCII, outranks `charset`."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        charset = "utf-16"
-    elif codecs.lookup(charset).name in ("iso8859-1", "ascii"):
-        charset = "cp1252"  # It has letters where those two have nothing.
-    if not data.isascii():
-        with suppress(UnicodeDecodeError):
-            data.decode()
-            charset = "utf-8-sig"
-    text = data.decode(charset, "replace").encode(errors="ignore").decode()  # No lone surrogates.
+    """Return text with LF line ends. It is for what must be read somehow, such as a header."""
+    try:
+        text = labels.read(data, charset)
+    except labels.Unreadable:
+        text = data.decode(charset, "replace").encode(errors="ignore").decode()  # No surrogates.
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
