@@ -7,7 +7,7 @@ from contextlib import suppress
 
 _UUENCODE = ("x-uuencode", "uuencode", "x-uue", "uue")
 _UUENCODED_FILE = re.compile(
-    rb"^begin [0-7]{3,4} +([^\r\n]+)\r?\n((?:[ -`]*+\r?\n)*+)end[ \t]*(?:\r?\n|\Z)", re.MULTILINE
+    rb"^begin [0-7]{3,4} ++([^\r\n]++)\r?\n((?:[ -`]*+\r?\n)*+)end[ \t]*(?:\r?\n|\Z)", re.MULTILINE
 )
 _ALPHABET = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/="
 _NOT_ALPHABET = bytes(set(range(256)) - set(_ALPHABET))

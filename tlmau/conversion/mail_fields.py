@@ -1,4 +1,4 @@
-"""Read the values of a mail's header fields. Nothing here raises, or takes more than linear time.
+"""Read the values of a mail's header fields. Nothing here raises, and a long value is cut.
 
 `charsets` are labels to try for octets that have none. Octets that can't be read as text are
 written as %XX.
@@ -36,8 +36,11 @@ def text_of(value: bytes, charsets: Charsets) -> str:
 
 def mailbox_of(value: bytes, charsets: Charsets) -> tuple[str, str]:
     """Return the name and the address."""
+    text = _read(value[:LONGEST_TEXT], charsets)
+    if words := _WORDS.match(text):  # They may hold a comma, which would end the address.
+        text = f'"{words[0]}"{text[words.end() :]}'
     try:
-        name, address = parseaddr(_read(value[:LONGEST_TEXT], charsets))
+        name, address = parseaddr(text)
     except RecursionError:  # Comments within comments.
         return "", ""
     return _without_words(name, charsets), one_line(address)
