@@ -20,7 +20,7 @@ _FIRST_DUE = "SELECT " + ", ".join(
 )
 _PROGRESS = (
     *("state", "backend", "due_at", "expires_at", "attempts", "lease", "ticket", "detail"),
-    *("via", "memos", "doubtful", "send_by"),
+    *("via", "memos", "doubtful", "send_by", "converted", "changes", "passed_over"),
 )
 _ENDING = ("finished_at", "reason", "diagnostic")
 _DESTINATION = ("convert_to", "alternate", "redirected_to", "channel", "address", "display_name")

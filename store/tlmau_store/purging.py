@@ -31,7 +31,7 @@ def candidates(
 
 def remove(tx: Transaction, message_ids: Sequence[int]) -> None:
     tx.alone()  # Another node could be adding to one's history.
-    for table in ("events", "deliveries", "documents"):
+    for table in ("events", "deliveries", "documents", "changes"):
         tx.execute(f"DELETE FROM {table} WHERE message_id {IN_LIST}", list(message_ids))
     tx.execute(f"DELETE FROM messages WHERE id {IN_LIST}", list(message_ids))
 

@@ -109,6 +109,17 @@ class Delivery(Record):
     memos: str | None = None
     doubtful: bool = False
     send_by: float | None = None
+    converted: str | None = None
+    changes: str | None = None
+    passed_over: str | None = None
+
+
+class Change(Record):
+    message_id: int
+    digest: str
+    part: str
+    how: str
+    text: str | None
 
 
 class AwaitedReport(Record):

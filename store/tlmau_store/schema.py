@@ -7,6 +7,7 @@ number of migrations. Times are seconds since 1970 in UTC.
 from collections.abc import Callable
 
 from tlmau_store.engine import StoreError, Transaction
+from tlmau_store.format_2 import second_format
 
 Migration = Callable[[Transaction], None]
 
@@ -308,7 +309,7 @@ def first_schema(tx: Transaction) -> None:
         tx.execute(statement)
 
 
-MIGRATIONS: list[Migration] = [first_schema]
+MIGRATIONS: list[Migration] = [first_schema, second_format]
 
 
 def refuse_newer(version: int, store: str) -> None:

@@ -9,6 +9,7 @@ from tlmau_store.engine import Record, Transaction
 from tlmau_store.records import Delivery, Message, Outline
 
 ACCEPTED = "accepted"  # The other outcomes are the final states.
+CONVERTED = "converted"  # In the totals only, beside the outcomes.
 USAGE_SECONDS = 900  # Every zone's midnight falls between two of these.
 
 Sources = Mapping[int, Message] | Mapping[int, Outline]  # The deliveries' messages, by id.
@@ -50,6 +51,11 @@ def count(tx: Transaction, rows: Sequence[Delivery], of: Sources) -> None:
     _add(tx, "counters", [Total(name, n, tx.lane) for name, n in totals.items()])
     _add(tx, "traffic", [Traffic(minute, outcome, n, tx.lane) for outcome, n in outcomes.items()])
     add_usage(tx, rows, of, 1)
+
+
+def count_conversions(tx: Transaction, rows: Sequence[Delivery]) -> None:
+    totals = Counter(f"{row.channel}/{CONVERTED}" for row in rows)
+    _add(tx, "counters", [Total(name, n, tx.lane) for name, n in totals.items()])
 
 
 def add_usage(tx: Transaction, rows: Sequence[Delivery], of: Sources, sign: int) -> None:

@@ -130,7 +130,7 @@ def test_a_t61_terminal_gets_text_fitted_only_where_conversion_is_allowed(rig):
 
     fitted, *untouched = collect(beta)
 
-    assert (fitted.body[0].content, fitted["CONVERSION-INDICATION"]) == (b"citt\xc1a'", None)
+    assert (fitted.body[0].content, fitted["CONVERSION-INDICATION"]) == (b"citt\xc1a'", "TTX")
     assert [(one.texts, one["CONVERSION-INDICATION"]) for one in untouched] == [
         (["città’"], "TTX, Conversion-Prohibited")
     ] * 2

@@ -61,7 +61,8 @@ def _fill(rig):
 
     def send(to, state, until=None, elements=""):
         """Each message's text is the state in which it stays."""
-        ack = acme.send(f"{to}\n=Report", state, elements=f"THIS-IPM: LID={state}\n{elements}")
+        text = state + "\u200b" * (state == "handed_over")  # That one is converted.
+        ack = acme.send(f"{to}\n=Report", text, elements=f"THIS-IPM: LID={state}\n{elements}")
         eventually(lambda: rig.states()[-1] == (until or state))
         return ack
 

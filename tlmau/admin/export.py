@@ -2,8 +2,8 @@
 
 from tlmau.admin.errors import AdminError
 from tlmau.config import Config
+from tlmau.conversion.bodies import convert
 from tlmau.model.addresses import Channel, Domain
-from tlmau.model.conversion import convert
 from tlmau.model.message import TerminalType
 from tlmau.model.names import terminal_name
 from tlmau.model.reports import Undeliverable
@@ -31,7 +31,7 @@ def export_entry(tx: Transaction, config: Config, entry: records.Entry) -> bytes
             apdu = outward.Submitted(row, home).transfer_for(delivery, instead)
             if delivery.convert_to:
                 target = TerminalType(delivery.convert_to)
-                body = convert(body, target, Channel.LOCAL, apdu.message.conversion)
+                body, _ = convert(body, target, Channel.LOCAL, apdu.message.conversion)
         return wire.write_file(apdu, body, home)
     except Undeliverable as error:
         raise AdminError(f"entry {entry.id} can't be written as P1: {error}") from None

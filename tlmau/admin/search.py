@@ -11,6 +11,7 @@ from tlmau.admin.filters import Filter, criteria, spellings_of_id
 from tlmau.config import Config
 from tlmau.model.message import Document
 from tlmau.service import stored
+from tlmau.service.conversions import Converted, changes_of
 from tlmau.service.work import PRIORITIES
 from tlmau_store import Transaction, deliveries, messages, records, searching
 
@@ -57,6 +58,7 @@ class RecipientHistory:
     reason: str | None
     diagnostic: str | None
     detail: str | None
+    converted: str | None
     timeline: tuple[Step, ...]
 
 
@@ -84,6 +86,7 @@ class History:
     documents: tuple[DocumentOutline, ...]
     timeline: tuple[Step, ...]  # What befell the message as a whole, and its notices.
     recipients: tuple[RecipientHistory, ...]
+    conversions: tuple[Converted, ...]
 
 
 def search(
@@ -125,6 +128,7 @@ def history(tx: Transaction, config: Config, any_id: str) -> History:
     for event in messages.history(tx, row.id):
         step = Step(local(event.at, zone), event.event, event.detail)
         steps.setdefault(event.delivery_id, []).append(step)
+    rows = deliveries.of_messages(tx, [row.id])[row.id]
     return History(
         submission_id=row.submission_id,
         kind=row.kind,
@@ -139,10 +143,8 @@ def history(tx: Transaction, config: Config, any_id: str) -> History:
         options=json.loads(row.options or "{}"),
         documents=tuple(DocumentOutline(*one) for one in messages.document_outlines(tx, row.id)),
         timeline=tuple(steps.get(None, ())),
-        recipients=tuple(
-            _recipient(one, steps.get(one.id, ()), zone, tx.now)
-            for one in deliveries.of_messages(tx, [row.id])[row.id]
-        ),
+        recipients=tuple(_recipient(one, steps.get(one.id, ()), zone, tx.now) for one in rows),
+        conversions=tuple(changes_of(tx, rows)),
     )
 
 
@@ -198,5 +200,6 @@ def _recipient(
         reason=row.reason,
         diagnostic=row.diagnostic,
         detail=row.detail,
+        converted=row.converted,
         timeline=tuple(timeline),
     )

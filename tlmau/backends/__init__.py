@@ -26,6 +26,7 @@ from tlmau.backends.base import (
     Unknown,
 )
 from tlmau.model.addresses import Address, Channel
+from tlmau.model.changes import Change
 from tlmau.model.incoming import Incoming
 from tlmau.model.message import Conversion, Document
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
@@ -38,6 +39,7 @@ __all__ = [
     "Backend",
     "BackendKind",
     "BackendSettings",
+    "Change",
     "Channel",
     "Content",
     "Conversion",

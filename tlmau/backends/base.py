@@ -15,6 +15,7 @@ from attrs import frozen
 
 from tlmau.limits import DEFAULT_LIMITS, LimitSettings
 from tlmau.model.addresses import Channel, Domain
+from tlmau.model.changes import Change
 from tlmau.model.incoming import InboundRule, Incoming
 from tlmau.model.message import Conversion, Document
 from tlmau.model.reports import Diagnostic, Failure, Undeliverable
@@ -82,6 +83,7 @@ class Content:
     conversion: Conversion
     settings: Any  # The back end's own, with this message's options in place.
     continued: bool = False  # This back end has already taken it for other recipients.
+    changes: tuple[Change, ...] = ()  # What an explicit conversion has done to the body.
 
     def as_text(self, medium: str) -> str:
         """Return the body, or the subject where there is none; raise Undeliverable if not text."""
@@ -120,6 +122,7 @@ class Prepared:
     ticket: str
     references: tuple[str, ...] = ()
     note: str | None = None  # For the history.
+    changes: tuple[Change, ...] = ()  # What was converted to make it fit.
 
 
 @frozen

@@ -48,7 +48,7 @@ def list_messages(limit: int | None, as_json: bool, config_path: Path, **given: 
 @json_option
 @config_option
 def show_message(any_id: str, as_json: bool, config_path: Path) -> None:
-    """Show one message's whole history.
+    """Show one message's whole history, and the text that went where it was converted.
 
     \b
     Example: tlmau messages show 01KD2M3V8Q7R5T9X
@@ -79,6 +79,11 @@ def show_message(any_id: str, as_json: bool, config_path: Path) -> None:
     _show_timeline(history.timeline)
     for recipient in history.recipients:
         _show_recipient(recipient)
+    for change in history.conversions:
+        if change.text is not None:
+            whom = ", ".join(map(str, change.positions))
+            show(f"\nWhat went to {whom} for {one_line(change.part)}:")
+            show("\n".join(f"  | {one_line(line)}" for line in change.text.split("\n")))
 
 
 def _show_recipient(one: search.RecipientHistory) -> None:

@@ -87,6 +87,11 @@ class Failure:
     detail: str
 
 
+@frozen
+class Unfit(Failure):
+    """One alphabet can't carry the text. Another back end of the route may have a larger one."""
+
+
 class Undeliverable(Exception):
     """A message can never reach this recipient, however often it is tried."""
 

@@ -8,9 +8,11 @@ from typing import Protocol
 from attrs import define, field
 
 from tlmau.access.peers import Peer
+from tlmau.model.changes import Change
+from tlmau.model.charsets import Charset
 from tlmau.service import output
 from tlmau.service.output import Loan
-from tlmau.service.rendering import render
+from tlmau.service.rendering import Parcel, in_t61, render
 from tlmau.service.work import Caller
 from tlmau.session.machine import Session
 from tlmau.tapdu.documents import Coding, Page
@@ -87,23 +89,25 @@ class Pusher:
             written = await self._store.read_merged(_write, (entries, coding))
         else:
             (written,) = await self._store.read(_write, [(entries, coding)])
-        for entry_id, pages in written.items():
-            self._session.send(pages, Loan(self._caller.terminal, entry_id, delete))
+        for entry_id, (pages, changes) in written.items():
+            self._session.send(pages, Loan(self._caller.terminal, entry_id, delete, changes))
         self._line.advance()
         await self._line.drained()
 
 
 def _write(
     tx: Transaction, loans: list[tuple[Sequence[Entry], Coding]]
-) -> list[dict[int, list[Page]]]:
+) -> list[dict[int, tuple[list[Page], tuple[Change, ...]]]]:
     """Return the pages of each loan's entries, by their ids."""
     rendered = render(tx, [entry for entries, _ in loans for entry in entries])
     parcels = {parcel.entry_id: parcel for parcel in rendered}
     return [
-        {
-            entry.id: coding.write(parcel.tapdu, parcel.body, time.time())
-            for entry in entries
-            if (parcel := parcels.get(entry.id))
-        }
+        {entry.id: _coded(parcel, coding) for entry in entries if (parcel := parcels.get(entry.id))}
         for entries, coding in loans
     ]
+
+
+def _coded(parcel: Parcel, coding: Coding) -> tuple[list[Page], tuple[Change, ...]]:
+    if coding.charset is Charset.T61:
+        parcel = in_t61(parcel)
+    return coding.write(parcel.tapdu, parcel.body, time.time()), parcel.changes

@@ -7,6 +7,7 @@ open, what has ended waits for them for `accumulate_for`, and is then reported w
 from collections import Counter
 from collections.abc import Sequence
 
+from tlmau.model.changes import LONGEST_NOTE
 from tlmau.model.reports import Undeliverable
 from tlmau.model.states import SUCCESSES, Ending, State
 from tlmau.service import replies
@@ -17,8 +18,6 @@ from tlmau.tapdu.names import read_name
 from tlmau.tapdu.tapdus import MessageType
 from tlmau_store import Transaction, deliveries, mailbox, messages, terminals
 from tlmau_store.records import Delivery, Entry, Outline
-
-_LONGEST_DETAIL = 256  # X.411's limit for supplementary information.
 
 
 def settle(work: Work, endings: Sequence[tuple[Delivery, Ending]]) -> None:
@@ -102,7 +101,7 @@ def _ended(delivery: Delivery, ending: Ending, now: float) -> Delivery:
         finished_at=ending.at or now,
         reason=failure.reason.value if failure else None,
         diagnostic=failure.diagnostic.value if failure and failure.diagnostic else None,
-        detail=" ".join(detail.split())[:_LONGEST_DETAIL] if detail else None,
+        detail=" ".join(detail.split())[:LONGEST_NOTE] if detail else None,
     )
 
 
@@ -127,6 +126,9 @@ def _redirect(work: Work, delivery: Delivery, ending: Ending, outline: Outline) 
         display_name=None,
         memos=None,
         via=None,
+        converted=None,
+        changes=None,
+        passed_over=None,
         channel=address.channel,
         address=address.value,
         backend=None,

@@ -6,8 +6,10 @@ it has answered RDEP, and until then its recipient stays open.
 
 from collections.abc import Sequence
 
+from attrs import evolve
+
+from tlmau.conversion.bodies import convert
 from tlmau.model.addresses import Channel
-from tlmau.model.conversion import convert
 from tlmau.model.message import TerminalType
 from tlmau.model.registration import Registration
 from tlmau.model.reports import Diagnostic, DiscardReason, Failure, Reason, Undeliverable
@@ -17,6 +19,7 @@ from tlmau.service.forwarding import forward
 from tlmau.service.receipts import Arrival
 from tlmau.service.work import Work
 from tlmau.tapdu.tapdus import MessageType
+from tlmau.transfer.changes import record_changes
 from tlmau_store import Transaction, deliveries, mailbox, messages, terminals
 from tlmau_store.records import Delivery, Entry, Terminal
 
@@ -77,9 +80,12 @@ def _deposit(work: Work, arrival: Arrival, terminal: Terminal) -> None:
     if row.deadline is not None and row.deadline <= tx.now:
         detail = "its latest delivery time has passed"
         raise Undeliverable(Diagnostic.MAXIMUM_TIME_EXPIRED, detail, Reason.TRANSFER_FAILURE)
-    if delivery.convert_to:  # Done again at output; here it is only tried.
+    if delivery.convert_to:  # Done again at output.
         body = stored.body_of(messages.documents(tx, [row.id])[row.id])
-        convert(body, TerminalType(delivery.convert_to), Channel.LOCAL, arrival.message.conversion)
+        target, conversion = TerminalType(delivery.convert_to), arrival.message.conversion
+        if changes := convert(body, target, Channel.LOCAL, conversion)[1]:
+            (delivery,) = record_changes(tx, [(delivery, changes)])
+            arrival = evolve(arrival, delivery=delivery)
     if forward(work, arrival, registration):
         work.endings.append((delivery, DELIVERED))
         return

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 from attrs import frozen
 
+from tlmau.model.changes import Change
 from tlmau.model.registration import DeleteMode, StoreMode
 from tlmau.model.states import DELIVERED, State
 from tlmau.service import receipts, stored
 from tlmau.service.flow import working
 from tlmau.service.work import Site, Work, moment
+from tlmau.transfer.changes import record_changes
 from tlmau_store import Transaction, deliveries, mailbox, terminals
 from tlmau_store.records import Entry, Terminal
 
@@ -23,6 +25,7 @@ class Loan:
     terminal: str
     entry_id: int
     delete: bool = False  # DELETE-AFTER-OUTPUT.
+    changes: tuple[Change, ...] = ()  # What was converted for the session that has it.
 
 
 def due_for_a_call(tx: Transaction) -> dict[str, str]:
@@ -77,7 +80,9 @@ def confirm(site: Site, tx: Transaction, loans: list[Loan]) -> list[None]:
     lent = {(loan.terminal, loan.entry_id) for loan in loans}
     doomed = {(loan.terminal, loan.entry_id) for loan in loans if loan.delete}
     by_terminal: dict[str, list[Entry]] = {}
-    for entry in mailbox.owned(tx, lent):
+    entries = mailbox.owned(tx, lent)
+    _record_changes(tx, loans, entries)
+    for entry in entries:
         by_terminal.setdefault(entry.terminal, []).append(entry)
     gone: list[Entry] = []
     kept: list[Entry] = []
@@ -90,6 +95,12 @@ def confirm(site: Site, tx: Transaction, loans: list[Loan]) -> list[None]:
         mailbox.remove(tx, gone, "output")
         mailbox.keep_after_output(tx, kept)
     return [None] * len(loans)
+
+
+def _record_changes(tx: Transaction, loans: Sequence[Loan], entries: Sequence[Entry]) -> None:
+    if by_entry := {loan.entry_id: loan.changes for loan in loans if loan.changes}:
+        made = {one.delivery_id or 0: by_entry[one.id] for one in entries if one.id in by_entry}
+        record_changes(tx, [(row, made[row.id]) for row in deliveries.get_many(tx, made)])
 
 
 def _deletes_by_hand(terminal: Terminal) -> bool:

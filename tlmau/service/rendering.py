@@ -1,12 +1,14 @@
 """Make the TAPDU that a mailbox entry stands for: a DELIVER, or one of the two notices."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import attrs
 from attrs import evolve, frozen
 
+from tlmau.conversion.bodies import convert, in_t61_where_possible
 from tlmau.model.addresses import Channel
-from tlmau.model.conversion import convert
+from tlmau.model.changes import Change, in_turn
 from tlmau.model.message import (
     Conversion,
     Document,
@@ -17,9 +19,10 @@ from tlmau.model.message import (
     TerminalType,
 )
 from tlmau.model.names import terminal_name
-from tlmau.model.reports import NotificationType
+from tlmau.model.reports import NotificationType, Undeliverable
 from tlmau.model.states import SUCCESSES
 from tlmau.service import stored
+from tlmau.service.conversions import asked_types, converted_types, note_on, original_types
 from tlmau.service.work import Kind, moment
 from tlmau.tapdu import plain, tapdus
 from tlmau.tapdu.names import read_name
@@ -33,13 +36,6 @@ _PASSED_ON = (attrs.fields_dict(Message).keys() & attrs.fields_dict(Deliver).key
     "cc",
     "bcc",
 }
-_TYPE_BY_TARGET = {
-    "IA5": InformationType.IA5_TEXT,
-    "TTX": InformationType.TELETEX,
-    "TLX": InformationType.TELEX,
-    "G3": InformationType.G3_FAX,
-    "G4": InformationType.G4_FAX,
-}
 
 
 @frozen
@@ -47,6 +43,29 @@ class Parcel:
     entry_id: int
     tapdu: tapdus.Tapdu
     body: tuple[Document, ...]
+    changes: tuple[Change, ...] = ()
+
+
+def in_t61(parcel: Parcel) -> Parcel:
+    """Return a message as a T.61 terminal gets it, with elements 42 and 44 where that differs.
+
+    A text that may not be converted, or can't be, stays as it is and goes in UTF-8.
+    """
+    tapdu = parcel.tapdu
+    deliver = tapdu.content if isinstance(tapdu, tapdus.OutputMessage) else tapdu
+    if not isinstance(deliver, Deliver) or deliver.conversion_indication.prohibited:
+        return parcel
+    body, changes = in_t61_where_possible(parcel.body)
+    if not changes:
+        return parcel
+    original = deliver.conversion_indication.original_types or original_types(parcel.body)
+    deliver = evolve(
+        deliver,
+        conversion_indication=tapdus.ConversionIndication(original),
+        converted_types=(InformationType.TELETEX,),
+    )
+    tapdu = evolve(tapdu, content=deliver) if isinstance(tapdu, tapdus.OutputMessage) else deliver
+    return Parcel(parcel.entry_id, tapdu, body, in_turn(parcel.changes, changes))
 
 
 def render(tx: Transaction, entries: Sequence[Entry]) -> list[Parcel]:
@@ -60,12 +79,13 @@ def render(tx: Transaction, entries: Sequence[Entry]) -> list[Parcel]:
     for entry in entries:
         kind = MessageType(entry.kind)
         row = rows[entry.message_id]
+        changes: tuple[Change, ...] = ()
         if kind is MessageType.REPORT:
             content, body = _notice(tx, row, reported[entry.id])
         elif kind is MessageType.RECEIPT:
             content, body = _receipt(tx, row)
         else:
-            content, body = _deliver(tx, entry, row)
+            content, body, changes = _deliver(tx, entry, row)
         tapdu: tapdus.Tapdu = content
         if owners[entry.terminal].document_store:
             tapdu = tapdus.OutputMessage(
@@ -76,7 +96,7 @@ def render(tx: Transaction, entries: Sequence[Entry]) -> list[Parcel]:
             )
         elif not isinstance(content, DeliveryStatusNotice):
             tapdu = evolve(content, time_of_delivery=moment(tx.now))
-        parcels.append(Parcel(entry.id, tapdu, body))
+        parcels.append(Parcel(entry.id, tapdu, body, changes))
     return parcels
 
 
@@ -91,7 +111,7 @@ def _receipt(tx: Transaction, row: records.Message) -> tuple[tapdus.Output, tupl
 
 def _deliver(
     tx: Transaction, entry: Entry, row: records.Message
-) -> tuple[tapdus.Output, tuple[Document, ...]]:
+) -> tuple[tapdus.Output, tuple[Document, ...], tuple[Change, ...]]:
     (delivery,) = deliveries.get_many(tx, [entry.delivery_id or 0])
     message, body = stored.message_of(row), _body(tx, row)
     own = set(stored.places_of(delivery))
@@ -99,9 +119,12 @@ def _deliver(
     if stored.is_from_provider(row):
         written = terminal_name(entry.terminal)
     prohibited = message.conversion is not Conversion.ALLOWED
-    original = _information_types(body) if prohibited or delivery.convert_to else ()
+    original = original_types(body) if prohibited or delivery.convert_to else ()
+    changes: tuple[Change, ...] = ()
     if delivery.convert_to:
-        body = convert(body, TerminalType(delivery.convert_to), Channel.LOCAL, message.conversion)
+        target = TerminalType(delivery.convert_to)
+        with suppress(Undeliverable):  # An earlier release took it. It then goes as it is.
+            body, changes = convert(body, target, Channel.LOCAL, message.conversion)
     disclosed = not message.flags.no_disclosure
     cc_start, bcc_start = len(message.to), len(message.to) + len(message.cc)
     open_list = enumerate(message.to + message.cc) if disclosed else ()
@@ -121,13 +144,13 @@ def _deliver(
         submission_time=submitted,
         delivery_id=row.submission_id,
         conversion_indication=tapdus.ConversionIndication(original, prohibited),
-        converted_types=_converted_types(delivery),
+        converted_types=asked_types(delivery),
         to=_shown(message.to, 0, own, disclosed),
         cc=_shown(message.cc, cc_start, own, disclosed),
         bcc=_shown(message.bcc, bcc_start, own, disclosed=False),
         **{name: getattr(message, name) for name in _PASSED_ON},
     )
-    return tapdu, body
+    return tapdu, body, changes
 
 
 def _shown(
@@ -145,21 +168,6 @@ def _shown(
         for place, one in enumerate(recipients, start)
         if disclosed or place in own
     )
-
-
-def _information_types(body: Sequence[Document]) -> tuple[InformationType, ...]:
-    def type_of(part: Document) -> InformationType:
-        if part.is_text:
-            return InformationType.IA5_TEXT if part.content.isascii() else InformationType.TELETEX
-        is_fax = part.media_type == "image/g3fax"
-        return InformationType.G3_FAX if is_fax else InformationType.UNDEFINED
-
-    return tuple(dict.fromkeys(map(type_of, body)))
-
-
-def _converted_types(delivery: Delivery) -> tuple[InformationType, ...]:
-    converted = _TYPE_BY_TARGET.get(delivery.convert_to or "")
-    return (converted,) if converted else ()
 
 
 def _notice(
@@ -199,8 +207,8 @@ def _report(delivery: Delivery, recipient: Recipient) -> tapdus.RecipientReport:
         reported_recipient=read_name(delivery.redirected_to) if delivery.redirected_to else written,
         notification_type=NotificationType.DELIVERY if success else NotificationType.NON_DELIVERY,
         intended_recipient=written if delivery.redirected_to else None,
-        converted_types=_converted_types(delivery) if success else (),
+        converted_types=converted_types(delivery) if success else (),
         time_of_delivery=moment(delivery.finished_at or 0) if success else None,
         non_delivery_reason=stored.reason_of(delivery),
-        supplementary_information=delivery.detail,
+        supplementary_information=note_on(delivery),
     )

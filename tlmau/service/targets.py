@@ -2,8 +2,8 @@
 
 from attrs import define, field
 
+from tlmau.conversion.bodies import convert
 from tlmau.model.addresses import Address, Channel, channel_and_spelling
-from tlmau.model.conversion import convert
 from tlmau.model.message import BodyType, Message, Recipient, TerminalType
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import Ending, State

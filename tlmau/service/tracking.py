@@ -4,6 +4,7 @@ from tlmau.model.names import fold
 from tlmau.model.reports import Failure, Reason, Status
 from tlmau.model.states import SUCCESSES, Ending, State
 from tlmau.service import stored
+from tlmau.service.conversions import note_on
 from tlmau.service.flow import working
 from tlmau.service.work import PAGE, Kind, Site, moment
 from tlmau.tapdu import tapdus
@@ -89,7 +90,7 @@ def _message_status(row: records.Message, rows: list[Delivery]) -> tapdus.Messag
             status=_status_of(one),
             time_of_delivery=moment(one.finished_at or 0) if one.state in SUCCESSES else None,
             non_delivery_reason=stored.reason_of(one),
-            supplementary_information=one.detail if one.finished_at is not None else None,
+            supplementary_information=note_on(one) if one.finished_at is not None else None,
         )
         for place, one in sorted(by_place.items())
     )

@@ -9,8 +9,8 @@ from attrs import evolve
 
 from tlmau.backends.base import BackendSettings, Content, Job
 from tlmau.backends.options import with_options
+from tlmau.conversion.bodies import convert
 from tlmau.model.addresses import Channel
-from tlmau.model.conversion import convert
 from tlmau.model.message import Conversion, Document, TerminalType
 from tlmau.model.reports import Diagnostic, Undeliverable
 from tlmau.model.transfers import Transfer, TransferReport
@@ -61,8 +61,11 @@ class Contents:
         key = (content, row.convert_to, row.channel)
         if key not in self._converted:
             target, channel = TerminalType(row.convert_to), Channel(row.channel)
-            body = convert(content.body, target, channel, content.conversion)
-            self._converted[key] = content if body == content.body else evolve(content, body=body)
+            body, changes = convert(content.body, target, channel, content.conversion)
+            is_same = body == content.body
+            self._converted[key] = (
+                content if is_same else evolve(content, body=body, changes=changes)
+            )
         return self._converted[key]
 
     def _read(self, row: records.Delivery) -> Content:

@@ -15,12 +15,13 @@ from tlmau.backends.base import (
     Unavailable,
     Unknown,
 )
-from tlmau.model.reports import Diagnostic, Failure, Reason
+from tlmau.model.reports import Diagnostic, Failure, Reason, Unfit
 from tlmau.model.states import HANDED_OVER, Ending, State
 from tlmau.transfer.routes import Router
 from tlmau_store.records import Delivery
 
 _MOST_DOUBLINGS = 4
+_UNCONVERTED = {"converted": None, "changes": None}  # The next back end may need other changes.
 
 
 def backoff(first: float, failures: int) -> float:
@@ -47,7 +48,9 @@ class Policy:
             answer = self._still_in_doubt(delivery, answer)
         match answer:
             case Prepared(ticket, _, note):
-                return delivery.replace(state=State.PREPARED, ticket=ticket, detail=note)
+                return delivery.replace(
+                    state=State.PREPARED, ticket=ticket, detail=note, **_UNCONVERTED
+                )
             case Accepted(ending=Ending() as ending):
                 return ending
             case Accepted() if self.gives_reports:
@@ -55,7 +58,7 @@ class Policy:
             case Accepted():
                 return HANDED_OVER
             case Refused(failure):
-                return Ending(State.FAILED, failure)
+                return self._pass_on(delivery, failure, now) or Ending(State.FAILED, failure)
             case Returned():
                 return start_again(delivery, answer, now)
             case Unknown():  # Failing over could send it twice.
@@ -106,6 +109,18 @@ class Policy:
                 return Unknown(reason, Patience(delay, then_resend=True))
         return answer
 
+    def _pass_on(self, delivery: Delivery, failure: Failure, now: float) -> Delivery | None:
+        """Offer a text that this back end can't carry to the others of its route."""
+        if delivery.state != State.QUEUED or not isinstance(failure, Unfit):
+            return None
+        passed_over = "\n".join(filter(None, (delivery.passed_over, delivery.backend)))
+        passed = delivery.replace(passed_over=passed_over, lease=None, due_at=now)
+        via = () if delivery.via else self.router.via_of(passed)
+        if not via:
+            return None
+        detail = f"from {delivery.backend}: {failure.detail}"
+        return passed.replace(backend=self.router.choose(via, now), detail=detail)
+
     def _retry(self, delivery: Delivery, reason: str, now: float) -> Delivery:
         attempts = delivery.attempts + 1
         later = delivery.replace(
@@ -116,7 +131,7 @@ class Policy:
         )
         if delivery.ticket:  # Pinned: the confirmation may have arrived, so only it is repeated.
             return later
-        later = later.replace(state=State.QUEUED, ticket=None)
+        later = later.replace(state=State.QUEUED, ticket=None, **_UNCONVERTED)
         via = self.router.via_of(delivery)
         backend = self.router.choose(via, now, delivery.backend) if via else delivery.backend
         return later if backend == delivery.backend else later.replace(backend=backend, due_at=now)
@@ -140,6 +155,7 @@ def start_again(delivery: Delivery, returned: Returned, now: float) -> Delivery:
         memos="\n".join(filter(None, (delivery.memos, returned.memo))) or None,
         # After a resend, the provider's word may be on that attempt alone.
         doubtful=delivery.doubtful and delivery.state != State.UNKNOWN,
+        **_UNCONVERTED,
     )
 
 

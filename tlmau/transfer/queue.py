@@ -8,9 +8,11 @@ from attrs import define, field, frozen
 from tlmau.backends import base
 from tlmau.backends.base import Accepted, Job, Prepared, Returned
 from tlmau.model.addresses import Channel
+from tlmau.model.changes import in_turn
 from tlmau.model.reports import Undeliverable
 from tlmau.model.states import Ending, State
 from tlmau.model.transfers import Transfer, TransferReport
+from tlmau.transfer.changes import record_changes
 from tlmau.transfer.contents import Contents, job_for
 from tlmau.transfer.policy import Answer, Policy
 from tlmau.transfer.reports import Reports, Settle
@@ -112,13 +114,16 @@ class Queue:
                 for reference in answer.references:
                     awaited.append(AwaitedReport(self.backend, reference, row.id, tx.now))
                 named_late += answer.references if isinstance(answer, Accepted) else ()
+        pinned = {job: row for job, row in advanced.items() if row.lease}
+        pinned |= _pin_changes(tx, pinned, answers)
+        advanced |= pinned
         deliveries.advance(tx, list(advanced.values()), [batch.rows[job] for job in advanced])
         reports.await_nothing(tx, [row for row in advanced.values() if row.state == State.QUEUED])
         reports.await_reports(tx, awaited)
         self.settle(tx, ended)
         self.reports.take_back_if_unchanged(tx, overtaken)
         self.reports.apply_parked(tx, named_late, batch.claimed_at)
-        return {job: row for job, row in advanced.items() if row.lease}
+        return pinned
 
     @property
     def reports(self) -> Reports:
@@ -134,6 +139,19 @@ class Queue:
         due_at = min(resumes_at, tx.now + LEASE_SECONDS)  # The clock may just have gone back.
         deliveries.postpone(tx, [row.replace(due_at=due_at, lease=None) for row in mine])
         return []
+
+
+def _pin_changes(
+    tx: Transaction, pinned: Mapping[Job, Delivery], answers: Mapping[Job, Answer]
+) -> dict[Job, Delivery]:
+    """Record what was converted for these, and return those that it changes."""
+    converted = {
+        job: in_turn(job.content.changes, answer.changes)
+        for job in pinned
+        if isinstance(answer := answers[job], Prepared) and (answer.changes or job.content.changes)
+    }
+    rows = record_changes(tx, [(pinned[job], made) for job, made in converted.items()])
+    return dict(zip(converted, rows, strict=True))
 
 
 def _void(answers: Mapping[Job, Answer], held: set[Job], now: float) -> set[Job]:

@@ -37,7 +37,12 @@ class Router:
         return route.via if route else ()
 
     def via_of(self, delivery: Delivery) -> tuple[str, ...]:
-        return (delivery.via,) if delivery.via else self.via(delivery.channel, delivery.address)
+        if delivery.via:
+            return (delivery.via,)
+        via = self.via(delivery.channel, delivery.address)
+        if delivery.passed_over:
+            return tuple(name for name in via if name not in delivery.passed_over.split("\n"))
+        return via
 
     def choose(self, via: Sequence[str], now: float, current: str | None = None) -> str:
         """Return the first back end that is up. If none is, work stays where it is."""

@@ -64,9 +64,14 @@ class _Snapshot:
         finished = CounterMetricFamily(
             "tlmau_recipients_finished", "Recipients that are final.", labels=["channel", "state"]
         )
+        converted = CounterMetricFamily(
+            "tlmau_conversions", "Recipients' copies that were converted.", labels=["channel"]
+        )
         for (channel, outcome), count in sorted(self.stored.totals.items()):
             if outcome == tallies.ACCEPTED:
                 accepted.add_metric([channel], count)
+            elif outcome == tallies.CONVERTED:
+                converted.add_metric([channel], count)
             else:
                 finished.add_metric([channel, outcome], count)
         depth = GaugeMetricFamily(
@@ -74,7 +79,7 @@ class _Snapshot:
         )
         for one in self.stored.waiting:
             depth.add_metric([one.backend or "local", one.state], one.recipients)
-        yield from (accepted, finished, depth)
+        yield from (accepted, finished, converted, depth)
 
     def _backends(self) -> Iterator[Metric]:
         up = GaugeMetricFamily("tlmau_backend_up", "0 while it is failing.", labels=["backend"])

@@ -211,7 +211,8 @@ def test_a_terminal_s_sms_stays_text_and_the_settings_take_effect(rig):
     options = "PROVIDER-OPTIONS: sender=Banca, mandatory=yes, operator=2"
     acme.send(sms(1, 2), "</testo><numtel>1 & 5€ l’ora", elements=options)
     assert acme.take().all("SUPPLEMENTARY-INFORMATION") == [
-        "Hermess reports: consegnato (operator 2)"
+        "the text was converted for an SMS through Hermess, which lacks U+20AC, U+2019",
+        "Hermess reports: consegnato (operator 2)",
     ]
     assert rig.states() == ["delivered", "failed"]
     fields = ("numtel", "testo", "alias", "applicazione", "mandatory")

@@ -7,7 +7,6 @@ the memos decide the next backup operator.
 
 import asyncio
 import json
-import re
 import time
 from collections.abc import Mapping, Sequence
 from datetime import datetime
@@ -15,15 +14,17 @@ from datetime import datetime
 import structlog
 from attrs import astuple, evolve, frozen
 
-from tlmau.backends import base, gsm
+from tlmau.backends import base
 from tlmau.backends.base import Job, Outcome, Staging
 from tlmau.backends.hermess import wire
 from tlmau.backends.hermess.failover import Step, load_failover
 from tlmau.backends.hermess.settings import HermessSettings
 from tlmau.backends.http import HttpClient
 from tlmau.backends.tls import Trust
+from tlmau.conversion import alphabets, gsm
+from tlmau.conversion.text import Fitted, fit, with_lf
 from tlmau.model.addresses import dialled_from
-from tlmau.model.charsets import fit
+from tlmau.model.changes import Change
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import Ending, State
 
@@ -41,6 +42,7 @@ class _Request:
     code: str
     step: int  # 0 for the first operator.
     operator: str
+    changes: tuple[Change, ...]
 
 
 class HermessBackend(base.Backend):
@@ -77,7 +79,7 @@ class HermessBackend(base.Backend):
 
     def parts(self, job: Job) -> int:
         try:
-            return gsm.parts(self._text(job.content))
+            return gsm.parts(self._text(job.content).text)
         except Undeliverable:
             return 0
 
@@ -98,7 +100,7 @@ class HermessBackend(base.Backend):
         except Undeliverable as error:
             return base.Refused(error.failure)
         note = f"step {request.step}, through operator {request.operator}" if request.step else None
-        return base.Prepared("", (request.code,), note)
+        return base.Prepared("", (request.code,), note, request.changes)
 
     async def _send(self, job: Job) -> Outcome:
         if job.expires_at <= time.time():
@@ -143,6 +145,7 @@ class HermessBackend(base.Backend):
         step = len(job.memos)
         code = wire.write_code(job.content.submission_id, job.position, job.redirected, step)
         expiry = datetime.fromtimestamp(job.expires_at, self._surroundings.zone)
+        text, changes = self._text(job.content)
         values = {
             "operatoreBE": settings.operator or "",
             "numtel": self._number(job.address),
@@ -151,7 +154,7 @@ class HermessBackend(base.Backend):
             "mnp": billing.mnp,
             "servizio": settings.message_type,
             "canale": "PUSH",
-            "testo": self._text(job.content),
+            "testo": text,
             "dataScadenza": wire.write_time(expiry),
             "codice": code,
             "applicazione": settings.application,
@@ -162,7 +165,7 @@ class HermessBackend(base.Backend):
         }
         values |= self._backup_step(job) if step else {}
         body = wire.write_request(wire.BACKUP_REQUEST if step else wire.FIRST_REQUEST, values)
-        return _Request(body, code, step, values.get("operatore", values["operatoreBE"]))
+        return _Request(body, code, step, values.get("operatore", values["operatoreBE"]), changes)
 
     def _backup_step(self, job: Job) -> Step:
         setbacks = [wire.Setback(*json.loads(memo)) for memo in job.memos]
@@ -178,15 +181,14 @@ class HermessBackend(base.Backend):
             return dialled_from(self._surroundings.country, address)
         return "00" + address.removeprefix("+")
 
-    def _text(self, content: base.Content) -> str:
-        text = re.sub(r"\r\n?", "\n", content.as_text("an SMS"))
-        text = fit(text, _can_carry, content.conversion, "an SMS through Hermess")
-        if not text.strip():
+    def _text(self, content: base.Content) -> Fitted:
+        fitted = fit(with_lf(content.as_text("an SMS")), alphabets.HERMESS, content.conversion)
+        if not fitted.text.strip():
             raise Undeliverable(Diagnostic.CONTENT_SYNTAX_ERROR, "there is no text for the SMS")
-        if len(text) > (longest := self._settings.longest_text):
-            detail = f"the text has {len(text)} characters, and the limit is {longest}"
+        if len(fitted.text) > (longest := self._settings.longest_text):
+            detail = f"the text has {len(fitted.text)} characters, and the limit is {longest}"
             raise Undeliverable(Diagnostic.CONTENT_TOO_LONG, detail)
-        return text
+        return fitted
 
     def _report(self, status: wire.Status) -> base.Report:
         words = ", ".join(filter(None, (status.state or "no state", status.error)))
@@ -219,7 +221,3 @@ def _after_http_error(status: int) -> Outcome:
 
 def _failure(diagnostic: Diagnostic, detail: str) -> Failure:
     return Failure(Reason.TRANSFER_FAILURE, diagnostic, detail)
-
-
-def _can_carry(character: str) -> bool:
-    return character == "\n" or (character <= "ÿ" and character.isprintable())

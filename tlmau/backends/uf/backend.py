@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-from tlmau.backends import base, gsm
+from tlmau.backends import base
 from tlmau.backends.base import Job, Staging
 from tlmau.backends.spool import SpoolBackend
 from tlmau.backends.uf import wire
@@ -13,6 +13,7 @@ from tlmau.backends.uf.bodies import sms_text
 from tlmau.backends.uf.composing import Composer
 from tlmau.backends.uf.inbox import Inbox
 from tlmau.backends.uf.settings import UfSettings
+from tlmau.conversion import gsm
 from tlmau.model.addresses import Channel
 from tlmau.model.reports import Undeliverable
 from tlmau.model.states import Ending, State

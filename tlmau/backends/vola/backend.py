@@ -5,24 +5,23 @@ nothing goes out twice.
 """
 
 import asyncio
-import re
 import time
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from functools import cache
 
-from tlmau.backends import base, gsm
+from tlmau.backends import base
 from tlmau.backends.base import Job, LostReply, Outcome, ProviderError, Staging
 from tlmau.backends.vola import wire
 from tlmau.backends.vola.gateway import Gateway, GatewayError
 from tlmau.backends.vola.incoming import fetch_incoming
 from tlmau.backends.vola.settings import VolaSettings
 from tlmau.backends.vola.wire import Command
-from tlmau.model.charsets import fit
+from tlmau.conversion import alphabets, gsm
+from tlmau.conversion.text import Fitted, fit, with_lf
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import TESTED, Ending, State
 
-_LINE_BREAK = re.compile(r"\r\n?|\n")
 _TEST_TICKET = "(test)"  # No order id looks like this.
 _REJECTED_NUMBER = base.Refused(
     Failure(
@@ -40,23 +39,23 @@ class VolaBackend(base.Backend):
         self.gateway = Gateway(settings, surroundings.reactor)
         self._settings = settings
         self._surroundings = surroundings
-        self._repertoire = gsm.in_gsm if settings.encoding == "utf-8" else _in_gsm_and_latin_1
+        is_utf_8 = settings.encoding == "utf-8"
+        self._alphabet = alphabets.GSM if is_utf_8 else alphabets.gsm_in("iso-8859-1")
 
     async def prepare(self, jobs: Sequence[Job]) -> Mapping[Job, Staging]:
-        tests = [job for job in jobs if job.content.settings.test]
-        real = [job for job in jobs if not job.content.settings.test]
+        texts, answers = self._texts(jobs)
+        tests = [job for job in texts if job.content.settings.test]
+        real = [job for job in texts if not job.content.settings.test]
         if self._settings.two_steps:
-            answers = await self._submit(Command.PARK, real)
-            answers |= await self._submit(Command.PARK, tests, test=True)
+            answers |= await self._submit(Command.PARK, real, texts)
+            answers |= await self._submit(Command.PARK, tests, texts, test=True)
         else:
-            answers = await self._submit(Command.SEND, tests, test=True)
-        return {
-            job: _staging(job, answers[job]) if job in answers else base.Prepared("")
-            for job in jobs
-        }
+            answers |= await self._submit(Command.SEND, tests, texts, test=True)
+        return {job: _staging(job, answers.get(job), texts) for job in jobs}
 
     async def confirm(self, tickets: Mapping[Job, str]) -> Mapping[Job, Outcome]:
-        sent = await self._submit(Command.SEND, [job for job in tickets if not tickets[job]])
+        texts, sent = self._texts([job for job in tickets if not tickets[job]])
+        sent |= await self._submit(Command.SEND, list(texts), texts)
         # What was parked is confirmed, even if `two_steps` has been turned off since.
         parked = [ticket for ticket in tickets.values() if ticket not in ("", _TEST_TICKET)]
         released = await self._release(list(dict.fromkeys(parked)))
@@ -78,7 +77,7 @@ class VolaBackend(base.Backend):
 
     def parts(self, job: Job) -> int:
         try:
-            return gsm.parts(self._text(job.content))
+            return gsm.parts(self._text(job.content).text)
         except Undeliverable:
             return 0
 
@@ -92,31 +91,35 @@ class VolaBackend(base.Backend):
     async def close(self) -> None:
         await self.gateway.close()
 
-    def _text(self, content: base.Content) -> str:
-        line_break = "\n" if self._settings.line_break == "lf" else " "
-        text = content.as_text("an SMS")
+    def _text(self, content: base.Content) -> Fitted:
+        fitted = Fitted(text := content.as_text("an SMS"))
         if not (text.isascii() and text.isprintable() and gsm.all_in_gsm(text)):
-            text = _LINE_BREAK.sub(line_break, text).replace("\t", " ")
-            text = fit(text, self._repertoire, content.conversion, "an SMS")
-        if not text.strip():
+            blanks = "\t" if self._settings.line_break == "lf" else "\t\n"
+            fitted = fit(with_lf(text), self._alphabet, content.conversion, blanks=blanks)
+        if not fitted.text.strip():
             raise Undeliverable(Diagnostic.CONTENT_SYNTAX_ERROR, "there is no text for the SMS")
-        length, longest = gsm.septets(text), self._settings.longest_text
+        length, longest = gsm.septets(fitted.text), self._settings.longest_text
         if length > longest:
             detail = f"the text has {length} septets, and the limit is {longest}"
             raise Undeliverable(Diagnostic.CONTENT_TOO_LONG, detail)
-        return text
+        return fitted
 
-    async def _submit(
-        self, command: Command, jobs: Sequence[Job], test: bool = False
-    ) -> dict[Job, Answer]:
-        batch: Batch = []
-        answers: dict[Job, Answer] = {}
+    def _texts(self, jobs: Sequence[Job]) -> tuple[dict[Job, Fitted], dict[Job, Answer]]:
+        """Return each job's text, and the refusals of those that have none."""
+        texts: dict[Job, Fitted] = {}
+        refused: dict[Job, Answer] = {}
         for content, group in base.by_content(jobs).items():
             try:
-                batch.append((self._text(content), group))
+                texts |= dict.fromkeys(group, self._text(content))
             except Undeliverable as error:
-                answers |= dict.fromkeys(group, base.Refused(error.failure))
-        return answers | await self._request(command, batch, test) if batch else answers
+                refused |= dict.fromkeys(group, base.Refused(error.failure))
+        return texts, refused
+
+    async def _submit(
+        self, command: Command, jobs: Sequence[Job], texts: Mapping[Job, Fitted], test: bool = False
+    ) -> dict[Job, Answer]:
+        batch = [(texts[group[0]].text, group) for group in base.by_content(jobs).values()]
+        return await self._request(command, batch, test) if batch else {}
 
     async def _request(self, command: Command, batch: Batch, test: bool) -> dict[Job, Answer]:
         """A request that is refused for its content is halved until the culprit is alone."""
@@ -185,10 +188,6 @@ class VolaBackend(base.Backend):
         return Ending(State.FAILED, Failure(Reason.TRANSFER_FAILURE, diagnostic, detail), at=at)
 
 
-def _in_gsm_and_latin_1(character: str) -> bool:
-    return character <= "ÿ" and gsm.in_gsm(character)
-
-
 def _blames_a_message(error: ProviderError) -> bool:
     return isinstance(error, GatewayError) and error.code in wire.MESSAGE_ERRORS
 
@@ -209,12 +208,16 @@ def _halves(batch: Batch) -> tuple[Batch, Batch]:
     return [(text, jobs[: len(jobs) // 2])], [(text, jobs[len(jobs) // 2 :])]
 
 
-def _staging(job: Job, answer: Answer) -> Staging:
+def _staging(job: Job, answer: Answer | None, texts: Mapping[Job, Fitted]) -> Staging:
     match answer:
+        case None:  # It goes in a single step.
+            return base.Prepared("", changes=texts[job].changes)
         case tuple() if job.content.settings.test:
-            return base.Prepared(_TEST_TICKET)
+            return base.Prepared(_TEST_TICKET, changes=texts[job].changes)
         case tuple():
-            return base.Prepared(",".join(answer), _references(answer, job))
+            return base.Prepared(
+                ",".join(answer), _references(answer, job), None, texts[job].changes
+            )
         case ProviderError():
             return base.Unavailable(str(answer))
     return answer

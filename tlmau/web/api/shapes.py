@@ -125,6 +125,18 @@ class Outcome(Struct):
     diagnostic: Annotated[str | None, Meta(description="T.330's diagnostic code.")]
     detail: Annotated[str | None, Meta(description="The cause, in plain words.")]
     redirected_to: Address | None
+    converted: Annotated[
+        str | None, Meta(description="What was changed to fit the channel, in plain words.")
+    ]
+
+
+class Change(Struct):
+    """A conversion, for the recipients at `positions`. `text` is what went in the part's place."""
+
+    part: Annotated[str, Meta(examples=["the text", "the subject", "document 2"])]
+    how: str
+    text: str | None
+    positions: list[int]
 
 
 class Status(Struct):
@@ -135,6 +147,7 @@ class Status(Struct):
     subject: str | None
     final: bool
     recipients: list[Outcome]
+    conversions: list[Change]
 
 
 class Listed(Struct):

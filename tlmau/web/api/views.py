@@ -8,6 +8,7 @@ from tlmau.model.names import ORName
 from tlmau.model.reports import NotificationType, ReceiptType
 from tlmau.model.states import State
 from tlmau.service import stored, tracking
+from tlmau.service.conversions import changes_of
 from tlmau.service.rendering import Parcel, is_wanted, render
 from tlmau.service.work import PRIORITIES, Kind, Site, moment
 from tlmau.tapdu import tapdus
@@ -35,7 +36,18 @@ def status(tx: Transaction, site: Site, terminal: str, submission_id: str) -> sh
         subject=row.subject,
         final=row.open_deliveries == 0,
         recipients=list(_outcomes(row, rows, only_wanted=False)),
+        conversions=_conversions(tx, rows),
     )
+
+
+def _conversions(tx: Transaction, rows: Sequence[Delivery]) -> list[shapes.Change]:
+    places = {row.position: stored.places_of(row) for row in rows if row.changes}
+    return [
+        shapes.Change(
+            one.part, one.how, one.text, sorted(place for n in one.positions for place in places[n])
+        )
+        for one in changes_of(tx, rows)
+    ]
 
 
 def page(tx: Transaction, terminal: str, after: int, limit: int) -> shapes.Page:
@@ -108,6 +120,7 @@ def _outcomes(
             diagnostic=one.diagnostic,
             detail=None if one.finished_at is None else one.detail,  # Until then it is the admin's.
             redirected_to=short_name(read_name(one.redirected_to)) if one.redirected_to else None,
+            converted=one.converted,
         )
 
 

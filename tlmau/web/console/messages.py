@@ -1,19 +1,23 @@
 """The search, and one message's page."""
 
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 from tlmau.admin.errors import AdminError
 from tlmau.admin.filters import Filter
 from tlmau.admin.queue import Verb, applies_to
-from tlmau.admin.search import find_message, history, search
+from tlmau.admin.search import History, RecipientHistory, find_message, history, search
 from tlmau.config import Config
 from tlmau.model.states import State
+from tlmau.service.conversions import Converted
 from tlmau.web.console.exchange import Page, Problem, Request, Response, Unit, link, redirect
 from tlmau.web.console.finding import filter_of, listing
 from tlmau.web.console.paging import leaf
-from tlmau_store import Transaction
+from tlmau_store import Transaction, audit
+
+_SHOWN_CHARACTERS = 5000
 
 
 async def search_page(unit: Unit, request: Request) -> Page | Response:
@@ -45,6 +49,9 @@ async def message_page(unit: Unit, request: Request, any_id: str) -> Page:
         values = await unit.store.survey(_story, unit.config, any_id, *chosen)
     except AdminError as error:
         raise Problem(404, str(error)) from None
+    if values["conversions"]:  # That text is the message's, and each look at one is recorded.
+        submission_id = values["message"].submission_id
+        await unit.store.write(audit.record, request.admin, "view converted text", submission_id)
     backends = await unit.vitals.backends() if values["verbs"] else []
     troubles = {one.name: one.sending_problem for one in backends}
     return Page("message", values | {"troubles": troubles})
@@ -59,11 +66,27 @@ def _story(
     state = state if state in counts else ""
     wanted = [one for one in message.recipients if state in ("", one.state)]
     wanted.sort(key=lambda one: one.recipient != to)
+    recipients = leaf(wanted, page)
     return {
         "message": message,
+        "conversions": _conversions(message, recipients.rows),
+        "most": _SHOWN_CHARACTERS,
         "counts": {one: counts[one] for one in State if one in counts},
-        "recipients": leaf(wanted, page),
+        "recipients": recipients,
         "verbs": [verb for verb in Verb if any(applies_to(verb, one) for one in counts)],
         "to": to,
         "state": state,
     }
+
+
+def _conversions(
+    message: History, shown: Sequence[RecipientHistory]
+) -> list[tuple[Converted, list[str]]]:
+    """Return each text that went to one of these recipients, and who got it."""
+    names = {one.position: one.recipient for one in shown}
+    return [
+        (change, whom)
+        for change in message.conversions
+        if change.text is not None
+        and (whom := [names[one] for one in change.positions if one in names])
+    ]

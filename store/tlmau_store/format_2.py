@@ -1,0 +1,25 @@
+"""The migration from format 1 to format 2."""
+
+from tlmau_store.engine import Transaction
+
+_STATEMENTS = (
+    # In words, what was converted for this recipient.
+    "ALTER TABLE deliveries ADD COLUMN converted TEXT",
+    # The digests of those changes, with spaces between.
+    "ALTER TABLE deliveries ADD COLUMN changes TEXT",
+    # A line for each back end that couldn't carry it.
+    "ALTER TABLE deliveries ADD COLUMN passed_over TEXT",
+    """CREATE TABLE changes (
+    message_id INTEGER NOT NULL,
+    digest TEXT NOT NULL,
+    part TEXT NOT NULL,             -- such as: the subject
+    how TEXT NOT NULL,
+    text TEXT,                      -- what went in its place, unless that was a picture
+    PRIMARY KEY (message_id, digest)
+)""",
+)
+
+
+def second_format(tx: Transaction) -> None:
+    for statement in _STATEMENTS:
+        tx.execute(statement)

@@ -1,0 +1,95 @@
+"""Fit a text to an alphabet. This is the only place that changes what a user wrote.
+
+It keeps the meaning and says what it changed, or it refuses and names the character.
+"""
+
+import unicodedata
+from collections.abc import Collection
+from typing import NamedTuple
+
+from tlmau.conversion import links
+from tlmau.conversion.alphabets import Alphabet
+from tlmau.conversion.respelling import NoStandIn, respell
+from tlmau.conversion.stand_ins import plain_form
+from tlmau.model.changes import Change
+from tlmau.model.charsets import compose
+from tlmau.model.message import Conversion
+from tlmau.model.reports import Diagnostic, Reason, Undeliverable, Unfit
+
+THE_TEXT, THE_SUBJECT = "the text", "the subject"
+
+_MOST_NAMED = 5
+
+
+class Fitted(NamedTuple):
+    text: str
+    changes: tuple[Change, ...] = ()
+
+
+def fit(
+    text: str, alphabet: Alphabet, conversion: Conversion, part: str = THE_TEXT, blanks: str = ""
+) -> Fitted:
+    """Raise Undeliverable if the originator forbade a change, or the meaning can't be kept.
+
+    Composing accents loses nothing, and counts as no change. `blanks` is white space that the
+    channel lacks, and that becomes a space even where conversion is forbidden.
+    """
+    text = compose(text)
+    strangers = [one for one in dict.fromkeys(text) if one in blanks or not alphabet.carries(one)]
+    if not strangers:
+        return Fitted(text)
+    fitted = text.translate(dict.fromkeys(map(ord, blanks), " ")) if blanks else text
+    if lacking := [one for one in strangers if one not in blanks]:
+        if conversion is not Conversion.ALLOWED:
+            detail = f"{alphabet.name} can't carry U+{ord(min(lacking)):04X}, and conversion is"
+            raise _unfit(f"{detail} forbidden", Diagnostic.CONVERSION_PROHIBITED)
+        fitted = _respelt(fitted, alphabet, part, lacking)
+    how = f"was converted for {alphabet.name}, which lacks {_listed(strangers)}"
+    return Fitted(fitted, (Change(part, how, fitted),))
+
+
+def with_lf(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def text_part(place: int, documents: int) -> str:
+    """Return what a record calls the text at this place of a body."""
+    return THE_TEXT if documents == 1 else f"document {place + 1}"
+
+
+def _respelt(text: str, alphabet: Alphabet, part: str, lacking: list[str]) -> str:
+    try:
+        respelt = respell(links.respell_links(text, alphabet), alphabet)
+    except links.Unreachable as error:
+        problem = _named(error.character, part, alphabet)
+        raise _unfit(f"{problem}, and the address would lead elsewhere") from None
+    except NoStandIn as error:
+        written = (one for one in lacking if error.character in one + plain_form(one))
+        problem = _named(next(written, error.character), part, alphabet)
+        raise _unfit(f"{problem}, and no stand-in keeps its meaning") from None
+    if part == THE_TEXT and text.strip() and not respelt.strip():
+        detail = f"{_named(lacking[0], part, alphabet)}, and there is no text beside it"
+        raise _unfit(detail, Diagnostic.CONTENT_SYNTAX_ERROR, Reason.UNABLE_TO_TRANSFER)
+    return respelt
+
+
+def _listed(characters: Collection[str]) -> str:
+    codes = [f"U+{ord(one):04X}" for one in list(characters)[:_MOST_NAMED]]
+    more = len(characters) - len(codes)
+    return ", ".join(codes) + (f" and {more} more" if more else "")
+
+
+def _named(character: str, part: str, alphabet: Alphabet) -> str:
+    shown = f"{character} " if unicodedata.category(character)[0] in "LNPS" else ""
+    named = f"U+{ord(character):04X} {unicodedata.name(character, '')}".strip()
+    return f"{alphabet.name} can't carry {shown}({named}) in {part}"
+
+
+def _unfit(
+    detail: str,
+    diagnostic: Diagnostic = Diagnostic.CONVERSION_IMPRACTICAL,
+    reason: Reason = Reason.CONVERSION_NOT_PERFORMED,
+) -> Undeliverable:
+    error = Undeliverable(diagnostic, detail, reason)
+    error.failure = Unfit(reason, diagnostic, detail)
+    return error

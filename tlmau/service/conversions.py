@@ -1,0 +1,80 @@
+"""Tell of what was converted for a recipient: in T.330's elements 42, 44 and 68, and in full."""
+
+from collections.abc import Sequence
+
+from attrs import frozen
+
+from tlmau.model.addresses import Channel
+from tlmau.model.changes import LONGEST_NOTE
+from tlmau.model.message import Document, InformationType
+from tlmau.model.states import State
+from tlmau_store import Transaction, changes
+from tlmau_store.records import Delivery
+
+_TYPE_BY_TARGET = {
+    "IA5": InformationType.IA5_TEXT,
+    "TTX": InformationType.TELETEX,
+    "TLX": InformationType.TELEX,
+    "G3": InformationType.G3_FAX,
+    "G4": InformationType.G4_FAX,
+}
+_TYPE_BY_CHANNEL = {
+    Channel.SMS: InformationType.IA5_TEXT,
+    Channel.FAX: InformationType.G3_FAX,
+    Channel.TELEX: InformationType.TELEX,
+    Channel.LOCAL: InformationType.TELETEX,
+    Channel.X400: InformationType.TELETEX,
+}
+
+
+@frozen
+class Converted:
+    """One change, and the positions of the deliveries that it was made for."""
+
+    part: str
+    how: str
+    text: str | None
+    positions: list[int]
+
+
+def changes_of(tx: Transaction, rows: Sequence[Delivery]) -> list[Converted]:
+    """For some deliveries of one message."""
+    positions: dict[str, list[int]] = {}
+    for row in rows:
+        for digest in (row.changes or "").split():
+            positions.setdefault(digest, []).append(row.position)
+    made = changes.of_message(tx, rows[0].message_id) if positions else {}
+    return [
+        Converted(made[digest].part, made[digest].how, made[digest].text, own)
+        for digest, own in positions.items()
+    ]
+
+
+def original_types(body: Sequence[Document]) -> tuple[InformationType, ...]:
+    def type_of(part: Document) -> InformationType:
+        if part.is_text:
+            return InformationType.IA5_TEXT if part.content.isascii() else InformationType.TELETEX
+        is_fax = part.media_type == "image/g3fax"
+        return InformationType.G3_FAX if is_fax else InformationType.UNDEFINED
+
+    return tuple(dict.fromkeys(map(type_of, body)))
+
+
+def asked_types(delivery: Delivery) -> tuple[InformationType, ...]:
+    """Return what an explicit conversion made of it."""
+    asked = _TYPE_BY_TARGET.get(delivery.convert_to or "")
+    return (asked,) if asked else ()
+
+
+def converted_types(delivery: Delivery) -> tuple[InformationType, ...]:
+    if delivery.convert_to or not delivery.converted:
+        return asked_types(delivery)
+    return (_TYPE_BY_CHANNEL.get(Channel(delivery.channel), InformationType.UNDEFINED),)
+
+
+def note_on(delivery: Delivery) -> str | None:
+    """Return a final recipient's detail, and what was converted unless it certainly didn't go."""
+    if not delivery.converted or delivery.state in (State.FAILED, State.CANCELLED):
+        return delivery.detail
+    detail = (delivery.detail or "")[: LONGEST_NOTE * 2 // 3]
+    return "; ".join(filter(None, (detail, delivery.converted)))[:LONGEST_NOTE]
