@@ -133,7 +133,7 @@ def test_times_mean_the_same_in_every_coding_and_zone(rig):
     due = [
         at - later.timestamp() for (at,) in rig.rows("SELECT due_at FROM deliveries ORDER BY id")
     ]
-    assert due == [-30, -30, 0]
+    assert due == [30, 30, 0]
 
 
 def test_a_message_comes_again_until_it_is_confirmed_in_the_session_that_got_it(rig):

@@ -244,6 +244,7 @@ def test_a_setting_is_read_as_people_type_it(load, old, new):
         ('encoding = "utf-8"', "test = True", "write a switch as true or false"),
         ('encoding = "utf-8"', 'ca_file = "certs\\top.pem"', "backslashes in single quotes"),
         ('encoding = "utf-8"', 'ca_file = "certs\\ca.pem"', "backslashes in single quotes"),
+        ("[unit]", "```toml\n[unit]", "a line must be key = value"),
         ("[limits]", "[LIMITS]", 'did you mean "limits"?'),
     ],
 )

@@ -50,6 +50,7 @@ def test_a_format_refuses_what_it_would_have_to_guess(format_, value, told):
 
 def test_a_request_goes_through_uf_with_the_unit_s_time_and_the_bank_s_cost_centre(rig):
     rig.provider("uf")
+    rig.configure(routes=[{"channel": "sms", "via": ["uf"]}])
     section = {"templates": {"OTP": "Alle {x:time}"}}
     rig.configure(listen={"http": "127.0.0.1:0"}, ubimessaging=section).subscribe(ACME)
     rig.start()

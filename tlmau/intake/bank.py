@@ -3,9 +3,9 @@
 import hashlib
 import time
 from enum import Enum, auto
-from functools import lru_cache
 
 from tlmau.backends.options import with_options
+from tlmau.config import Config
 from tlmau.intake import templates
 from tlmau.intake.bank_xml import LONGEST_TEXT, BankRequest, Contact, read_request
 from tlmau.intake.settings import EVERY_TYPE
@@ -51,9 +51,7 @@ class BankIntake:
         self._largest = config.limits.http_body
         self._zone = config.unit.timezone
         self._lifetimes = self._settings.lifetimes()
-        routes = [route for route in config.routes if route.channel == Channel.SMS]
-        self._accounts = [config.backends[name].settings for one in routes for name in one.via]
-        self._check_options = lru_cache(256)(self._refuse_what_none_takes)
+        self._taken: tuple[Config, Pairs] | None = None
 
     async def submit(
         self, terminal: str, xml: bytes, way: str, broker_id: str | None = None
@@ -106,15 +104,21 @@ class BankIntake:
             ),
         )
 
-    def _refuse_what_none_takes(self, options: Pairs) -> None:
+    def _check_options(self, options: Pairs) -> None:
         """The bank hears of it in the answer, rather than in a notice that it may never fetch."""
+        config = self._operations.site.config  # A reload changes the routes.
+        if self._taken and self._taken[0] is config and self._taken[1] == options:
+            return
+        routes = [route for route in config.routes if route.channel == Channel.SMS]
         problems = []
-        for account in self._accounts:
+        for name in (name for route in routes for name in route.via):
             try:
-                with_options(account, dict(options))
-                return
+                with_options(config.backends[name].settings, dict(options))
             except SettingError as error:
                 problems.append(f"<{_TAG_BY_OPTION.get(error.key, error.key)}> {error.problem}")
+            else:
+                self._taken = config, options  # Most requests repeat the last one's.
+                return
         if problems:
             raise ValueError(problems[0])
 

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 
 import phonenumbers
 from phonenumbers import PhoneMetadata, PhoneNumber, PhoneNumberFormat, PhoneNumberType
@@ -236,6 +236,7 @@ def _number_if_any(spelling: str, country: str) -> str | None:
         return None
 
 
+@lru_cache(16)  # One reading asks several things of the same digits.
 def _parse(digits: str, country: str | None = None) -> PhoneNumber | None:
     try:
         return phonenumbers.parse(digits, country)

@@ -41,4 +41,6 @@ def explain_toml_error(error: TOMLDecodeError, text: str) -> str:
         for pattern, advice in _ADVICE:
             if re.match(f"[^=]*{pattern}", line):
                 return f"{error}: {advice}"
+    if str(error).startswith("Invalid statement"):
+        return f"{error}: a line must be key = value, a [section] or a # comment"
     return str(error)
