@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
 from attrs import evolve
@@ -51,7 +51,7 @@ def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message
             if defaults or submission.options:
                 options = json.loads(defaults or "{}") | dict(submission.options)
                 row = row.replace(options=_as_json(options))
-            earlier = _earlier(work, row, by_ipm)
+            earlier = _earlier(work, submission, row, by_ipm)
             if earlier is None and submission.paced:
                 keep_pace(tx, work.site.config.limits, submission.terminal)
             if earlier is None and len(targets) > room and submission.is_refusable:
@@ -154,17 +154,32 @@ def _digest(heading: str, submission: Submission) -> str:
 
 
 def _earlier(
-    work: Work, row: records.Message, by_ipm: dict[tuple[str, str | None], records.Message]
+    work: Work,
+    submission: Submission,
+    row: records.Message,
+    by_ipm: dict[tuple[str, str | None], records.Message],
 ) -> records.Message | None:
     """Return the submission that `row` repeats. `by_ipm` holds those that aren't inserted yet."""
     if row.ipm_key is None:
         return None
     earlier = messages.find_by_ipm(work.tx, row.terminal, row.ipm_key)
     earlier = earlier or by_ipm.get((row.terminal, row.ipm_key))
-    if earlier and earlier.digest != row.digest:
+    if earlier and earlier.digest not in _digests(work, submission, row, earlier):
         detail = f"THIS-IPM was used for submission {earlier.submission_id}, with other content"
         raise TapduError(Cause.PARAMETER_INVALID, detail, field="this_ipm")
     return earlier
+
+
+def _digests(
+    work: Work, submission: Submission, row: records.Message, earlier: records.Message
+) -> Iterator[str | None]:
+    """An older store holds a document under its declared type, where we have corrected that."""
+    yield row.digest
+    types = [outline[1] for outline in messages.document_outlines(work.tx, earlier.id)]
+    if len(types) == len(submission.body):
+        pairs = zip(submission.body, types, strict=True)
+        body = tuple(evolve(part, media_type=media_type) for part, media_type in pairs)
+        yield _digest(plain.dumps(submission.message), evolve(submission, body=body))
 
 
 def _store(
