@@ -3,6 +3,7 @@
 import re
 import sys
 import unicodedata
+from pathlib import Path
 from urllib.parse import unquote
 
 import idna
@@ -17,6 +18,7 @@ from tlmau.model.message import Conversion
 from tlmau.model.reports import Diagnostic, Undeliverable
 
 LATIN_1 = alphabets.of_charset("iso-8859-1")
+SECTIONS = ("Stand-ins", "What has no stand-in")
 ALL = [GSM, IA5, T61, LATIN_1, MMS_SUBJECT, alphabets.HERMESS, alphabets.gsm_in("iso-8859-1")]
 
 
@@ -193,3 +195,14 @@ def test_an_accent_is_composed_before_it_is_counted_even_where_conversion_is_for
 def test_nothing_stands_in_where_conversion_is_forbidden(conversion):
     with pytest.raises(Undeliverable, match=r"U\+2019, and conversion is forbidden"):
         fit("l’ora", GSM, conversion)
+
+
+def test_the_manual_s_examples_hold():
+    page = (Path(__file__).parents[2] / "docs/conversion.md").read_text()
+    replaced, refused = (page.split(f"### {title}\n")[1].split("\n#")[0] for title in SECTIONS)
+    rows = [row.split(" | ")[1:] for row in replaced.splitlines() if row.endswith("` |")]
+    assert len(rows) > 10
+    for written, expected in rows:
+        assert list(map(sent, re.findall("`(.+?)`", written))) == re.findall("`(.+?)`", expected)
+    cells = [row.rpartition(" | ")[2] for row in refused.splitlines() if row.startswith("|")]
+    assert {sent(one) for one in re.findall("`(.+?)`", "".join(cells))} == {None}

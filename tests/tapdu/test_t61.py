@@ -68,13 +68,9 @@ def test_a_heading_is_composed_and_escapes_what_t61_lacks():
     assert b"26: SUBJECT: perch\xc2e 5_x20AC_ _x007B_" in control.content
 
 
-def test_a_body_is_transliterated_where_that_is_allowed():
-    _, body = delivered("l’ora\t5€ 😀è")
-    assert (body.content, body.as_lines, body.media_type) == (b"l'ora 5EUR \xc1e", True, None)
-
-
-def test_a_body_goes_as_utf_8_where_conversion_is_prohibited():
-    _, body = delivered("5€", prohibited=True)
+@pytest.mark.parametrize("prohibited", [False, True])
+def test_a_body_that_t61_lacks_a_character_of_goes_as_utf_8(prohibited):
+    _, body = delivered("5€", prohibited=prohibited)
     assert body == Page("5€".encode(), media_type="text/plain;charset=utf-8")
 
 

@@ -3,6 +3,7 @@
 It keeps the meaning and says what it changed, or it refuses and names the character.
 """
 
+import re
 import unicodedata
 from collections.abc import Collection
 from typing import NamedTuple
@@ -46,6 +47,15 @@ def fit(
         fitted = _respelt(fitted, alphabet, part, lacking)
     how = f"was converted for {alphabet.name}, which lacks {_listed(strangers)}"
     return Fitted(fitted, (Change(part, how, fitted),))
+
+
+def shortened(text: str, longest: int) -> str:
+    """Cut a heading. A number or a link that the cut would split is left out whole."""
+    kept, rest = text[:longest], text[longest:]
+    split = re.search(r"(?<!\S)(?:[\d.,'/]+\s)*\S*\Z", kept)
+    if split and re.search(r"[\d/@]|\w\.\w", split[0][-1:] + rest.split(" ")[0] + split[0]):
+        kept = kept[: split.start()]
+    return kept.rstrip()
 
 
 def with_lf(text: str) -> str:

@@ -10,13 +10,13 @@ from attrs import evolve
 from msgspec import Struct
 
 from tlmau.model import labels
-from tlmau.model.charsets import CHARSET_BY_NAME, Charset, as_t61, fit, in_t61
+from tlmau.model.charsets import CHARSET_BY_NAME, Charset, as_t61
 from tlmau.model.kinds import corrected
-from tlmau.model.message import PLAIN_TEXT, BodyType, Conversion, Document
+from tlmau.model.message import PLAIN_TEXT, BodyType, Document
 from tlmau.tapdu import text
 from tlmau.tapdu.errors import Cause, TapduError
 from tlmau.tapdu.escapes import encode_escaped
-from tlmau.tapdu.tapdus import Deliver, OutputMessage, Send, Tapdu
+from tlmau.tapdu.tapdus import Send, Tapdu
 from tlmau.tapdu.values import Calendar
 from tlmau_asn1.tlv import DEEPEST, Bound, bounded
 
@@ -71,7 +71,7 @@ class Coding(Struct, frozen=True):
             control = Page(encode_escaped(written, self.charset), as_lines=True)
         if not body:
             return [control]
-        return [control, *(self._body_page(part, _may_convert(tapdu)) for part in body)]
+        return [control, *(self._body_page(part) for part in body)]
 
     def read(self, control: Page, now: float, nesting: int = DEEPEST) -> tuple[Tapdu, str | None]:
         """Return the TAPDU in a whole control document, and its text unless it is BER."""
@@ -83,15 +83,12 @@ class Coding(Struct, frozen=True):
         written = _decode(control, "")
         return text.read_tapdu(written, self.calendar(now)), written
 
-    def _body_page(self, part: Document, may_convert: bool) -> Page:
+    def _body_page(self, part: Document) -> Page:
         if not part.is_text:
             return Page(content=part.content, media_type=part.media_type, name=part.name)
         if self.charset is Charset.UTF8:
             return Page(content=part.content, as_lines=True, name=part.name)
-        octets = as_t61(part.text)
-        if octets is None and may_convert:
-            octets = self.charset.encode(fit(part.text, in_t61, Conversion.ALLOWED, "T.61"))
-        if octets is not None:
+        if (octets := as_t61(part.text)) is not None:
             return Page(content=octets, as_lines=True, name=part.name)
         return Page(content=part.content, media_type=f"{PLAIN_TEXT};charset=utf-8", name=part.name)
 
@@ -99,11 +96,6 @@ class Coding(Struct, frozen=True):
 @lru_cache(maxsize=8)
 def _calendar(zone: tzinfo, minute: float) -> Calendar:
     return Calendar(zone, datetime.fromtimestamp(60 * minute, UTC))
-
-
-def _may_convert(tapdu: Tapdu) -> bool:
-    content = tapdu.content if isinstance(tapdu, OutputMessage) else tapdu
-    return isinstance(content, Deliver) and not content.conversion_indication.prohibited
 
 
 def is_ber(control: Page) -> bool:

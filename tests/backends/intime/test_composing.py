@@ -19,7 +19,7 @@ RED, BLUE, WHITE = (255, 0, 0), (0, 0, 255), (255, 255, 255)
 
 
 def composed(*body, **heading):
-    return compose(content_of(*body, **heading), UTC, None)
+    return compose(content_of(*body, **heading), UTC, None).message
 
 
 def refusal(*body, **heading):
@@ -59,12 +59,14 @@ def palette():
     ("typed", "sent"),
     [
         ("Åäö Üü ¨ () £$@ !? +-_ #%*§ <&>", "Åäö Üü ¨ () £$@ !? +-_ #%*§ <&>"),
-        ("{a} [b] c\\d ~ e^f", "(a) (b) c/d - e f"),
+        ("{a} [b] c\\d ~ e^f", "(a) (b) c/d - e**f"),
         ("½ 5€ ´ `", "1/2 5EUR ' '"),
         ("áéíóúý àèìòù âêîôû ÁÉÂÔ", "aeiouy aeiou aeiou AEAO"),
         ("perche\u0301 l’ora È qui 😀", "perche l'ora E' qui"),
         ("a\tb\r\n c", "a b c"),
         ("@desk: ops@example.org @", "@desk: ops@example.org @"),
+        ("x" * 90 + " pay 1 000 000", "x" * 90 + " pay"),
+        ("x" * 90 + " example.org/a", "x" * 90),
         ("€" * 40, "EUR" * 33 + "E"),
     ],
 )

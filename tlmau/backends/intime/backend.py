@@ -17,12 +17,14 @@ from tlmau.backends.intime import names, statuses, wire
 from tlmau.backends.intime.composing import compose
 from tlmau.backends.intime.folders import Folders
 from tlmau.backends.intime.settings import InTimeSettings, callback_address
+from tlmau.model.changes import Change
 from tlmau.model.reports import Failure, Reason, Undeliverable
 
 log = structlog.get_logger()
 
 #: A message, and those of its recipients that are in this batch.
 Addressed = tuple[wire.Message, list[Job]]
+Changes = dict[Job, tuple[Change, ...]]
 
 _LARGEST_CONTENT = 4_000_000  # In one file, so that it passes within a deadline.
 _RAREST_POLL = 128
@@ -53,11 +55,13 @@ class InTimeBackend(base.Backend):
         self._never_renamed.clear()
         staged: dict[Job, Staging] = {}
         messages: list[Addressed] = []
+        changes: Changes = {}
         for content, group in base.by_content(jobs).items():
             try:
                 zone = self._surroundings.zone
-                message = await asyncio.to_thread(compose, content, zone, self._callback)
+                message, made = await asyncio.to_thread(compose, content, zone, self._callback)
                 messages.append((message, group))
+                changes |= dict.fromkeys(group, made)
             except Undeliverable as error:
                 staged |= dict.fromkeys(group, base.Refused(error.failure))
         if not messages:
@@ -65,7 +69,7 @@ class InTimeBackend(base.Backend):
         try:
             async with self._connection() as ftp:
                 for file in _in_files(messages, self._settings.messages_per_file):
-                    staged |= await self._stage(ftp, file)
+                    staged |= await self._stage(ftp, file, changes)
         except ProviderError as error:
             return dict.fromkeys(jobs, base.Unavailable(str(error))) | staged
         return staged
@@ -127,7 +131,9 @@ class InTimeBackend(base.Backend):
         given = self._settings
         return ftp_connection(given.url, given.user, given.password, given.timeout, given.ca_file)
 
-    async def _stage(self, ftp: FtpConnection, file: Sequence[Addressed]) -> dict[Job, Staging]:
+    async def _stage(
+        self, ftp: FtpConnection, file: Sequence[Addressed], changes: Changes
+    ) -> dict[Job, Staging]:
         stem = names.new_stem(self._surroundings.mark, self._clock())
         transids = {job: names.transid(job, stem) for _, jobs in file for job in jobs}
         content = wire.write_file(
@@ -137,7 +143,10 @@ class InTimeBackend(base.Backend):
         )
         await ftp.upload(f"in/{stem}{names.STAGED}", content)
         self._never_renamed.add(stem)
-        return {job: base.Prepared(stem, (transid,)) for job, transid in transids.items()}
+        return {
+            job: base.Prepared(stem, (transid,), changes=changes[job])
+            for job, transid in transids.items()
+        }
 
     async def _release(self, ftp: FtpConnection, stem: str) -> Outcome:
         first_try = stem in self._never_renamed

@@ -41,7 +41,7 @@ class UfBackend(SpoolBackend):
     def parts(self, job: Job) -> int:
         if job.channel is Channel.SMS:
             with suppress(Undeliverable):  # `prepare` will refuse it.
-                return gsm.parts(sms_text(job.content))
+                return gsm.parts(sms_text(job.content).text)
         return 1
 
     def _compose(self, jobs: Sequence[Job]) -> tuple[dict[str, bytes], dict[Job, Staging]]:
@@ -52,7 +52,8 @@ class UfBackend(SpoolBackend):
             name = self._name(message)
             files[name] = wire.write_message(message, self._settings.password, self._layout)
             for job, addressee in zip(file.jobs, message.addressees, strict=True):
-                staged[job] = base.Prepared(name, (f"{message.reference}/{addressee.id}",))
+                reference = f"{message.reference}/{addressee.id}"
+                staged[job] = base.Prepared(name, (reference,), changes=composer.changes[job])
         return files, staged | composer.refused
 
     def _name(self, message: wire.Outgoing) -> str:

@@ -3,6 +3,7 @@
 import binascii
 import re
 import textwrap
+import unicodedata
 from collections.abc import Sequence
 from email.charset import Charset
 from email.header import Header
@@ -10,14 +11,15 @@ from email.header import Header
 from attrs import evolve, frozen
 
 from tlmau.backends.base import Content
-from tlmau.backends.gsm import in_gsm
 from tlmau.backends.uf import archives, media
 from tlmau.backends.uf.faxing import faxable
 from tlmau.backends.uf.settings import UfSettings
 from tlmau.backends.uf.wire import AddressType, ContentType
+from tlmau.conversion import alphabets
+from tlmau.conversion.text import THE_TEXT, Fitted, fit, text_part, with_lf
 from tlmau.model.addresses import Channel
-from tlmau.model.charsets import fit
-from tlmau.model.kinds import damage_of
+from tlmau.model.changes import Change
+from tlmau.model.kinds import damage_of, label_of
 from tlmau.model.message import Conversion, Document
 from tlmau.model.reports import Diagnostic, Undeliverable
 
@@ -34,6 +36,7 @@ class Body:
     data: bytes
     type: AddressType
     commands: tuple[str, ...] = ()
+    changes: tuple[Change, ...] = ()
 
 
 def body_for(channel: Channel, content: Content) -> Body:
@@ -47,41 +50,42 @@ def body_for(channel: Channel, content: Content) -> Body:
     return _text_body(text, content.settings, AddressType.TELEX)
 
 
-def sms_text(content: Content) -> str:
-    def can_carry(character: str) -> bool:
-        return in_gsm(character) and _in_charset(character, content.settings.charset)
-
-    text = _with_lf(content.as_text("an SMS")).replace("\t", " ")
-    return fit(text, can_carry, content.conversion, "an SMS")
+def sms_text(content: Content) -> Fitted:
+    alphabet = alphabets.gsm_in(content.settings.charset)
+    return fit(with_lf(content.as_text("an SMS")), alphabet, content.conversion, blanks="\t")
 
 
-def fitted(text: str, settings: UfSettings, conversion: Conversion) -> str:
+def fitted(text: str, settings: UfSettings, conversion: Conversion, part: str = THE_TEXT) -> Fitted:
     """Return text that the file's character set can carry."""
-
-    def can_carry(character: str) -> bool:
-        printable = character.isprintable() or character in "\n\t\f\xa0"
-        return printable and _in_charset(character, settings.charset)
-
-    return fit(_with_lf(text), can_carry, conversion, settings.charset)
+    return fit(with_lf(text), alphabets.of_charset(settings.charset), conversion, part)
 
 
 def _fax(content: Content) -> Body:
     settings: UfSettings = content.settings
-    content = evolve(content, body=tuple(faxable(one, content.conversion) for one in content.body))
-    documents = [one for one in content.body if not one.is_text or one.text.strip()]
+    body = tuple(faxable(one, content.conversion) for one in content.body)
+    changes = [
+        Change(label_of(one), "was converted to fax pages")
+        for one, faxed in zip(content.body, body, strict=True)
+        if not faxed.is_text and faxed.content != one.content
+    ]
+    documents = {at: one for at, one in enumerate(body) if not one.is_text or one.text.strip()}
     stationery = (("/LOGO", settings.logo), ("/MODULE", settings.form))
     commands = tuple(f"{command} {name}" for command, name in stationery if name)
     # A logo or a form is a background for one text, so under one several texts are joined.
-    if all(one.is_text for one in documents) and (len(documents) < 2 or commands):
-        text = fitted(content.as_text("a fax"), settings, content.conversion)
+    if all(one.is_text for one in documents.values()) and (len(documents) < 2 or commands):
+        text = fitted(evolve(content, body=body).as_text("a fax"), settings, content.conversion)
         kind = AddressType.FORM_FAX if settings.form else AddressType.TEXT_FAX
         return _text_body(text, settings, kind, commands)
     if len(documents) == 1:
-        kind = media.FAXABLE[documents[0].media_type].type
-        return Body(ContentType.SINGLE_FILE, documents[0].content, kind)
-    files = [_text_file(one, content) if one.is_text else one.content for one in documents]
-    members = [*zip(media.member_names(documents, for_fax=True), files, strict=True)]
-    return _archive(members, content, AddressType.MULTI_ATTACHMENT_FAX)
+        (only,) = documents.values()
+        kind = media.FAXABLE[only.media_type].type
+        return Body(ContentType.SINGLE_FILE, only.content, kind, changes=tuple(changes))
+    files = [
+        _text_file(one, content, text_part(at, len(body)), changes) if one.is_text else one.content
+        for at, one in documents.items()
+    ]
+    members = [*zip(media.member_names(documents.values(), for_fax=True), files, strict=True)]
+    return _archive(members, content, AddressType.MULTI_ATTACHMENT_FAX, (), changes)
 
 
 def _mail(content: Content) -> Body:
@@ -94,13 +98,21 @@ def _mail(content: Content) -> Body:
     letter = Document(b"") if at is None else attachments.pop(at)
     subject = _subject_lines(content.subject or "")
     if not attachments:
-        data = _single_mail(subject, _with_lf(letter.text), content.settings)
+        data = _single_mail(subject, with_lf(letter.text), content.settings)
         return Body(ContentType.SINGLE_FILE, data, AddressType.INTERNET_MAIL)
+    if len(subject) > 1:  # An attention line can't be folded.
+        detail = "the subject is too long for a mail with attachments"
+        raise Undeliverable(Diagnostic.CONTENT_TOO_LONG, detail)
     names = media.member_names(attachments, for_fax=False)
-    members = [(media.BODY_NAME, _text_file(letter, content))]
+    changes = [
+        Change(f"the name of {label_of(one)}", f"was converted to {name}")
+        for name, one in zip(names, attachments, strict=True)
+        if one.name and one.name != name
+    ]
+    members = [(media.BODY_NAME, _text_file(letter, content, "the letter", changes))]
     members += [(name, one.content) for name, one in zip(names, attachments, strict=True)]
-    commands = (subject[0],) if content.subject else ()  # An attention line can't be folded.
-    return _archive(members, content, AddressType.INTERNET_MAIL, commands)
+    commands = (subject[0],) if content.subject else ()
+    return _archive(members, content, AddressType.INTERNET_MAIL, commands, changes)
 
 
 def _single_mail(subject: list[str], text: str, settings: UfSettings) -> bytes:
@@ -124,7 +136,7 @@ def _single_mail(subject: list[str], text: str, settings: UfSettings) -> bytes:
 
 def _subject_lines(subject: str) -> list[str]:
     """Return the header field, folded only where it is too long for one line."""
-    field = "".join(filter(str.isprintable, " ".join(subject.split())))
+    field = "".join(one for one in " ".join(subject.split()) if unicodedata.category(one) != "Cc")
     if not field.isascii() or "=?" in field or len(field) > _LONGEST_SUBJECT_LINE:
         field = " ".join(Header(field, Charset("utf-8"), maxlinelen=75).encode().split())
     first, *rest = textwrap.wrap(field, _LONGEST_SUBJECT_LINE, break_on_hyphens=False) or [""]
@@ -132,15 +144,18 @@ def _subject_lines(subject: str) -> list[str]:
 
 
 def _text_body(
-    text: str, settings: UfSettings, kind: AddressType, commands: tuple[str, ...] = ()
+    fitted: Fitted, settings: UfSettings, kind: AddressType, commands: tuple[str, ...] = ()
 ) -> Body:
-    if not text.strip():
+    if not fitted.text.strip():
         raise Undeliverable(Diagnostic.CONTENT_SYNTAX_ERROR, "there is no text to send")
-    return Body(ContentType.SINGLE_FILE, _encoded(text, settings), kind, commands)
+    data = _encoded(fitted.text, settings)
+    return Body(ContentType.SINGLE_FILE, data, kind, commands, fitted.changes)
 
 
-def _text_file(document: Document, content: Content) -> bytes:
-    text = fitted(document.text, content.settings, content.conversion)
+def _text_file(document: Document, content: Content, part: str, changes: list[Change]) -> bytes:
+    """What is converted is added to `changes`."""
+    text, made = fitted(document.text, content.settings, content.conversion, part)
+    changes += made
     return _encoded(text, content.settings) if text else b""
 
 
@@ -148,12 +163,14 @@ def _archive(
     members: Sequence[archives.Member],
     content: Content,
     kind: AddressType,
-    commands: tuple[str, ...] = (),
+    commands: tuple[str, ...],
+    changes: Sequence[Change],
 ) -> Body:
-    made = content.submitted_at
-    if content.settings.archive == "tar":
-        return Body(ContentType.TAR, archives.pack_tar(members, made), kind, commands)
-    return Body(ContentType.ZIP, archives.pack_zip(members, made), kind, commands)
+    is_tar = content.settings.archive == "tar"
+    data = (archives.pack_tar if is_tar else archives.pack_zip)(members, content.submitted_at)
+    return Body(
+        ContentType.TAR if is_tar else ContentType.ZIP, data, kind, commands, tuple(changes)
+    )
 
 
 def _encoded(text: str, settings: UfSettings) -> bytes:
@@ -162,7 +179,3 @@ def _encoded(text: str, settings: UfSettings) -> bytes:
 
 def _in_charset(text: str, charset: str) -> bool:
     return text.encode(charset, "ignore").decode(charset) == text
-
-
-def _with_lf(text: str) -> str:
-    return re.sub(r"\r\n?", "\n", text)

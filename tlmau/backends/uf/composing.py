@@ -12,7 +12,9 @@ from tlmau.backends.uf import wire
 from tlmau.backends.uf.bodies import Body, body_for, fitted
 from tlmau.backends.uf.settings import UfSettings
 from tlmau.backends.uf.wire import AddressType, ContentType
+from tlmau.conversion.text import THE_SUBJECT
 from tlmau.model.addresses import Channel, dialled_from, mail_address
+from tlmau.model.changes import Change
 from tlmau.model.domains import domain_in_ascii
 from tlmau.model.message import Conversion
 from tlmau.model.reports import Diagnostic, Undeliverable
@@ -31,10 +33,14 @@ class File:
 
 
 class Composer:
-    """For one batch. The jobs that get into no file are in `refused` afterwards."""
+    """For one batch. The jobs that get into no file are in `refused` afterwards.
+
+    `changes` then says what was converted for each of the others.
+    """
 
     def __init__(self, surroundings: Surroundings) -> None:
         self.refused: dict[Job, Refused] = {}
+        self.changes: dict[Job, tuple[Change, ...]] = {}
         self._surroundings = surroundings
         self._begun: set[str] = set()
 
@@ -54,6 +60,7 @@ class Composer:
         try:
             body = body_for(jobs[0].channel, jobs[0].content)
             _cost_centre(jobs[0].content.settings)
+            _originator(jobs[0].channel, jobs[0].content)
         except Undeliverable as error:
             self.refused |= dict.fromkeys(jobs, Refused(error.failure))
             return
@@ -72,8 +79,10 @@ class Composer:
         if job.channel in (Channel.FAX, Channel.SMS):
             address = dialled_from(self._surroundings.country, address)
         # Not for mail, where the provider makes a header field of each attention line.
+        changes = list(body.changes)
         if job.channel in (Channel.FAX, Channel.TELEX):
-            attention = (*attention, *_free_lines(job))[: wire.MOST_ATTENTION_LINES]
+            attention = (*attention, *_free_lines(job, changes))[: wire.MOST_ATTENTION_LINES]
+        self.changes[job] = tuple(changes)
         wanted = wire.FINAL_NOTIFICATIONS if settings.reports else wire.NO_NOTIFICATIONS
         return wire.Addressee(kind, wanted, str(job.position), attention, address)
 
@@ -109,12 +118,13 @@ def _originator(channel: Channel, content: Content) -> str:
     settings: UfSettings = content.settings
     if channel is Channel.MAIL and settings.mail_from:
         return settings.mail_from
-    return _one_line(content.originator, settings)[:_LONGEST_LINE]
+    name = fitted(content.originator, settings, Conversion.ALLOWED, "the originator's name").text
+    return _without_command(" ".join(name.split()))[:_LONGEST_LINE]
 
 
 def _cost_centre(settings: UfSettings) -> str:
     """Raise Undeliverable if the file's character set has nothing to stand for it."""
-    label = fitted(settings.cost_centre or "", settings, Conversion.ALLOWED)
+    label = fitted(settings.cost_centre or "", settings, Conversion.ALLOWED, "the cost centre").text
     if len(label) > _LONGEST_COST_CENTRE or label.strip() == ".":
         detail = f"option cost_centre: {settings.cost_centre} doesn't fit in {settings.charset}"
         raise Undeliverable(Diagnostic.INVALID_ARGUMENTS, detail)
@@ -136,17 +146,25 @@ def _in_ascii(mailbox: str) -> str:
     return address
 
 
-def _free_lines(job: Job) -> Iterator[str]:
+def _free_lines(job: Job, changes: list[Change]) -> Iterator[str]:
+    """What is converted is added to `changes`."""
     settings: UfSettings = job.content.settings
     subject = job.content.subject if settings.subject_as_attention else None
-    for text in filter(None, (job.name, *settings.attention, subject)):
-        for line in textwrap.wrap(_one_line(text, settings), _LONGEST_LINE):
-            if harmless := _without_command(line):
-                yield harmless
-
-
-def _one_line(text: str, settings: UfSettings) -> str:
-    return _without_command(" ".join(fitted(text, settings, Conversion.ALLOWED).split()))
+    texts = [
+        ("the recipient's name", job.name),
+        *(("an attention line", one) for one in settings.attention),
+        (THE_SUBJECT, subject),
+    ]
+    for part, text in texts:
+        if not text:
+            continue
+        text, made = fitted(" ".join(text.split()), settings, Conversion.ALLOWED, part)
+        wrapped = textwrap.wrap(" ".join(text.split()), _LONGEST_LINE, break_on_hyphens=False)
+        lines = list(filter(None, map(_without_command, wrapped)))
+        if made or lines != wrapped:
+            how = made[0].how if made else "lost a leading / or dot, which UF reads as a command"
+            changes.append(Change(part, how, "\n".join(lines)))
+        yield from lines
 
 
 def _without_command(line: str) -> str:

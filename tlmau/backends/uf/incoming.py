@@ -1,6 +1,7 @@
 """Turn an incoming mail or telex into a message for a terminal. Errors are ValueErrors."""
 
 import re
+from contextlib import suppress
 
 from attrs import evolve
 
@@ -12,6 +13,7 @@ from tlmau.conversion.mail_fields import one_line
 from tlmau.conversion.mail_parts import SURE_FIELDS
 from tlmau.limits import DEFAULT_LIMITS, LimitSettings
 from tlmau.model.addresses import Address, Channel
+from tlmau.model.domains import domain_in_unicode
 from tlmau.model.incoming import Incoming
 from tlmau.model.media_types import OCTETS
 from tlmau.model.message import Document
@@ -61,7 +63,9 @@ def _address(text: str, origin: str) -> Address:
         return Address(Channel.TELEX, text.upper())
     bracketed = re.search(r"<([^<>]*)>", text)
     local_part, at, domain = (bracketed[1] if bracketed else text).partition("@")
-    return Address(Channel.MAIL, local_part + at + domain.lower())
+    with suppress(ValueError):  # It then stays as the provider wrote it.
+        domain = domain_in_unicode(domain)
+    return Address(Channel.MAIL, local_part + at + (domain.lower() if domain.isascii() else domain))
 
 
 def _is_text(file: Received, read: mail.Mail) -> bool:
