@@ -7,7 +7,7 @@ from pyasn1.codec.cer.encoder import BooleanEncoder
 from pyasn1.error import PyAsn1Error
 from pyasn1.type import univ
 
-from tlmau_asn1.normal import NormalForm
+from tlmau_asn1.normal import NormalForm, unused_bits
 from tlmau_asn1.notation import Schema
 from tlmau_asn1.tlv import BerError
 
@@ -45,7 +45,7 @@ class Codec:
 
 class _BitsEncoder(encoder.AbstractItemEncoder):  # type: ignore[misc]
     def encodeValue(self, value: bytes, *_: Any, **options: Any) -> tuple[bytes, bool, bool]:
-        return b"\0" + value, False, True
+        return bytes([unused_bits(value)]) + value, False, True
 
 
 class _DictEncoder(encoder.AbstractItemEncoder):  # type: ignore[misc]

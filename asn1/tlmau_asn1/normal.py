@@ -21,6 +21,26 @@ _OCTET_STRING: Tag = (0, 4)
 _OBJECT_IDENTIFIER: Tag = (0, 6)
 _LONGEST_INTEGER = 64  # Octets. Python refuses to print a number of thousands of digits.
 _LONGEST_IDENTIFIER = 256  # Octets. pyasn1 takes quadratic time over one.
+_NUMBER_TAGS = {(0, 1), (0, 2), (0, 6), (0, 10)}  # BOOLEAN, INTEGER, OID and ENUMERATED.
+_STRING_TAGS = {(0, number) for number in (4, 12, *range(18, 29), 30)}
+
+
+class Bits(bytes):
+    """A BIT STRING that ends within an octet. Plain `bytes` stand for one that doesn't."""
+
+    unused = 0
+
+    @classmethod
+    def of(cls, octets: bytes, unused: int) -> bytes:
+        if not (octets and unused):
+            return octets
+        bits = cls(octets)
+        bits.unused = unused
+        return bits
+
+
+def unused_bits(octets: bytes) -> int:
+    return octets.unused if isinstance(octets, Bits) else 0
 
 
 class _Member(NamedTuple):
@@ -45,7 +65,11 @@ class NormalForm:
         return self._rewrite(scan(data, longest), "")
 
     def plain(self, data: bytes, longest: int | None = None) -> Any:
-        """Check `data` in the same way, and return it as dicts, lists and Python's own values."""
+        """Check `data` in the same way, and return it as dicts, lists and Python's own values.
+
+        This is how X.400 is read, so it passes over a SET's unknown members, as X.419's rules of
+        extensibility ask, and takes the forms that `_as_meant` lists.
+        """
         return self._read(scan(data, longest), "")
 
     @cached_property
@@ -68,7 +92,7 @@ class NormalForm:
             return tag == self._outermost
         if isinstance(self._schema, univ.Any):
             return True
-        return any(member.form._takes(tag) for member in self._members)
+        return self._has_place_for(tag)
 
     def _unwrapped(self, element: Element, path: str) -> Element:
         for tag in self._wrappers:
@@ -90,10 +114,19 @@ class NormalForm:
         if isinstance(schema, univ.Choice):
             found = [(self._members[self._position(element, path)], element)]
         elif isinstance(schema, univ.Sequence | univ.Set):
-            found = self._components(element, path)
+            found = self._components(self._known_part(element, path), path)
         else:
-            return _leaf(element, schema, path)
+            return _leaf(_as_meant(element, schema), schema, path)
         return {name: form._read(child, _within(path, name)) for (name, _, form), child in found}
+
+    def _known_part(self, element: Element, path: str) -> Element:
+        if not isinstance(self._schema, univ.Set):
+            return element
+        known = [one for one in _children(element, path) if self._has_place_for(one.tag)]
+        return Element(element.offset, element.tag, known)
+
+    def _has_place_for(self, tag: Tag) -> bool:
+        return any(member.form._takes(tag) for member in self._members)
 
     def _rewrite(self, element: Element, path: str) -> bytes:
         octets = self._value(self._unwrapped(element, path), path)
@@ -166,10 +199,31 @@ def _definite(element: Element) -> bytes:
     return join(element.tag, b"".join(map(_definite, element.content)), constructed=True)
 
 
+def _as_meant(element: Element, schema: Schema) -> Element:
+    """Mend what MTAs write though BER doesn't allow it, where it can only mean one thing.
+
+    That is an explicit tag for an implicit one (PP's type of an extension), fragments that have
+    their string's own tag, and an empty BIT STRING without its count of unused bits.
+    """
+    content = element.content
+    if isinstance(schema, univ.BitString):
+        return element._replace(content=content or b"\0")
+    if isinstance(content, bytes):
+        return element
+    if isinstance(schema, univ.OctetString):
+        fragments = [
+            _as_meant(one, schema)._replace(tag=_OCTET_STRING) if one.tag in _STRING_TAGS else one
+            for one in content
+        ]
+        return element._replace(content=fragments)
+    return content[0] if len(content) == 1 and content[0].tag in _NUMBER_TAGS else element
+
+
 def _leaf(element: Element, schema: Schema, path: str) -> bytes | int | str:
     octets = _primitive(element, schema, path)
     if isinstance(schema, univ.BitString):  # Its unused bits may hold anything.
-        return octets[1:-1] + bytes([octets[-1] & -1 << octets[0]]) if octets[1:] else b""
+        last = bytes([octets[-1] & -1 << octets[0]]) if octets[1:] else b""
+        return Bits.of(octets[1:-1] + last, octets[0])
     if isinstance(schema, univ.Integer):
         return int.from_bytes(octets, signed=True)
     if isinstance(schema, univ.ObjectIdentifier):

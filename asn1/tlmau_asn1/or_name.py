@@ -19,7 +19,7 @@ from tlmau_asn1.notation import (
 )
 
 PRINTABLE = char.PrintableString(encoding="iso-8859-1")
-NUMERIC = char.NumericString()
+NUMERIC = char.NumericString(encoding="iso-8859-1")
 TELETEX = char.TeletexString()
 #: Any constructed value that we pass over.
 OPAQUE = sequence_of(univ.Any())
@@ -27,7 +27,7 @@ OPAQUE = sequence_of(univ.Any())
 _CODE = choice(required("numeric", None, NUMERIC), required("printable", None, PRINTABLE))
 _COUNTRY = application(1, _CODE)
 _ADMD = application(2, _CODE)
-_UNIVERSAL = set_(
+UNIVERSAL = set_(
     optional("two-octets", None, char.BMPString()),
     optional("four-octets", None, char.UniversalString()),
     optional("iso-639-language-code", None, PRINTABLE),
@@ -96,9 +96,10 @@ EXTENSION_ATTRIBUTES: dict[int, Schema] = {
     **dict.fromkeys((*range(10, 16), *range(17, 22)), _PDS_PARAMETER),
     16: set_(optional("lines", None, sequence_of(PRINTABLE)), optional("teletex", None, TELETEX)),
     23: univ.Integer(),  # The terminal type.
-    24: _UNIVERSAL,  # Up to 28, as 2 to 6.
-    25: _UNIVERSAL,
-    26: _personal_name(_UNIVERSAL),
-    27: sequence_of(_UNIVERSAL),
-    28: _domain_defined(_UNIVERSAL),
+    24: UNIVERSAL,  # Up to 28, as 2 to 6.
+    25: UNIVERSAL,
+    26: _personal_name(UNIVERSAL),
+    27: sequence_of(UNIVERSAL),
+    28: _domain_defined(UNIVERSAL),
+    **dict.fromkeys(range(29, 41), UNIVERSAL),  # As 10 to 21.
 }

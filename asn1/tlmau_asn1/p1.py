@@ -30,7 +30,7 @@ ENCODED_INFORMATION_TYPES = application(
     ),
 )
 
-_MTS_IDENTIFIER = application(
+MTS_IDENTIFIER = application(
     4,
     sequence(
         required("global-domain-identifier", None, GLOBAL_DOMAIN_IDENTIFIER),
@@ -72,28 +72,27 @@ _DOMAIN_SUPPLIED_INFORMATION = set_(
     optional("attempted-domain", None, GLOBAL_DOMAIN_IDENTIFIER),
     optional("converted-encoded-information-types", None, ENCODED_INFORMATION_TYPES),
 )
-_TRACE = application(
-    9,
-    sequence_of(
-        sequence(
-            required("global-domain-identifier", None, GLOBAL_DOMAIN_IDENTIFIER),
-            required("domain-supplied-information", None, _DOMAIN_SUPPLIED_INFORMATION),
-        )
-    ),
+TRACE_ELEMENT = sequence(
+    required("global-domain-identifier", None, GLOBAL_DOMAIN_IDENTIFIER),
+    required("domain-supplied-information", None, _DOMAIN_SUPPLIED_INFORMATION),
 )
+_TRACE = application(9, sequence_of(TRACE_ELEMENT))
 
-_PER_RECIPIENT_FIELDS = set_(
+_OF_EACH_RECIPIENT = (
     required("recipient-name", None, OR_NAME),
     required("recipient-number", 0, univ.Integer()),
     required("per-recipient-indicators", 1, BITS),
+)
+_PER_RECIPIENT_FIELDS = set_(
+    *_OF_EACH_RECIPIENT,
     optional("explicit-conversion", 2, univ.Integer()),
     optional("extensions", 3, _EXTENSIONS),
 )
 _IN_MESSAGE_AND_PROBE = (
-    required("identifier", None, _MTS_IDENTIFIER),
+    required("identifier", None, MTS_IDENTIFIER),
     required("originator-name", None, OR_NAME),
     optional("original-encoded-information-types", None, ENCODED_INFORMATION_TYPES),
-    required("content-type", None, _CONTENT_TYPE),
+    optional("content-type", None, _CONTENT_TYPE),  # A later edition's form is passed over.
     optional("content-identifier", None, _CONTENT_IDENTIFIER),
     optional("per-message-indicators", None, application(8, BITS)),
     required("trace-information", None, _TRACE),
@@ -135,13 +134,13 @@ _PER_RECIPIENT_REPORT_FIELDS = set_(
     optional("extensions", 6, _EXTENSIONS),
 )
 _REPORT_ENVELOPE = set_(
-    required("identifier", None, _MTS_IDENTIFIER),
+    required("identifier", None, MTS_IDENTIFIER),
     required("report-destination-name", None, OR_NAME),
     required("trace-information", None, _TRACE),
     optional("extensions", 1, _EXTENSIONS),
 )
 _REPORT_CONTENT = set_(
-    required("subject-identifier", None, _MTS_IDENTIFIER),
+    required("subject-identifier", None, MTS_IDENTIFIER),
     optional("subject-intermediate-trace-information", None, _TRACE),
     optional("original-encoded-information-types", None, ENCODED_INFORMATION_TYPES),
     optional("content-type", None, _CONTENT_TYPE),
@@ -157,6 +156,20 @@ _REPORT = sequence(
 
 MTS_APDU = choice(
     required("message", 0, _MESSAGE), required("report", 1, _REPORT), required("probe", 2, _PROBE)
+)
+
+_ANSWERABLE_ENVELOPE = set_(
+    required("identifier", None, MTS_IDENTIFIER),
+    required("originator-name", None, OR_NAME),
+    optional("trace-information", None, _TRACE),
+    required("per-recipient-fields", 2, sequence_of(set_(*_OF_EACH_RECIPIENT))),
+)
+_ANSWERABLE_MESSAGE = sequence(
+    required("envelope", None, _ANSWERABLE_ENVELOPE), optional("content", None, univ.Any())
+)
+#: The least of a message or a probe that a report needs.
+ANSWERABLE = choice(
+    required("message", 0, _ANSWERABLE_MESSAGE), required("probe", 2, _ANSWERABLE_ENVELOPE)
 )
 
 _DELIVERED_CONTENT_TYPE = choice(

@@ -17,11 +17,15 @@ from tlmau_asn1.or_name import OPAQUE, OR_NAME, PRINTABLE, TELETEX
 from tlmau_asn1.p1 import BITS, ENCODED_INFORMATION_TYPES, IA5, OTHER_MESSAGE_DELIVERY_FIELDS, TIME
 
 ID_INCOMPLETE_COPY, ID_LANGUAGES = "2.6.1.5.0", "2.6.1.5.1"
+ID_EXTENDED_SUBJECT = "2.6.1.5.8"
 ID_GENERAL_TEXT_DATA = "2.6.1.4.11"
 ID_FILE_PARAMETERS, ID_FILE_DATA, ID_FILE_INFORMATION = "2.6.1.11.12", "2.6.1.4.12", "2.6.1.12.0"
 ID_UNSTRUCTURED_BINARY = "1.0.8571.5.3"
+#: A basic body part may also come as an extended one: its tag, by the OID of its data.
+BASIC_TAG_BY_ID = {"2.6.1.4.0": 0, "2.6.1.4.2": 3, "2.6.1.4.4": 5, "2.6.1.4.7": 9}
+ID_BILATERALLY_DEFINED = "2.6.1.4.9"
 
-_IPM_IDENTIFIER = application(
+IPM_IDENTIFIER = application(
     11,
     set_(optional("user", None, OR_NAME), required("user-relative-identifier", None, PRINTABLE)),
 )
@@ -42,15 +46,15 @@ _RECIPIENTS = sequence_of(
     )
 )
 _HEADING = set_(
-    required("this-IPM", None, _IPM_IDENTIFIER),
+    required("this-IPM", None, IPM_IDENTIFIER),
     optional("originator", 0, _OR_DESCRIPTOR),
     optional("authorizing-users", 1, sequence_of(_OR_DESCRIPTOR)),
     optional("primary-recipients", 2, _RECIPIENTS),
     optional("copy-recipients", 3, _RECIPIENTS),
     optional("blind-copy-recipients", 4, _RECIPIENTS),
-    optional("replied-to-IPM", 5, _IPM_IDENTIFIER),
-    optional("obsoleted-IPMs", 6, sequence_of(_IPM_IDENTIFIER)),
-    optional("related-IPMs", 7, sequence_of(_IPM_IDENTIFIER)),
+    optional("replied-to-IPM", 5, IPM_IDENTIFIER),
+    optional("obsoleted-IPMs", 6, sequence_of(IPM_IDENTIFIER)),
+    optional("related-IPMs", 7, sequence_of(IPM_IDENTIFIER)),
     optional("subject", None, explicit(8, TELETEX)),
     optional("expiry-time", 9, TIME),
     optional("reply-time", 10, TIME),
@@ -101,7 +105,7 @@ _MESSAGE = sequence(
     required("parameters", None, _MESSAGE_PARAMETERS), required("data", None, univ.Any())
 )
 _EXTENDED = sequence(optional("parameters", 0, _EXTERNAL), required("data", None, _EXTERNAL))
-_BODY_PART = choice(
+BODY_PART = choice(
     required("ia5-text", 0, _IA5_TEXT),
     required("telex", 1, OPAQUE),
     required("voice", 2, OPAQUE),
@@ -114,10 +118,12 @@ _BODY_PART = choice(
     required("message", 9, _MESSAGE),
     required("simple-formattable-document", 10, OPAQUE),
     required("mixed-mode", 11, OPAQUE),
+    required("oda", 12, univ.OctetString()),
+    required("iso-6937-text", 13, OPAQUE),
     required("bilaterally-defined", 14, univ.OctetString()),
     required("extended", 15, _EXTENDED),
 )
-IPM = sequence(required("heading", None, _HEADING), required("body", None, sequence_of(_BODY_PART)))
+IPM = sequence(required("heading", None, _HEADING), required("body", None, sequence_of(BODY_PART)))
 
 _GRAPHIC = char.GraphicString()
 _GENERAL_IDENTIFIER = choice(
@@ -149,6 +155,8 @@ STRING = choice(
     required("graphic", None, _GRAPHIC),
     required("general", None, char.GeneralString()),
     required("ia5", None, IA5),
+    required("visible", None, char.VisibleString(encoding="iso-8859-1")),
+    required("teletex", None, TELETEX),
 )
 GENERAL_TEXT_PARAMETERS = set_of(univ.Integer())
 
@@ -171,7 +179,7 @@ _NOTIFICATION = choice(
     required("other-notification-type-fields", 2, _EXTENSIONS),
 )
 _IPN = set_(
-    required("subject-ipm", None, _IPM_IDENTIFIER),
+    required("subject-ipm", None, IPM_IDENTIFIER),
     optional("conversion-eits", None, ENCODED_INFORMATION_TYPES),
     required("choice", 0, _NOTIFICATION),
     optional("ipn-originator", 1, _OR_DESCRIPTOR),

@@ -2,10 +2,11 @@
 
 import re
 
-from attrs import frozen
+from attrs import field, frozen
 
 Pairs = tuple[tuple[str, str], ...]
 
+COMMON_NAME = "COMMON"  # Table 6 has no keyword for it, so it is a domain-defined attribute here.
 TERMINAL_ID_RULE = "must be 1 to 64 letters, digits and - = + . _ @, such as 222-5551=ACME"
 
 
@@ -14,11 +15,13 @@ class ORName:
     """An originator's or recipient's name, in the order in which it was written.
 
     `attributes` pairs Table 6's short keywords (TID, SN, X121…) with their values, and
-    `domain_defined` pairs types (SMS, FAX…) with theirs.
+    `domain_defined` pairs types (SMS, FAX…) with theirs. `coded` is the BER in which an X.400
+    partner wrote the name, where the pairs alone would not give that back.
     """
 
     attributes: Pairs = ()
     domain_defined: Pairs = ()
+    coded: bytes | None = field(default=None, eq=False, repr=False, kw_only=True)
 
     def get(self, keyword: str) -> str | None:
         for key, value in self.attributes:
@@ -38,10 +41,11 @@ class Descriptor:
 
 @frozen
 class IpmId:
-    """The identifier that an originator gives a message."""
+    """The identifier that an originator gives a message. `coded` is as in `ORName`."""
 
     local_id: str
     user: ORName | None = None
+    coded: bytes | None = field(default=None, eq=False, repr=False, kw_only=True)
 
 
 def is_terminal_id(text: str) -> bool:

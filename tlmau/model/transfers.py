@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from attrs import frozen
+from attrs import field, frozen
 
 from tlmau.model.addresses import Channel, Domain
 from tlmau.model.message import Document, InformationType, Message, Recipient
@@ -16,6 +16,7 @@ class TransferId:
 
     domain: Domain
     local: str
+    coded: bytes | None = field(default=None, eq=False, repr=False)  # As in `ORName`.
 
     @property
     def key(self) -> str:
@@ -33,6 +34,26 @@ class Hop:
     rerouted: bool = False
     redirected: bool = False
     expanded: bool = False  # By a distribution list.
+    coded: bytes | None = field(default=None, eq=False, repr=False)  # As in `ORName`.
+
+
+@frozen
+class Gap:
+    """Where a document's octets belong in `Original.rest`."""
+
+    offset: int
+    document: int
+    with_crlf: bool = False
+
+
+@frozen
+class Original:
+    """A content as it came, less the large documents, which are stored anyway."""
+
+    rest: bytes
+    gaps: tuple[Gap, ...]
+    body_digest: str  # It stands for these documents only, and not for converted ones.
+    information_types: bytes | None = None  # The envelope's, in BER.
 
 
 @frozen
@@ -57,6 +78,7 @@ class Envelope:
     content_type: int | None = 22
     content_id: str | None = None
     correlator: str | None = None  # In hexadecimal. A report gives it back.
+    original: Original | None = field(default=None, eq=False, repr=False)
 
 
 @frozen(kw_only=True)

@@ -31,6 +31,7 @@ from tlmau_store.records import Event
 
 _MOST_FOR_A_RECEIPT = 8  # It normally has one, and is stored once for each.
 _LONGEST_STAND_IN = 128  # Table 6's limit for a domain-defined attribute.
+_UNREADABLE = ORName((), (("name", "unreadable"),))
 _TOO_MANY = Failure(
     Reason.UNABLE_TO_TRANSFER,
     Diagnostic.TOO_MANY_RECIPIENTS,
@@ -41,11 +42,12 @@ _TOO_MANY = Failure(
 def take_in(work: Work, backend: str, relayed: Relayed) -> None:
     """Raise Unusable for an envelope that we can't keep, and TapduError if the queue is full."""
     transfer = relayed.transfer
-    if _fault_in(transfer.envelope):
+    if _fault_in(evolve(transfer.envelope, original=None)):
         transfer = evolve(transfer, envelope=_mended(transfer.envelope))
     message, receipt, refusal = transfer.message, transfer.receipt, None
     if fault := _fault_in(receipt or message):
-        message, receipt = Message(priority=message.priority), None
+        can_return = message.content_return and transfer.envelope.original is not None
+        message, receipt = Message(priority=message.priority, content_return=can_return), None
         refusal = Failure(Reason.UNABLE_TO_TRANSFER, Diagnostic.CONTENT_SYNTAX_ERROR, fault)
     most = _MOST_FOR_A_RECEIPT if receipt else work.site.config.limits.recipients
     if len(transfer.envelope.addressees) > most:
@@ -85,7 +87,14 @@ def _fault_in(value: object) -> str | None:
 
 
 def _mended(envelope: Envelope) -> Envelope:
-    """Keep one recipient's faulty name from holding up the others."""
+    """Keep a faulty name from holding up the other recipients, or the report."""
+    if fault := _fault_in(envelope.originator):
+        refusal = Failure(
+            Reason.UNABLE_TO_TRANSFER, Diagnostic.INVALID_ARGUMENTS, f"the originator {fault}"
+        )
+        refused = (evolve(one, refusal=one.refusal or refusal) for one in envelope.addressees)
+        stand_in = evolve(_UNREADABLE, coded=envelope.originator.coded)
+        envelope = evolve(envelope, originator=stand_in, addressees=tuple(refused))
     if fault := _fault_in(evolve(envelope, addressees=(), disclosed=())):
         raise Unusable(f"the envelope: {fault}")
     disclosed = tuple(pair for pair in envelope.disclosed if not _fault_in(pair[1]))
@@ -94,13 +103,14 @@ def _mended(envelope: Envelope) -> Envelope:
 
 
 def _storable(addressee: Addressee) -> Addressee:
-    """A faulty name gives way to the recipient's number, which tells the partner who is meant."""
+    """A faulty name gives way to the recipient's number. The report has the name that came."""
     recipient = addressee.recipient
     if recipient.alternate and _fault_in(recipient.alternate):
         recipient = evolve(recipient, alternate=None)
     name, refusal = stored.name_of(recipient), addressee.refusal
     if fault := "the name has no O/R address" if name == ORName() else _fault_in(name):
-        stand_in = ORName((), (("number", str(addressee.number)[:_LONGEST_STAND_IN]),))
+        number = str(addressee.number)[:_LONGEST_STAND_IN]
+        stand_in = ORName((), (("number", number),), coded=name.coded)
         recipient = evolve(recipient, descriptor=Descriptor(stand_in))
         refusal = refusal or Failure(
             Reason.UNABLE_TO_TRANSFER, Diagnostic.UNRECOGNIZED_OR_NAME, fault

@@ -1,13 +1,13 @@
 """Build X.400's envelope and heading for what is in the store, as T.330 §10.2 says."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import attrs
 from attrs import evolve
 
 from tlmau.model.addresses import Domain
 from tlmau.model.message import Conversion, Message, Recipient, ReportRequest
-from tlmau.model.names import Descriptor, ORName
+from tlmau.model.names import Descriptor, ORName, fold
 from tlmau.model.transfers import (
     Addressee,
     Envelope,
@@ -18,10 +18,10 @@ from tlmau.model.transfers import (
     TransferReport,
 )
 from tlmau.service import stored
+from tlmau.service.known_names import KnownNames
 from tlmau.service.replies import Verdict
 from tlmau.service.work import Kind, Site, moment
 from tlmau.tapdu import plain
-from tlmau.tapdu.names import read_name
 from tlmau.tapdu.tapdus import ReceiptStatusNotice
 from tlmau_store import Transaction, messages, records
 from tlmau_store.records import Delivery
@@ -34,6 +34,7 @@ def transfers(
     home = site.config.domain
     found = messages.get_many(tx, {delivery.message_id for delivery in rows})
     submitted: dict[int, Submitted] = {}
+    known = KnownNames(tx, home)
     built: dict[int, Transfer | TransferReport] = {}
     for delivery in rows:
         row = found[delivery.message_id]
@@ -41,9 +42,9 @@ def transfers(
             verdict = plain.loads(row.heading, Verdict)
             built[delivery.id] = report_of(verdict, row.submission_id, row.submitted_at, home)
         elif row.kind == Kind.RECEIPT:
-            built[delivery.id] = receipt_of(row, home)
+            built[delivery.id] = receipt_of(row, home, known)
         else:
-            submitted[row.id] = submitted.get(row.id) or Submitted(row, home)
+            submitted[row.id] = submitted.get(row.id) or Submitted(row, home, known)
             built[delivery.id] = submitted[row.id].transfer_for(delivery)
     return built
 
@@ -58,12 +59,16 @@ def report_of(verdict: Verdict, local_id: str, made_at: float, home: Domain) -> 
     )
 
 
-def receipt_of(row: records.Message, home: Domain) -> Transfer:
+def receipt_of(row: records.Message, home: Domain, known: KnownNames | None = None) -> Transfer:
     """§10.2.3: it asks for no report, and forbids conversion."""
     notice = plain.loads(row.heading, ReceiptStatusNotice)
     if not row.envelope:
         sender = _named(notice.ipn_originator, stored.originator_name(row.terminal))
         notice = evolve(notice, ipn_originator=sender)
+        if known:
+            answer = known.answer(row.terminal, [notice.subject_ipm])
+            to = answer.address(notice.this_recipient)
+            notice = evolve(answer.heading(notice), this_recipient=to)
     recipient = Recipient(Descriptor(notice.this_recipient), report=ReportRequest.NO_REPORT)
     own = evolve(_own_envelope(row, home), addressees=(Addressee(1, recipient),))
     return Transfer(
@@ -74,11 +79,20 @@ def receipt_of(row: records.Message, home: Domain) -> Transfer:
 
 
 class Submitted:
-    """A message or a probe. One that came from a partner keeps its envelope."""
+    """A message or a probe. One that came from a partner keeps its envelope.
 
-    def __init__(self, row: records.Message, home: Domain) -> None:
+    With `known` it is for a partner, who gets names and content in the form in which they came.
+    """
+
+    def __init__(self, row: records.Message, home: Domain, known: KnownNames | None = None) -> None:
         self._is_probe = row.kind == Kind.PROBE
-        self._message = message = stored.message_of(row)
+        message = stored.message_of(row)
+        self._address: Callable[[ORName], ORName] = lambda name: name
+        if known and not row.envelope:
+            about = [message.replied_to_ipm, *message.related_ipms, *message.obsoleted_ipms]
+            answer = known.answer(row.terminal, about)
+            message, self._address = answer.heading(message), answer.address
+        self._message = message
         self._entries = message.recipients
         self._open_ones = () if message.flags.no_disclosure else message.to + message.cc
         self.envelope = stored.envelope_of(row) or evolve(
@@ -89,6 +103,8 @@ class Submitted:
             ),
             disclosed=tuple(enumerate(map(stored.name_of, self._open_ones), start=1)),
         )
+        if not known:  # The content that came may name blind copies that a terminal isn't shown.
+            self.envelope = evolve(self.envelope, original=None)
         self._by_place = {one.place: one for one in self.envelope.addressees}
         if not row.envelope:
             user = _named(message.originating_user, self.envelope.originator)
@@ -97,23 +113,28 @@ class Submitted:
     def transfer_for(self, delivery: Delivery, instead: ORName | None = None) -> Transfer:
         """`instead` names the recipient, where the heading doesn't."""
         places, envelope = stored.places_of(delivery), self.envelope
-        addressee = self._by_place[places[0]]
+        addressees = _distinct([self._by_place[place] for place in places])
         if delivery.redirected_to:
-            instead = read_name(delivery.redirected_to)
+            instead = stored.redirected_name(delivery, addressees[0].recipient)
             # A repeat of the report that failed the first recipient must not end its alternate.
             envelope = evolve(
                 envelope, id=evolve(envelope.id, local=f"{envelope.id.local[:28]}.ALT")
             )
         if instead:
-            recipient = Recipient(Descriptor(instead), report=addressee.recipient.report)
-            addressee = evolve(addressee, recipient=recipient)
+            recipient = Recipient(Descriptor(instead), report=addressees[0].recipient.report)
+            addressees = [evolve(addressees[0], recipient=recipient)]
         is_blind = max(places) >= len(self._open_ones) and not self._is_probe
         return Transfer(
-            envelope=evolve(envelope, addressees=(addressee,)),
+            envelope=evolve(envelope, addressees=tuple(map(self._addressed, addressees))),
             message=self._seen_from(places if is_blind else ()),
             is_probe=self._is_probe,
             copy=places[0] + 1 if is_blind else 0,
         )
+
+    def _addressed(self, addressee: Addressee) -> Addressee:
+        recipient = addressee.recipient
+        descriptor = evolve(recipient.descriptor, name=self._address(stored.name_of(recipient)))
+        return evolve(addressee, recipient=evolve(recipient, descriptor=descriptor))
 
     def _seen_from(self, places: Sequence[int]) -> Message:
         """Return the heading with only those hidden entries that are at these places."""
@@ -127,6 +148,16 @@ class Submitted:
         if message.flags.no_disclosure:
             return evolve(message, to=between(0, cc), cc=between(cc, bcc))
         return message
+
+
+def _distinct(addressees: Sequence[Addressee]) -> list[Addressee]:
+    """Names that lead to one address here may be different ones in X.400."""
+    found: dict[object, Addressee] = {}
+    for addressee in addressees:
+        name = stored.name_of(addressee.recipient)
+        units = tuple(fold(value) for key, value in name.attributes if key == "OU")
+        found.setdefault((units, name.coded), addressee)
+    return list(found.values())
 
 
 def _named(user: Descriptor | None, own: ORName) -> Descriptor:

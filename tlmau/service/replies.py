@@ -10,7 +10,6 @@ from tlmau.model.transfers import Addressee, Envelope, Fate, way_back
 from tlmau.service import stored
 from tlmau.service.own_rows import delivery_row, message_row
 from tlmau.service.work import Kind, moment
-from tlmau.tapdu.names import read_name
 from tlmau_store import Transaction, deliveries, messages, records
 from tlmau_store.records import Delivery, Event
 
@@ -52,7 +51,9 @@ def verdict_on(row: records.Message, envelope: Envelope, ended: Iterable[Deliver
     may_return = row.kind == Kind.MESSAGE and any(fate.failure for fate in fates)
     message = stored.message_of(row) if may_return else Message()
     subject = evolve(envelope, addressees=(), disclosed=())
-    return Verdict(subject, fates, message if message.content_return else None)
+    if message.content_return:
+        return Verdict(subject, fates, message)
+    return Verdict(evolve(subject, original=None), fates)
 
 
 def wish_of(addressee: Addressee) -> ReportRequest:
@@ -77,5 +78,5 @@ def _fate(addressee: Addressee, delivery: Delivery) -> Fate:
         moment(delivery.finished_at or 0),
         failure,
         None if failure else delivery.detail,
-        read_name(delivery.redirected_to) if delivery.redirected_to else None,
+        stored.redirected_name(delivery, addressee.recipient),
     )

@@ -22,18 +22,24 @@ _LONGEST_KEY = 300  # With its originator, it must fit in an index.
 def message_of(row: records.Message) -> Message:
     """Return the message, with the THIS-IPM that the unit makes where the originator gave none."""
     message = plain.loads(row.heading, Message)
-    given = message.this_ipm or IpmId(row.submission_id)
+    given = message.this_ipm or IpmId("")
     # A partner's identifier stays as it is, since a receipt must give it back so.
     user = given.user or (None if row.envelope else originator_name(row.terminal))
     return evolve(
         message,
-        this_ipm=IpmId(given.local_id, user),
+        this_ipm=evolve(given, local_id=given.local_id or row.submission_id, user=user),
         latest_delivery=None if row.deadline is None else moment(row.deadline),
     )
 
 
 def envelope_of(row: records.Message) -> Envelope | None:
     return plain.loads(row.envelope, Envelope) if row.envelope else None
+
+
+def originator_of(row: records.Message) -> ORName:
+    """Return the originator's name, which for a partner's message is as it came."""
+    envelope = envelope_of(row)
+    return envelope.originator if envelope else originator_name(row.terminal)
 
 
 def is_from_provider(row: records.Message) -> bool:
@@ -77,6 +83,12 @@ def name_of(recipient: Recipient) -> ORName:
     if name is None:
         raise ValueError("a recipient without a name is never accepted")
     return name
+
+
+def redirected_name(delivery: records.Delivery, recipient: Recipient) -> ORName | None:
+    """Return who got it in the recipient's place. A partner's alternate is named as it came."""
+    name = read_name(delivery.redirected_to) if delivery.redirected_to else None
+    return recipient.alternate if name == recipient.alternate else name
 
 
 def reason_of(delivery: records.Delivery) -> NonDeliveryReason | None:

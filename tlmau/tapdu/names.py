@@ -2,7 +2,7 @@
 
 import re
 
-from tlmau.model.names import Descriptor, IpmId, ORName, Pairs
+from tlmau.model.names import COMMON_NAME, Descriptor, IpmId, ORName, Pairs
 from tlmau.tapdu.errors import Cause, TapduError, invalid, quote
 from tlmau.tapdu.escapes import escape_parameter, unescape
 
@@ -216,7 +216,8 @@ def _most(keyword: str) -> int:
 def _fault_in_defined(name: ORName) -> str | None:
     if not (name.attributes or name.domain_defined):
         return "is empty"
-    if len(name.domain_defined) > MOST_REPEATS:
+    has_common_name = any(kind.upper() == COMMON_NAME for kind, _ in name.domain_defined)
+    if len(name.domain_defined) - has_common_name > MOST_REPEATS:
         return f"has more than {MOST_REPEATS} domain-defined attributes"
     for kind, value in name.domain_defined:
         if not (0 < len(kind) <= LONGEST_DDA_TYPE and 0 < len(value) <= LONGEST_DDA_VALUE):

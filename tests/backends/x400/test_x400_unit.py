@@ -222,12 +222,12 @@ def test_reports_and_receipts_go_back_without_a_route_and_outlast_a_crash(rig, p
 def test_an_unreadable_file_is_set_aside_and_an_unfinished_one_waits(rig, partner):
     beta, whole = rig.terminal(BETA), bytes(p.message())
     (partner.inbox / "growing").write_bytes(whole[:40])
-    partner.put(b"\x30\x80" * 600, p.message(sender=p.name("DE", surname="x" * 41)))
+    partner.put(b"\x30\x80" * 600, p.message(p.recipient(p.TO_BETA, asks=p.NOT_OURS)))
     partner.put(p.message(content=b"\5\0", local="content"))
     eventually(lambda: len(rig.logged("file_set_aside")) == 3)
     reasons = [path.read_text() for path in sorted(partner.inbox.glob("unreadable/*.reason"))]
     for reason, words in zip(
-        reasons, ("32 deep", "40 characters for SN", "the content"), strict=True
+        reasons, ("32 deep", "responsible for none", "the content"), strict=True
     ):
         assert words in reason
     assert diagnostics(partner.take(1)) == {"content": {1: Diagnostic.CONTENT_SYNTAX_ERROR}}

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from tests.backends.x400 import partner as p
 from tests.backends.x400.partner import Ber, rich_message
 from tests.support.rig import BETA
-from tlmau.backends.x400 import wire
+from tlmau.backends.x400 import g3, wire
 from tlmau.cli import tlmau
 from tlmau.model import message as m
 from tlmau.model.addresses import Domain
@@ -32,14 +32,16 @@ def read(element):
     return wire.read_file(bytes(element), HOME, largest=1000)
 
 
-def written(message=Message(), body=(), to=MEIER, is_probe=False):  # noqa: B008
+def transfer(message, to=MEIER, is_probe=False):
     addressees = (Addressee(1, Recipient(Descriptor(to))),)
     envelope = Envelope(
         id=TransferId(HOME, "1"), originator=MEIER, trace=(Hop(HOME, THEN),), addressees=addressees
     )
-    return wire.write_file(
-        Transfer(envelope=envelope, message=message, is_probe=is_probe), body, HOME
-    )
+    return Transfer(envelope=envelope, message=message, is_probe=is_probe)
+
+
+def written(message=Message(), body=(), to=MEIER, is_probe=False):  # noqa: B008
+    return wire.write_file(transfer(message, to, is_probe), body, HOME)
 
 
 def test_a_partners_message_reads():
@@ -52,10 +54,11 @@ def test_a_partners_message_reads():
     assert (message.subject, message.latest_delivery) == ("Grüße", THEN)
     assert message.content_indicator == m.ContentIndicator(None, m.Importance.LOW, None, True)
     assert message.forwarded == (m.Forwarding(THEN.replace(second=0)),)
-    assert body == (
+    assert body[2].media_type == "image/tiff"
+    assert g3.as_part(body[2].content)["data"] == [b"\0\1", b"\2\xf0"]
+    assert body[:2] + body[3:] == (
         Document(b"one\ntwo"),
         Document.of_text("città\t$\fpage 2"),
-        Document(b"\0\1\2\xf0", "image/g3fax"),
         Document(b"\0\xff", "application/octet-stream"),
         Document(b"%PDF-1.4", "application/pdf", "anbot.pdf"),
         Document.of_text("ł"),
@@ -90,9 +93,6 @@ def test_pyasn1_reads_the_schemas_as_we_do():
         (bytes(p.message()) + b"\0", "octets follow the end"),
         (p.message(more=[p.identifier("again")]), "identifier stands twice"),
         (p.message(p.recipient(p.TO_BETA, asks=p.NOT_OURS)), "responsible for none"),
-        (p.message(sender=p.name("D", surname="Kurz")), "originator can't be answered"),
-        (p.message(trace=[]), "no trace information"),
-        (p.message(sender=Ber(0x60, Ber(0x30))), "no O/R address"),
     ],
 )
 def test_an_unreadable_file_is_refused_in_little_memory(file, reason):
@@ -121,6 +121,9 @@ US = p.hop("it", "tlmau")
             p.message(content=p.ipm(heading=[Ber(0xA8, Ber(0x14, "x" * 1025))])),
             Diagnostic.PRAGMATIC_CONSTRAINT_VIOLATION,
         ),
+        (p.message(sender=p.name("D", surname="Kurz")), None),
+        (p.message(sender=Ber(0x60, Ber(0x30))), Diagnostic.INVALID_ARGUMENTS),
+        (p.message(trace=[]), Diagnostic.INVALID_ARGUMENTS),
         (p.message(kind=35), Diagnostic.CONTENT_NOT_SUPPORTED),
         (p.message(kind=2), None),
         (p.message(content=b"\x30\x80" * 600), Diagnostic.CONTENT_SYNTAX_ERROR),
@@ -192,7 +195,7 @@ def test_a_heading_and_its_documents_come_back_whole():
     body = (
         *map(Document.of_text, ("", "a\n.\n", "è\fà\n", "tab\tè", "€ 😀\r")),
         Document(b"named", name="città.txt"),
-        Document(b"\0\0\1", "image/g3fax"),
+        Document(g3.as_tiff({"parameters": {}, "data": [b"\0\0\1"]}), "image/tiff"),
         Document(b"", "application/octet-stream"),
         Document(b"a;b", "text/csv;header=present", "a.bin"),
     )

@@ -28,7 +28,6 @@ EXPECTED = {
         *("MTS-APDU: message (0)", "built-in: interpersonal-messaging-1988 (22)"),
         *(f"terminal-identifier: {ACME}", "priority: urgent (2)", "routing-action: relayed (0)"),
         *(
-            "surname: Muller",
             "TeletexPersonalName",
             "four-octets: Ζήσης",
             "ISO FTAM unstructured binary: 25504446",
@@ -111,5 +110,6 @@ def test_wireshark_reads_each_kind_of_file(rig, partner, program):
             files[entry.kind] = export_entry(tx, config, entry)
 
     trees = dissect(tshark, rig.folder, files)
+    assert "surname: Muller" not in trees["message"]
     missing = {kind: set(lines) - set(trees[kind]) for kind, lines in EXPECTED.items()}
     assert {kind: lines for kind, lines in missing.items() if lines} == {}

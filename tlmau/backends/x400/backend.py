@@ -49,12 +49,12 @@ class X400Backend(SpoolBackend):
         for group in self._groups(jobs, staged):
             content = group[0].content
             try:
-                octets = wire.write_file(self._merged(group), content.body, self._home)
+                octets, changes = wire.write(self._merged(group), content.body, self._home)
             except Undeliverable as error:
                 staged |= dict.fromkeys(group, base.Refused(error.failure))
                 continue
             name = f"{self._new_stem(content.submission_id)}.p1"
-            staged |= {job: base.Prepared(name, _references(job)) for job in group}
+            staged |= {job: base.Prepared(name, _references(job), changes=changes) for job in group}
             yield name, octets
 
     def _groups(self, jobs: Sequence[Job], staged: dict[Job, Staging]) -> list[list[Job]]:
@@ -64,7 +64,8 @@ class X400Backend(SpoolBackend):
             key: object = job
             if isinstance(transfer := job.transfer, Transfer):
                 try:
-                    write_name(name_of(transfer.envelope.addressees[0]), self._home)
+                    for addressee in transfer.envelope.addressees:
+                        write_name(name_of(addressee), self._home)
                 except Undeliverable as error:
                     staged[job] = base.Refused(error.failure)
                     continue

@@ -1,26 +1,35 @@
 """Write and read a message's content: an IPM, with any forwarded ones in it, or an IPN."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
+from functools import reduce
+from itertools import zip_longest
 from typing import NamedTuple
 
 from attrs import evolve
 
 from tlmau.backends.x400 import headings
-from tlmau.backends.x400.bodies import read_part, write_part
-from tlmau.backends.x400.names import name_if_writable, read_name
+from tlmau.backends.x400.bodies import in_basic_form, read_part, write_part
+from tlmau.backends.x400.headings import Writing
+from tlmau.backends.x400.name_reading import read_name
+from tlmau.backends.x400.names import name_if_writable
 from tlmau.backends.x400.values import (
     Fields,
     codec,
     inverse,
+    is_printable,
     present,
     printable,
     read_information_types,
     write_information_types,
 )
+from tlmau.conversion.alphabets import Alphabet
+from tlmau.conversion.text import fit
 from tlmau.limits import DEFAULT_LIMITS
 from tlmau.model.addresses import Domain
-from tlmau.model.message import BodyType, Document, Forwarding, InformationType, Message
+from tlmau.model.changes import Change
+from tlmau.model.message import BodyType, Conversion, Document, Forwarding, InformationType, Message
 from tlmau.model.names import Descriptor
 from tlmau.model.reports import (
     Diagnostic,
@@ -39,6 +48,7 @@ IPM_1984, IPM_1988 = 2, 22
 LONGEST_NOTE = 256
 
 _OBJECT, _IPM = codec(p22.INFORMATION_OBJECT), codec(p22.IPM)
+_PRINTABLE = Alphabet("X.400's printable string", is_printable)
 _MOST_FORWARDINGS = 6  # Each nests the BER three deeper.
 _DISCARD_REASONS = dict(enumerate(DiscardReason))
 TYPE_BY_PART = {
@@ -55,24 +65,28 @@ class Read(NamedTuple):
     receipt: Receipt | None = None
 
 
-def write_ipm(message: Message, body: Sequence[Document], home: Domain) -> tuple[bytes, Fields]:
+def write_ipm(message: Message, body: Sequence[Document], writing: Writing) -> tuple[bytes, Fields]:
     """Return the content, and its encoded information types."""
     parts = [write_part(document) for document in body]
     kinds = {kind for part in parts for kind in part}
     types = [TYPE_BY_PART[kind] for kind in kinds - {"extended"}]
-    content = _OBJECT.encode({"ipm": _write_ipm(message, parts, home)})
-    return content, write_information_types(types, with_file="extended" in kinds)
+    content = _OBJECT.encode({"ipm": _write_ipm(message, parts, writing)})
+    faxes = (part["g3-facsimile"]["parameters"] for part in parts if "g3-facsimile" in part)
+    flags = zip_longest(*(one.get("non-basic-parameters", b"") for one in faxes), fillvalue=0)
+    of_any_fax = present({"g3-facsimile": bytes(reduce(int.__or__, octets) for octets in flags)})
+    return content, write_information_types(types, with_file="extended" in kinds) | of_any_fax
 
 
-def write_ipn(receipt: Receipt, body: Sequence[Document], home: Domain, now: datetime) -> bytes:
+def write_ipn(receipt: Receipt, body: Sequence[Document], writing: Writing, now: datetime) -> bytes:
     if info := receipt.non_receipt_info:
         fields: Fields = {"non-receipt-reason": int(info.reason is NonReceiptReason.AUTO_FORWARDED)}
         if info.discard_reason:
             fields["discard-reason"] = inverse(_DISCARD_REASONS)[info.discard_reason]
         if receipt.message_returned:
             parts = [write_part(document) for document in body]
-            fields["returned-ipm"] = _write_ipm(Message(this_ipm=receipt.subject_ipm), parts, home)
-        comment = {"auto-forward-comment": printable(receipt.comment, LONGEST_NOTE)}
+            returned = Message(this_ipm=receipt.subject_ipm)
+            fields["returned-ipm"] = _write_ipm(returned, parts, writing)
+        comment = {"auto-forward-comment": _write_comment(receipt.comment or "", writing)}
         choice = {"non-receipt-fields": fields | present(comment)}
     else:
         fields = {
@@ -83,9 +97,9 @@ def write_ipn(receipt: Receipt, body: Sequence[Document], home: Domain, now: dat
         choice = {"receipt-fields": fields | present(note)}
     sender, intended = receipt.ipn_originator, receipt.preferred_recipient
     ipn = {
-        "subject-ipm": headings.write_ipm_id(receipt.subject_ipm, home),
-        "ipn-originator": sender and headings.write_descriptor(sender, home),
-        "ipm-intended-recipient": intended and headings.write_descriptor(intended, home),
+        "subject-ipm": headings.write_ipm_id(receipt.subject_ipm, writing.home),
+        "ipn-originator": sender and headings.write_descriptor(sender, writing),
+        "ipm-intended-recipient": intended and headings.write_descriptor(intended, writing),
         "conversion-eits": receipt.converted_types
         and write_information_types(receipt.converted_types),
         "choice": choice,
@@ -103,7 +117,21 @@ def read_content(
     return _read_ipm(found["ipm"], home, submitted, most)
 
 
-def _write_ipm(message: Message, parts: list[Fields], home: Domain) -> Fields:
+def _write_comment(comment: str, writing: Writing) -> str:
+    """A receipt must go, so a comment that can't keep its meaning stays behind."""
+    with suppress(Undeliverable):
+        text, changes = fit(comment, _PRINTABLE, Conversion.ALLOWED, "the comment")
+        if len(text) <= LONGEST_NOTE:
+            writing.record(*changes)
+            return text
+    if len(escaped := printable(comment, LONGEST_NOTE + 1)) <= LONGEST_NOTE:
+        writing.record(Change("the comment", "has signs spelt as X.400 spells them", escaped))
+        return escaped
+    writing.record(Change("the comment", f"was left out: X.400 takes {LONGEST_NOTE} characters"))
+    return ""
+
+
+def _write_ipm(message: Message, parts: list[Fields], writing: Writing) -> Fields:
     """Wrap the parts once for each FORWARDED-INFO, the earliest innermost."""
     hops = message.forwarded
     if len(hops) > _MOST_FORWARDINGS:
@@ -117,9 +145,9 @@ def _write_ipm(message: Message, parts: list[Fields], home: Domain) -> Fields:
             originating_user=Descriptor(hop.originator) if hop.originator else None,
             subject=message.subject,
         )
-        data = _IPM.encode({"heading": headings.write_heading(inner, home), "body": parts})
-        parts = [{"message": {"parameters": _write_hop(hop, home), "data": data}}]
-    return {"heading": headings.write_heading(message, home), "body": parts}
+        data = _IPM.encode({"heading": headings.write_heading(inner, writing), "body": parts})
+        parts = [{"message": {"parameters": _write_hop(hop, writing.home), "data": data}}]
+    return {"heading": headings.write_heading(message, writing), "body": parts}
 
 
 def _write_hop(hop: Forwarding, home: Domain) -> Fields:
@@ -144,13 +172,17 @@ def _read_ipm(ipm: Fields, home: Domain | None, submitted: datetime, most: int) 
     subject = message.subject
     documents: list[Document] = []
     hops: list[Forwarding] = []
-    for part in ipm["body"]:
+    for part in map(in_basic_form, ipm["body"]):
         if "message" in part:
             inner = _read_ipm(_IPM.read(part["message"]["data"]), home, submitted, most)
             hop = _read_hop(part["message"]["parameters"], inner.message, home, submitted)
             hops += [*inner.message.forwarded, hop]
-            documents += inner.body
             subject = subject or inner.message.subject
+            if (own := inner.message.subject) and own not in (subject or ""):
+                documents.append(
+                    Document.of_text(f"Subject: {own}\n")
+                )  # T.330 has no place for it.
+            documents += inner.body
         else:
             documents.append(read_part(part))
         if max(len(documents), len(hops)) > most:

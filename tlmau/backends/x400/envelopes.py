@@ -1,14 +1,16 @@
 """Write and read the envelope of a message or a probe."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from datetime import UTC, datetime
 from typing import Any
 
 from attrs import evolve
 
 from tlmau.backends.x400 import names
 from tlmau.backends.x400.headings import read_optional_time
-from tlmau.backends.x400.values import Fields, bit, bits, codec, inverse, present
+from tlmau.backends.x400.name_reading import read_address, read_domain, read_equipment, read_name
+from tlmau.backends.x400.values import Fields, bit, bits, codec, coded_unless, inverse, present
 from tlmau.model.addresses import Domain
 from tlmau.model.message import (
     Conversion,
@@ -29,10 +31,13 @@ from tlmau_asn1.times import read_utc_time, write_utc_time
 CORRELATOR = 23
 
 _VALUES = {number: codec(schema) for number, schema in p1.EXTENSION_VALUES.items()}
+_ID, _HOP = codec(p1.MTS_IDENTIFIER), codec(p1.TRACE_ELEMENT)
+_UNKNOWN_TIME = datetime(1980, 1, 1, tzinfo=UTC)
 _NO_REASSIGNMENT, _ALTERNATE, _NO_LOSS, _LATEST, _METHODS = 1, 2, 4, 5, 6
 # These ask nothing of a unit without lists: a ban on expansion, two histories, the inner trace.
 _HARMLESS = {3, 25, 26, 38}
 _FOR_DELIVERY = bits(False, False, True)
+_NULL = b"\5\0"  # The default of an extension's value, spelt out.
 _PRIORITIES = {1: Priority.NON_URGENT, 2: Priority.URGENT}
 _NUMBER_BY_METHOD = {"MAS": 1, "PD": 2} | names.NUMBER_BY_EQUIPMENT
 # Explicit conversions to each target: from IA5 text, and from another.
@@ -89,23 +94,25 @@ def write_envelope(envelope: Envelope, message: Message, types: Fields, home: Do
 
 def read_envelope(fields: Fields, home: Domain | None) -> Envelope:
     """Raise ValueError if no report could answer it."""
-    trace, everyone = read_trace(fields["trace-information"]), fields["per-recipient-fields"]
-    if not (trace and everyone):
-        raise ValueError("the envelope has no " + ("recipient" if trace else "trace information"))
+    trace = read_trace(fields.get("trace-information", ()))
+    if not (everyone := fields["per-recipient-fields"]):
+        raise ValueError("the envelope has no recipient")
     refusal = _refusal(fields, {_NO_REASSIGNMENT, _NO_LOSS, _LATEST, CORRELATOR})
     ours = (one for one in everyone if bit(one["per-recipient-indicators"], 0))
     shown = everyone if bit(fields.get("per-message-indicators"), 0) else ()
+    identifier = read_id(fields["identifier"])
+    origin = trace[0].domain if trace else identifier.domain
     return Envelope(
-        id=read_id(fields["identifier"]),
-        originator=read_address(fields["originator-name"], home, trace[0].domain),
+        id=identifier,
+        originator=read_address(fields["originator-name"], home, origin),
         trace=trace,
         addressees=tuple(_read_addressee(one, refusal, home) for one in ours),
         disclosed=tuple(
             (one["recipient-number"], name)
             for one in shown
-            if (name := _name_if_readable(one["recipient-name"], home))
+            if (name := read_address(one["recipient-name"], home)) != ORName()
         ),
-        content_type=fields["content-type"].get("built-in"),
+        content_type=fields.get("content-type", {}).get("built-in"),
         content_id=fields.get("content-identifier"),
         correlator=_extensions(fields).get(CORRELATOR, b"").hex() or None,
     )
@@ -133,47 +140,31 @@ def with_requests(message: Message, fields: Fields) -> Message:
 
 
 def write_id(identifier: TransferId) -> Fields:
+    if identifier.coded:
+        return dict(_ID.read(identifier.coded))
     domain = names.write_domain(identifier.domain)
     return {"global-domain-identifier": domain, "local-identifier": identifier.local}
 
 
 def read_id(fields: Fields) -> TransferId:
-    domain = names.read_domain(fields["global-domain-identifier"])
-    return TransferId(domain, fields["local-identifier"])
+    read = TransferId(read_domain(fields["global-domain-identifier"]), fields["local-identifier"])
+    return evolve(read, coded=coded_unless(write_id(read), fields, _ID))
 
 
 def write_trace(trace: Iterable[Hop]) -> list[Fields]:
-    return [
-        {
-            "global-domain-identifier": names.write_domain(hop.domain),
-            "domain-supplied-information": {
-                "arrival-time": write_utc_time(hop.arrival),
-                "routing-action": int(hop.rerouted),
-            }
-            | present({"other-actions": bits(hop.redirected, hop.expanded).rstrip(b"\0")}),
-        }
-        for hop in trace
-    ]
+    return [_HOP.read(hop.coded) if hop.coded else _write_hop(hop) for hop in trace]
 
 
 def read_trace(listed: Iterable[Fields]) -> tuple[Hop, ...]:
-    return tuple(
-        Hop(
-            names.read_domain(one["global-domain-identifier"]),
-            read_utc_time((supplied := one["domain-supplied-information"])["arrival-time"]),
-            rerouted=bool(supplied["routing-action"]),
-            redirected=bit(supplied.get("other-actions"), 0),
-            expanded=bit(supplied.get("other-actions"), 1),
-        )
-        for one in listed
-    )
+    return tuple(map(_read_hop, listed))
 
 
-def read_address(fields: Fields, home: Domain | None, abroad: Domain | None = None) -> ORName:
-    name = names.read_name(fields, home, abroad)
-    if name is None:
-        raise ValueError("a name on the envelope has no O/R address")
-    return name
+def check_trace(trace: Sequence[Hop]) -> None:
+    """Raise ValueError for a trace that doesn't say when the message was submitted."""
+    if not trace:
+        raise ValueError("it has no trace information")
+    if trace[0].arrival == _UNKNOWN_TIME:
+        raise ValueError("the first time in its trace is not of the form YYMMDDHHMMSSZ")
 
 
 def write_correlator(envelope: Envelope) -> list[Fields]:
@@ -204,6 +195,29 @@ def name_of(addressee: Addressee) -> ORName:
     return addressee.recipient.descriptor.name or ORName()
 
 
+def _write_hop(hop: Hop) -> Fields:
+    supplied = {"arrival-time": write_utc_time(hop.arrival), "routing-action": int(hop.rerouted)}
+    actions = present({"other-actions": bits(hop.redirected, hop.expanded).rstrip(b"\0")})
+    return {
+        "global-domain-identifier": names.write_domain(hop.domain),
+        "domain-supplied-information": supplied | actions,
+    }
+
+
+def _read_hop(fields: Fields) -> Hop:
+    supplied, arrival = fields["domain-supplied-information"], _UNKNOWN_TIME
+    with suppress(ValueError):
+        arrival = read_utc_time(supplied["arrival-time"])
+    hop = Hop(
+        read_domain(fields["global-domain-identifier"]),
+        arrival,
+        rerouted=bool(supplied["routing-action"]),
+        redirected=bit(supplied.get("other-actions"), 0),
+        expanded=bit(supplied.get("other-actions"), 1),
+    )
+    return evolve(hop, coded=coded_unless(_write_hop(hop), fields, _HOP))
+
+
 def _write_addressee(addressee: Addressee, is_teletex: bool, home: Domain) -> Fields:
     recipient = addressee.recipient
     fields: Fields = {
@@ -221,7 +235,7 @@ def _write_addressee(addressee: Addressee, is_teletex: bool, home: Domain) -> Fi
 
 def _read_addressee(fields: Fields, refusal: Failure | None, home: Domain | None) -> Addressee:
     """A fault in one recipient's fields fails that one alone. Its name may come back empty."""
-    name = _name_if_readable(fields["recipient-name"], home) or ORName()
+    name = read_address(fields["recipient-name"], home)
     addressee = read_indicators(
         fields["recipient-number"], name, fields["per-recipient-indicators"]
     )
@@ -240,17 +254,11 @@ def _with_wishes(addressee: Addressee, fields: Fields, home: Domain | None) -> R
     alternate, conversion = _value(fields, _ALTERNATE), fields.get("explicit-conversion")
     return evolve(
         addressee.recipient,
-        terminal_type=names.read_equipment(fields["recipient-name"]),
+        terminal_type=read_equipment(fields["recipient-name"]),
         delivery_method=DeliveryMethod(next(methods, "ANY")),  # They are in order of preference.
         explicit_conversion=next((t for t, c in _CONVERSIONS.items() if conversion in c), None),
-        alternate=names.read_name(alternate, home) if alternate else None,
+        alternate=read_name(alternate, home) if alternate else None,
     )
-
-
-def _name_if_readable(fields: Fields, home: Domain | None) -> ORName | None:
-    with suppress(ValueError):
-        return names.read_name(fields, home)
-    return None
 
 
 def _extension(number: int, value: object, is_critical: bool = True) -> Fields:
@@ -266,7 +274,7 @@ def _extensions(fields: Fields) -> dict[int | None, bytes]:
 
 def _value(fields: Fields, number: int) -> Any:
     coded = _extensions(fields).get(number)
-    return _VALUES[number].read(coded) if coded else None
+    return _VALUES[number].read(coded) if coded and coded != _NULL else None
 
 
 def _refusal(fields: Fields, known: set[int]) -> Failure | None:

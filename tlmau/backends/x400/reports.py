@@ -7,9 +7,11 @@ how a terminal sees it, and how it is found again when the failure is reported o
 from collections.abc import Sequence
 from contextlib import suppress
 
-from tlmau.backends.x400 import envelopes
+from tlmau.backends.x400 import envelopes, originals
 from tlmau.backends.x400.contents import LONGEST_NOTE, write_ipm
-from tlmau.backends.x400.names import read_name, spelt, write_name
+from tlmau.backends.x400.headings import Writing
+from tlmau.backends.x400.name_reading import read_address
+from tlmau.backends.x400.names import spelt, write_name
 from tlmau.backends.x400.values import Fields, inverse, present, printable
 from tlmau.model.addresses import Domain
 from tlmau.model.message import Document
@@ -66,7 +68,7 @@ _FURTHER_DIAGNOSTICS = {
 def write_report(report: TransferReport, body: Sequence[Document], home: Domain) -> Fields:
     subject = report.subject
     content_type = subject.content_type
-    arrival = write_utc_time(subject.trace[-1].arrival)
+    arrival = write_utc_time((subject.trace or report.trace)[-1].arrival)
     content = {
         "subject-identifier": envelopes.write_id(subject.id),
         "subject-intermediate-trace-information": envelopes.write_trace(subject.trace),
@@ -92,7 +94,7 @@ def read_report(report: Fields, home: Domain | None) -> TransferReport:
         trace=envelopes.read_trace(envelope["trace-information"]),
         subject=Envelope(
             id=envelopes.read_id(content["subject-identifier"]),
-            originator=envelopes.read_address(envelope["report-destination-name"], home),
+            originator=read_address(envelope["report-destination-name"], home),
             trace=envelopes.read_trace(content.get("subject-intermediate-trace-information", ())),
             addressees=(),
             content_type=content.get("content-type", {}).get("built-in"),
@@ -103,8 +105,11 @@ def read_report(report: Fields, home: Domain | None) -> TransferReport:
 
 
 def _write_returned(report: TransferReport, body: Sequence[Document], home: Domain) -> bytes | None:
+    if report.returned is None:
+        return None
     with suppress(Undeliverable):  # The report must go, even without it.
-        return write_ipm(report.returned, body, home)[0] if report.returned else None
+        as_it_came = originals.restore(report.subject.original, body)
+        return as_it_came or write_ipm(report.returned, body, Writing(home))[0]
     return None
 
 
@@ -147,9 +152,9 @@ def _write_codes(failure: Failure) -> Fields:
 
 
 def _read_fate(fields: Fields, home: Domain | None) -> Fate:
-    actual = envelopes.read_address(fields["actual-recipient-name"], home)
+    actual = read_address(fields["actual-recipient-name"], home)
     intended = fields.get("originally-intended-recipient-name")
-    name = (read_name(intended, home) if intended else None) or actual
+    name = read_address(intended, home) if intended else actual
     addressee = envelopes.read_indicators(
         fields["recipient-number"], name, fields["per-recipient-indicators"]
     )

@@ -1,14 +1,12 @@
 """X.400's small values: its strings, its bits, and the numbers that stand for our words."""
 
-import codecs
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
-import t61codec
-
-from tlmau.model.charsets import Charset, fit, in_t61
-from tlmau.model.message import Conversion, InformationType
+from tlmau.model.message import InformationType
+from tlmau.model.reports import Diagnostic, Undeliverable
 from tlmau_asn1 import p22
 from tlmau_asn1.codec import Codec
 from tlmau_asn1.notation import Schema
@@ -19,13 +17,12 @@ V = TypeVar("V")
 Fields = dict[str, Any]  # A SET, SEQUENCE or CHOICE, as `Codec` reads and writes it.
 
 _LONGEST_VALUE = 2**31  # Whoever reads a file has bounded its size already.
-_AS_LATIN_1 = "tlmau.latin-1"
+_LONGEST_KEPT = 16 * 1024  # Far above any name or identifier that X.411 defines.
 _PRINTABLE = r"A-Za-z0-9 '()+,\-./:=?"
 _ALL_PRINTABLE, _UNPRINTABLE = re.compile(f"[{_PRINTABLE}]*"), re.compile(f"[^{_PRINTABLE}]")
 _LETTER_BY_SIGN = {"@": "a", "%": "p", "!": "b", '"': "q", "_": "u", "(": "l", ")": "r"}
-_ESCAPED = re.compile(r"\(([apbqulr]|[0-9]{3,5})\)", re.IGNORECASE)
-_SHIFT = re.compile(rb"\x1b[\x20-\x2f]{0,3}[\x30-\x7e]|[\x0e\x0f]")  # ISO 2022 chooses a set so.
-_UTF_8_FOLLOWS = b"\x1b%G"
+_ESCAPED = re.compile(r"\(([apbqulr]|[0-9]{3,6})\)", re.IGNORECASE)
+_LIKE_AN_ESCAPE = re.compile(r"\((?=(?:[apbqulr]|[0-9]{3,6})\))", re.IGNORECASE)
 _BIT_BY_INFORMATION_TYPE = {
     InformationType.UNDEFINED: 0,
     InformationType.TELEX: 1,
@@ -41,6 +38,20 @@ _BIT_BY_INFORMATION_TYPE = {
 
 def codec(schema: Schema) -> Codec:
     return Codec(schema, _LONGEST_VALUE)
+
+
+def coded_unless(rewritten: Fields | None, came: Fields, its_codec: Codec) -> bytes | None:
+    """Return the BER of a value that we would not write as it came, or raise ValueError."""
+    if rewritten == came:
+        return None
+    coded = its_codec.encode(came)
+    if len(coded) > _LONGEST_KEPT:
+        raise ValueError(f"a name or an identifier has more than {_LONGEST_KEPT} octets")
+    return coded
+
+
+def unsupported(what: str) -> Undeliverable:
+    return Undeliverable(Diagnostic.INFORMATION_TYPE_UNSUPPORTED, f"this unit can't read {what}")
 
 
 def inverse(table: Mapping[K, V]) -> dict[V, K]:
@@ -66,10 +77,9 @@ def is_printable(text: str) -> bool:
     return _ALL_PRINTABLE.fullmatch(text) is not None
 
 
-def printable(text: str | None, longest: int) -> str:
-    """Return the nearest PrintableString."""
-    spelt = (text or "").translate(str.maketrans(';"_[]<>', ",'-()()")).replace("@", "(a)")
-    return fit(spelt, is_printable, Conversion.ALLOWED, "X.400")[:longest]
+def printable(words: str | None, longest: int) -> str:
+    """Return the unit's own words, or a provider's, as a PrintableString."""
+    return escape((words or "").translate(str.maketrans(';"_[]<>\n', ",'-()() ")))[:longest]
 
 
 def escape(text: str) -> str:
@@ -79,37 +89,20 @@ def escape(text: str) -> str:
     )
 
 
+def escape_exactly(text: str) -> str:
+    """As `escape`, but what looks like an escape already comes back from `unescape` as it is."""
+    return escape(_LIKE_AN_ESCAPE.sub("(l)", text))
+
+
 def unescape(text: str) -> str:
     def sign(match: re.Match[str]) -> str:
         if match[1].isalpha():
             return inverse(_LETTER_BY_SIGN)[match[1].lower()]
         found = chr(int(match[1]))
-        return found if found.isprintable() and not is_printable(found) else match[0]
+        is_sign = found.isprintable() or unicodedata.category(found) in ("Zs", "Cf")
+        return found if is_sign and not is_printable(found) else match[0]
 
     return _ESCAPED.sub(sign, text)
-
-
-def write_teletex(text: str | None, longest: int) -> bytes:
-    """Return the nearest TeletexString."""
-    return Charset.T61.encode(fit(text or "", in_t61, Conversion.ALLOWED, "T.61")[:longest])
-
-
-def read_teletex(octets: bytes) -> str:
-    """What isn't T.61 is taken for Latin-1, which many partners write in its place."""
-    return t61codec.Codec().decode(_SHIFT.sub(b"", octets).replace(b"$", b"\xa4"), _AS_LATIN_1)[0]
-
-
-def write_graphic(text: str) -> bytes:
-    return text.encode() if text.isascii() else _UTF_8_FOLLOWS + text.encode()
-
-
-def read_graphic(octets: bytes, charset: str = "iso-8859-1") -> str:
-    """Read UTF-8, or else `charset`."""
-    plain = _SHIFT.sub(b"", octets)
-    try:
-        return plain.decode()
-    except UnicodeDecodeError:
-        return plain.decode(charset, _AS_LATIN_1)
 
 
 def write_information_types(types: Iterable[InformationType], with_file: bool = False) -> Fields:
@@ -123,12 +116,3 @@ def write_information_types(types: Iterable[InformationType], with_file: bool = 
 def read_information_types(fields: Fields | None) -> tuple[InformationType, ...]:
     octets = fields["built-in"] if fields else None
     return tuple(kind for kind, number in _BIT_BY_INFORMATION_TYPE.items() if bit(octets, number))
-
-
-def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
-    if not isinstance(error, UnicodeDecodeError):
-        raise error
-    return error.object[error.start : error.end].decode("iso-8859-1"), error.end
-
-
-codecs.register_error(_AS_LATIN_1, _as_latin_1)

@@ -5,25 +5,29 @@ from typing import NamedTuple
 
 from attrs import evolve
 
-from tlmau.backends.x400 import contents, envelopes, reports
-from tlmau.backends.x400.bodies import unsupported
-from tlmau.backends.x400.names import same_domain, write_name
+from tlmau.backends.x400 import contents, envelopes, originals, reports
+from tlmau.backends.x400.headings import Writing
+from tlmau.backends.x400.names import same_domain
 from tlmau.backends.x400.values import (
     Fields,
     codec,
     read_information_types,
+    unsupported,
     write_information_types,
 )
 from tlmau.limits import DEFAULT_LIMITS, LimitSettings
 from tlmau.model.addresses import Domain, is_foreign
-from tlmau.model.message import BodyType, Document, InformationType, Message
+from tlmau.model.changes import Change
+from tlmau.model.message import BodyType, Conversion, Document, InformationType, Message
 from tlmau.model.names import ORName
 from tlmau.model.reports import Diagnostic, Undeliverable
 from tlmau.model.transfers import Envelope, Transfer, TransferReport
 from tlmau_asn1 import p1
-from tlmau_asn1.tlv import Bound, bounded
+from tlmau_asn1.tlv import BerError, Bound, bounded
 
-_APDU = codec(p1.MTS_APDU)
+_APDU, _ANSWERABLE = codec(p1.MTS_APDU), codec(p1.ANSWERABLE)
+_TYPES = codec(p1.ENCODED_INFORMATION_TYPES)
+_NOTHING = contents.Read(Message())
 _MOST_HOPS = 512  # X.411's bound.
 _TYPE_BY_BODY_TYPE = {
     body: kind for body in BodyType for kind in InformationType if body.value == kind.value
@@ -36,23 +40,30 @@ class File(NamedTuple):
     fault: str | None = None  # What can't be read, in a file that can still be answered.
 
 
+class Written(NamedTuple):
+    octets: bytes
+    changes: tuple[Change, ...] = ()
+
+
 def write_file(apdu: Transfer | TransferReport, body: Sequence[Document], home: Domain) -> bytes:
+    return write(apdu, body, home).octets
+
+
+def write(apdu: Transfer | TransferReport, body: Sequence[Document], home: Domain) -> Written:
     """Raise Undeliverable if X.400 can't carry it."""
     if isinstance(apdu, TransferReport):
-        return _APDU.encode({"report": reports.write_report(apdu, body, home)})
+        return Written(_APDU.encode({"report": reports.write_report(apdu, body, home)}))
     message = apdu.message
     if apdu.is_probe:
         types = _probed_types(message.body_types) if message.body_types else {}
-        return _APDU.encode(
-            {"probe": envelopes.write_envelope(apdu.envelope, message, types, home)}
-        )
-    if apdu.receipt:  # §10.2.3 leaves its information types unspecified.
-        submitted = apdu.envelope.trace[0].arrival
-        content, types = contents.write_ipn(apdu.receipt, body, home, submitted), {}
-    else:
-        content, types = contents.write_ipm(message, body, home)
+        probe = envelopes.write_envelope(apdu.envelope, message, types, home)
+        return Written(_APDU.encode({"probe": probe}))
+    # A receipt forbids conversion to those who pass it on, and not to whoever writes it.
+    writing = Writing(home, Conversion.ALLOWED if apdu.receipt else message.conversion)
+    content, types = _write_content(apdu, body, writing)
     envelope = envelopes.write_envelope(apdu.envelope, message, types, home)
-    return _APDU.encode({"message": {"envelope": envelope, "content": content}})
+    octets = _APDU.encode({"message": {"envelope": envelope, "content": content}})
+    return Written(octets, tuple(writing.changes))
 
 
 def read_within(limits: LimitSettings, data: bytes, home: Domain) -> File:
@@ -71,14 +82,23 @@ def read_file(
 
     `largest` limits the documents' size, and `most` their number.
     """
-    ((kind, apdu),) = _APDU.read(data).items()
+    kind, apdu, fault = _read_apdu(data)
     if kind == "report":
         return File(reports.read_report(apdu, home))
     fields = apdu if kind == "probe" else apdu["envelope"]
     envelope = envelopes.read_envelope(fields, home)
-    if home:
-        _check_answerable(envelope, home)
-    read, fault = contents.Read(Message()), None
+    if home and not envelope.addressees:
+        raise ValueError("the envelope makes this unit responsible for none of its recipients")
+    try:
+        envelopes.check_trace(envelope.trace)
+    except ValueError as error:
+        fault = fault or f"the envelope: {error}"
+    if fault:
+        envelope = _refused(envelope, Undeliverable(Diagnostic.INVALID_ARGUMENTS, fault))
+        return File(
+            Transfer(envelope=envelope, message=Message(), is_probe=kind == "probe"), (), fault
+        )
+    read = _NOTHING
     try:
         _check_envelope(envelope, home)
         if kind == "probe":
@@ -87,7 +107,7 @@ def read_file(
             read = contents.read_content(apdu["content"], home, envelope.trace[0].arrival, most)
         size = fields.get("content-length") or sum(len(part.content) for part in read.body)
         if largest is not None and size > largest:
-            read = contents.Read(Message())
+            read = _NOTHING
             detail = f"the limit is {largest} octets (limits.message_size)"
             raise Undeliverable(Diagnostic.CONTENT_TOO_LONG, detail)
     except Undeliverable as error:
@@ -100,7 +120,11 @@ def read_file(
     except ValueError as error:
         message, fault = read.message, f"the envelope: {error}"
         envelope = _refused(envelope, Undeliverable(Diagnostic.INVALID_ARGUMENTS, fault))
-    if kind == "message" and read == contents.Read(Message()):  # There is nothing to give back.
+    if kind == "message" and home and _may_leave_again(envelope, message, home):
+        types = fields.get("original-encoded-information-types")
+        original = originals.keep(apdu["content"], read.body, types and _TYPES.encode(types))
+        envelope = evolve(envelope, original=original)
+    if kind == "message" and read is _NOTHING and not envelope.original:  # None to give back.
         message = evolve(message, content_return=False)
     transfer = Transfer(
         envelope=envelope, message=message, is_probe=kind == "probe", receipt=read.receipt
@@ -108,13 +132,36 @@ def read_file(
     return File(transfer, read.body, fault)
 
 
-def _check_answerable(envelope: Envelope, home: Domain) -> None:
-    if not envelope.addressees:
-        raise ValueError("the envelope makes this unit responsible for none of its recipients")
+def _write_content(
+    transfer: Transfer, body: Sequence[Document], writing: Writing
+) -> tuple[bytes, Fields]:
+    """Return the content, and its encoded information types."""
+    original = transfer.envelope.original
+    if original and (content := originals.restore(original, body)):
+        return content, _TYPES.read(coded) if (coded := original.information_types) else {}
+    if transfer.receipt:  # §10.2.3 leaves its information types unspecified.
+        submitted = transfer.envelope.trace[0].arrival
+        return contents.write_ipn(transfer.receipt, body, writing, submitted), {}
+    return contents.write_ipm(transfer.message, body, writing)
+
+
+def _read_apdu(data: bytes) -> tuple[str, Fields, str | None]:
+    """Return its kind, its fields, and the fault if only those that a report needs will read."""
     try:
-        write_name(envelope.originator, home)
-    except Undeliverable as error:
-        raise ValueError(f"the originator can't be answered: {error}") from None
+        ((kind, apdu),) = _APDU.read(data).items()
+    except BerError as error:
+        try:
+            ((kind, apdu),) = _ANSWERABLE.read(data).items()
+        except BerError:
+            raise error from None
+        return kind, apdu, f"the envelope: {error}"
+    return kind, apdu, None
+
+
+def _may_leave_again(envelope: Envelope, message: Message, home: Domain) -> bool:
+    named = ((envelopes.name_of(one), one.recipient.alternate) for one in envelope.addressees)
+    abroad = (name and is_foreign(name, home) for names in named for name in names)
+    return message.content_return or any(abroad)
 
 
 def _is_ours(name: ORName, home: Domain) -> bool:
@@ -132,6 +179,9 @@ def _check_envelope(envelope: Envelope, home: Domain | None) -> None:
             "the trace shows that it has been in this domain" if visits else "the trace is full"
         )
         raise Undeliverable(Diagnostic.LOOP_DETECTED, detail)
+    if envelope.originator == ORName():
+        detail = "the originator's name has no O/R address that can be read"
+        raise Undeliverable(Diagnostic.INVALID_ARGUMENTS, detail)
     if home and not visits and _is_ours(envelope.originator, home):
         detail = "the originator's name is in this unit's domain, and the message is from another"
         raise Undeliverable(Diagnostic.INVALID_ARGUMENTS, detail)
