@@ -62,6 +62,7 @@ _INTO_UTF_8, _OUT_OF_UTF_8 = (b"\x1b%G", b"\x1b%/G", b"\x1b%/H", b"\x1b%/I"), b"
 
 _ESCAPE = rb"\x1b(?:[\x20-\x2f]{1,3}[\x30-\x7e]|[NOno|}~])"
 _SWITCH = re.compile(_ESCAPE + rb"|[\x0e\x0f\x19\x1d]")
+_ANY_SWITCH = re.compile(rb"[\x1b\x0e\x0f\x19\x1d\x8e\x8f]")
 _IDLE = re.compile(rb"\x1b(?:[ !\"][\x30-\x7e]|\([B@]|%/?[GHI@])")  # These say nothing to UTF-8.
 _TOKEN = re.compile(_ESCAPE + rb"|(?P<run>[\x20-\x7f]+|[\xa0-\xff]+)|[\x00-\x1f\x80-\x9f]")
 _DESIGNATION = re.compile(rb"\x1b(?=[$()*+./-])(\$?)([()*+./-]?)(.+)")
@@ -138,9 +139,13 @@ def _runs(octets: bytes, sets: list[Set], right: int) -> Iterator[tuple[Set, byt
         token, position = found[0], found.end()
         if found["run"]:
             chosen = sets[left if token.isascii() else right]
-            # Only a set of 96 has characters of its own where ASCII has space and delete.
-            for part in [token] if chosen in _OF_96 or chosen == _ASCII else _words(token):
-                yield _ASCII if part in (b" ", b"\x7f") and chosen not in _OF_96 else chosen, part
+            if not token.isascii() and chosen in _OF_96 and sets[left] in _LIKE_ASCII:
+                # That is a part of ISO 8859, whose codec is quick and reads both halves.
+                switch = _ANY_SWITCH.search(octets, position)
+                position = switch.start() if switch else len(octets)
+                yield chosen, octets[found.start() : position]
+            else:
+                yield from _words(chosen, token)
         elif token in _LEFT_BY_SHIFT:
             left = _LEFT_BY_SHIFT[token]
         elif token in _RIGHT_BY_SHIFT:
@@ -150,7 +155,7 @@ def _runs(octets: bytes, sets: list[Set], right: int) -> Iterator[tuple[Set, byt
             "G3",
         ):
             start, position = position, position + 1 + (chosen in _TWO_OCTETS)
-            yield chosen, octets[start:position]
+            yield chosen, _placed(chosen, octets[start:position])
         elif token in _INTO_UTF_8:
             end = octets.find(_OUT_OF_UTF_8, position)
             start, position = position, len(octets) if end < 0 else end
@@ -168,20 +173,27 @@ def _runs(octets: bytes, sets: list[Set], right: int) -> Iterator[tuple[Set, byt
             raise _unreadable("G2 or G3, which no escape has designated")
 
 
-def _words(run: bytes) -> list[bytes]:
-    return [part for part in re.split(rb"([ \x7f])", run) if part]
+def _words(chosen: Set, run: bytes) -> Iterator[tuple[Set, bytes]]:
+    """Only a set of 96 has characters of its own where ASCII has space and delete."""
+    if chosen in _OF_96 or chosen in _LIKE_ASCII:
+        yield chosen, _placed(chosen, run)
+        return
+    for part in filter(None, re.split(rb"([ \x7f])", run)):
+        yield (_ASCII, part) if part in b" \x7f" else (chosen, _placed(chosen, part))
+
+
+def _placed(chosen: Set, octets: bytes) -> bytes:
+    """Move octets to the half in which their set's codec reads them."""
+    if chosen in _NATIONAL:
+        return octets.translate(_LOWERED)
+    return octets.translate(_RAISED) if chosen == _T61 or chosen in _CODEC_BY_SET else octets
 
 
 def _with_accents_joined(runs: Iterator[tuple[Set, bytes]]) -> Iterator[tuple[Set, bytes]]:
     """T.61 writes an accent from one set before a letter from another."""
     after_t61 = False
     for chosen, part in runs:
-        if chosen == _T61:
-            yield _T61, part.translate(_RAISED)
-        elif after_t61 and chosen in _LIKE_ASCII:
-            yield _T61, part
-        else:
-            yield chosen, part
+        yield _T61 if after_t61 and chosen in _LIKE_ASCII else chosen, part
         after_t61 = chosen == _T61
 
 
@@ -192,13 +204,12 @@ def _decode(chosen: Set, octets: bytes) -> str:
         return _from_t61(octets)
     if isinstance(chosen, int) and chosen in _NATIONAL:
         table = str.maketrans(_VARIABLE, _NATIONAL[chosen])
-        return octets.translate(_LOWERED).decode().translate(table)
+        return octets.decode().translate(table)
     if isinstance(chosen, str) or chosen not in (_UTF_8, *_CODEC_BY_SET):
         raise _unreadable(chosen)
     try:
         if chosen == _UTF_8:
             return octets.decode()
-        octets = octets.translate(_RAISED)
         if chosen == _JIS_EXTRA:
             octets = re.sub(b"..", b"\x8f\\g<0>", octets)
         return octets.decode(_CODEC_BY_SET[chosen])
