@@ -13,9 +13,9 @@ from enum import Enum
 import structlog
 
 from tlmau.access.failures import Failures, delay_after
-from tlmau.access.fair_queue import FairQueue
 from tlmau.access.peers import Peer
 from tlmau.access.settings import SecuritySettings
+from tlmau.fair_queue import FairQueue
 from tlmau.model.names import fold
 from tlmau.passwords import PasswordChecker
 from tlmau.transfer.waiting import wait_for

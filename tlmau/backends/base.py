@@ -11,8 +11,9 @@ from datetime import UTC, datetime, tzinfo
 from typing import Any, ClassVar, Protocol, TypeVar
 from zoneinfo import ZoneInfo
 
-from attrs import frozen
+from attrs import field, frozen
 
+from tlmau.conversion.workers import Workers
 from tlmau.limits import DEFAULT_LIMITS, LimitSettings
 from tlmau.model.addresses import Channel, Domain
 from tlmau.model.changes import Change
@@ -65,6 +66,7 @@ class Surroundings:
     callback_path: str = ""  # and the secret path there that leads to `Backend.call_back`.
     domain: Domain = Domain("", "")  # The unit's place in X.400.
     https: bool = False  # Whether `callback_path` is served with TLS, with or without `http`.
+    workers: Workers = field(factory=Workers)
 
     @property
     def largest_message(self) -> int:

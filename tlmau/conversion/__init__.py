@@ -1,1 +1,1 @@
-"""Text, pictures and documents made to fit a channel. All of it is pure functions."""
+"""Text, pictures and documents made to fit a channel. Pure functions, and their workers."""

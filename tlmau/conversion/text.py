@@ -100,6 +100,4 @@ def _unfit(
     diagnostic: Diagnostic = Diagnostic.CONVERSION_IMPRACTICAL,
     reason: Reason = Reason.CONVERSION_NOT_PERFORMED,
 ) -> Undeliverable:
-    error = Undeliverable(diagnostic, detail, reason)
-    error.failure = Unfit(reason, diagnostic, detail)
-    return error
+    return Undeliverable.of(Unfit(reason, diagnostic, detail))

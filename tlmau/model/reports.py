@@ -100,3 +100,13 @@ class Undeliverable(Exception):
     ) -> None:
         super().__init__(detail)
         self.failure = Failure(reason, diagnostic, detail)
+
+    @staticmethod
+    def of(failure: Failure) -> "Undeliverable":
+        error = Undeliverable(failure.diagnostic, failure.detail)  # type: ignore[arg-type]
+        error.failure = failure
+        return error
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """So that it can come back from a worker process."""
+        return Undeliverable.of, (self.failure,)

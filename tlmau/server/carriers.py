@@ -114,6 +114,7 @@ class Carriers:
             config.surroundings(name, self._reactor),
             mark=hashlib.sha256(secret.encode()).hexdigest()[:8],
             http=http,
+            workers=site.workers,
             https=config.listen.http_tls is not None,
             callback_path=f"/callbacks/{name}/{secret}",
         )

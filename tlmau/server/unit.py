@@ -16,6 +16,7 @@ from twisted.internet.protocol import Factory
 from tlmau.access.guard import Guard
 from tlmau.admin.exposure import warnings_for
 from tlmau.config import Config, ConfigError, load_config
+from tlmau.conversion.workers import Workers
 from tlmau.intake.bank import BankIntake
 from tlmau.intake.mandatory import MandatoryCallback
 from tlmau.server.carriers import Carriers
@@ -63,7 +64,7 @@ class Unit:
         self._listens = ""
         self._store = Store(config.store, lease=config.unit.lease, card=self._card)
         self._store.listen(nodes.REMOVED, self._end_sessions)
-        self._site = Site(config, Router(config.routes))
+        self._site = Site(config, Router(config.routes), Workers(config.limits))
         self._operations = Operations(self._site, self._store)
         self._guard = Guard(self._store, lambda: self._site.config.security)
         self._listeners = Listeners(reactor)
@@ -209,6 +210,7 @@ class Unit:
             task.cancel()
         if self._tasks:
             await asyncio.wait(self._tasks, timeout=1)
+        self._site.workers.close()
         self._guard.close()
         await self._store.close()
         if started:

@@ -11,6 +11,7 @@ from enum import StrEnum
 from attrs import define, field, frozen
 
 from tlmau.config import Config
+from tlmau.conversion.workers import Workers
 from tlmau.model.message import Document, Message, Priority
 from tlmau.model.names import Pairs
 from tlmau.model.reports import Failure
@@ -40,6 +41,7 @@ class Site:
 
     config: Config
     router: Router
+    workers: Workers = field(factory=Workers)
 
 
 @frozen

@@ -1,7 +1,6 @@
 """Turn an incoming mail or telex into a message for a terminal. Errors are ValueErrors."""
 
 import re
-from contextlib import suppress
 
 from attrs import evolve
 
@@ -63,9 +62,8 @@ def _address(text: str, origin: str) -> Address:
         return Address(Channel.TELEX, text.upper())
     bracketed = re.search(r"<([^<>]*)>", text)
     local_part, at, domain = (bracketed[1] if bracketed else text).partition("@")
-    with suppress(ValueError):  # It then stays as the provider wrote it.
-        domain = domain_in_unicode(domain)
-    return Address(Channel.MAIL, local_part + at + (domain.lower() if domain.isascii() else domain))
+    domain = domain.lower() if domain.isascii() else domain_in_unicode(domain)
+    return Address(Channel.MAIL, local_part + at + domain)
 
 
 def _is_text(file: Received, read: mail.Mail) -> bool:

@@ -5,8 +5,8 @@ level. All paths of one queue have the same length.
 """
 
 from collections import OrderedDict, deque
-from collections.abc import Hashable, Sequence
-from typing import Generic, TypeVar
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
 
@@ -32,6 +32,15 @@ class FairQueue(Generic[T]):
     def take(self) -> T:
         """Remove and return the item whose turn it is."""
         return self._remove(fullest=False)
+
+    def turns(self) -> Iterator[Any]:
+        """Yield the first step of each path, in the order in which their turns come."""
+        return iter(self._branches)
+
+    def take_from(self, step: Hashable) -> T:
+        """As `take`, but from this branch, whose next turn then comes last."""
+        self._branches.move_to_end(step, last=False)
+        return self.take()
 
     def shed(self) -> T:
         """Remove and return an item of the branch that has most."""

@@ -1,0 +1,64 @@
+"""A worker process: it reads calls from standard input, and writes back how each ended.
+
+`tlmau.conversion.workers` starts it, with its memory in octets as the one argument.
+"""
+
+import os
+import pickle
+import resource
+import signal
+import sys
+import threading
+import time
+import traceback
+from contextlib import suppress
+from typing import BinaryIO
+
+LENGTH_OCTETS = 8
+
+_LOOK_SECONDS = 0.5
+_NICENESS = 10  # The unit's loop comes first.
+
+
+def serve(calls: BinaryIO, answers: BinaryIO) -> None:
+    answer = pickle.dumps((None, None))  # It says that the worker has started.
+    while True:
+        answers.write(len(answer).to_bytes(LENGTH_OCTETS))
+        answers.write(answer)
+        answers.flush()
+        del answer
+        if not calls.peek(1):  # type: ignore[attr-defined]
+            return
+        answer = _answer(calls)
+
+
+def _answer(calls: BinaryIO) -> bytes:
+    function, arguments = pickle.load(calls)
+    try:
+        return pickle.dumps((function(*arguments), None), pickle.HIGHEST_PROTOCOL)
+    except Exception as error:  # noqa: BLE001  It is raised again in the unit.
+        error.add_note("".join(traceback.format_tb(error.__traceback__)))
+        return pickle.dumps((None, error))
+
+
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(_LOOK_SECONDS)
+    os._exit(0)
+
+
+def main() -> None:
+    # These reach all of a service's processes. Dying of one would fail the message in hand.
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
+    os.nice(_NICENESS)
+    with suppress(ValueError, OSError):  # The host's own limit is lower.
+        resource.setrlimit(resource.RLIMIT_DATA, (int(sys.argv[1]),) * 2)
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # What a library prints is no answer.
+    serve(sys.stdin.buffer, answers)
+
+
+if __name__ == "__main__":
+    main()
