@@ -37,6 +37,11 @@ class FairQueue(Generic[T]):
         """Yield the first step of each path, in the order in which their turns come."""
         return iter(self._branches)
 
+    def next_of(self, step: Hashable) -> T:
+        """Return what `take_from` would, and leave it in place."""
+        branch = self._branches[step]
+        return branch.next_of(next(branch.turns())) if branch._branches else branch._items[0]
+
     def take_from(self, step: Hashable) -> T:
         """As `take`, but from this branch, whose next turn then comes last."""
         self._branches.move_to_end(step, last=False)

@@ -32,6 +32,7 @@ class LimitSettings:
     rate: Rate | None = None
     burst: int = 10
     queue: int = 5_000_000
+    document_memory: Octets = Octets(96_000_000)
     workers: int = 2
     worker_time: Seconds = Seconds(120)
     worker_memory: Octets = Octets(450_000_000)

@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 
 from attrs import field, frozen
 
+from tlmau.budget import Budget
 from tlmau.conversion.workers import Workers
 from tlmau.limits import DEFAULT_LIMITS, LimitSettings
 from tlmau.model.addresses import Channel, Domain
@@ -67,6 +68,7 @@ class Surroundings:
     domain: Domain = Domain("", "")  # The unit's place in X.400.
     https: bool = False  # Whether `callback_path` is served with TLS, with or without `http`.
     workers: Workers = field(factory=Workers)
+    budget: Budget = field(factory=Budget)
 
     @property
     def largest_message(self) -> int:

@@ -115,6 +115,7 @@ class Carriers:
             mark=hashlib.sha256(secret.encode()).hexdigest()[:8],
             http=http,
             workers=site.workers,
+            budget=site.budget,
             https=config.listen.http_tls is not None,
             callback_path=f"/callbacks/{name}/{secret}",
         )

@@ -15,6 +15,7 @@ from twisted.internet.protocol import Factory
 
 from tlmau.access.guard import Guard
 from tlmau.admin.exposure import warnings_for
+from tlmau.budget import Budget
 from tlmau.config import Config, ConfigError, load_config
 from tlmau.conversion.workers import Workers
 from tlmau.intake.bank import BankIntake
@@ -64,7 +65,8 @@ class Unit:
         self._listens = ""
         self._store = Store(config.store, lease=config.unit.lease, card=self._card)
         self._store.listen(nodes.REMOVED, self._end_sessions)
-        self._site = Site(config, Router(config.routes), Workers(config.limits))
+        limits = config.limits
+        self._site = Site(config, Router(config.routes), Workers(limits), Budget(limits))
         self._operations = Operations(self._site, self._store)
         self._guard = Guard(self._store, lambda: self._site.config.security)
         self._listeners = Listeners(reactor)
@@ -150,7 +152,7 @@ class Unit:
         callback = MandatoryCallback(self._site, self._store, self._carriers.desks)
         bank, api = ubimessaging(intake, callback, logins), Api(self._operations, logins)
         site = web_site(self._store, self._carriers.callbacks, bank, api)
-        site.resource.putChild(b"metrics", Metrics(self._store, self._vitals))
+        site.resource.putChild(b"metrics", Metrics(self._store, self._vitals, self._site.budget))
         add_console(site.resource, self._site, self._store, self._vitals, self._guard)
         return site
 

@@ -10,6 +10,7 @@ from enum import StrEnum
 
 from attrs import define, field, frozen
 
+from tlmau.budget import Budget
 from tlmau.config import Config
 from tlmau.conversion.workers import Workers
 from tlmau.model.message import Document, Message, Priority
@@ -42,6 +43,7 @@ class Site:
     config: Config
     router: Router
     workers: Workers = field(factory=Workers)
+    budget: Budget = field(factory=Budget)
 
 
 @frozen

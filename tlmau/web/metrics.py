@@ -9,6 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from twisted.web.resource import Resource
 
 from tlmau.admin.overview import Waiting, queue_depths
+from tlmau.budget import Budget
 from tlmau.transfer.health import Health
 from tlmau.web.answering import answer_later
 from tlmau.web.api.webhooks import POSTS
@@ -40,6 +41,7 @@ class _Snapshot:
     stored: _Stored
     backends: Sequence[Health]
     vitals: Vitals
+    budget: Budget
 
     def collect(self) -> Iterator[Metric]:
         yield from self._recipients()
@@ -51,6 +53,8 @@ class _Snapshot:
             ("open_recipients", "Recipients that aren't final.", stored.open_recipients),
             ("queue_oldest_age_seconds", "The age of the oldest of them.", oldest),
             ("sessions", "Terminals' connections.", vitals.sessions()),
+            ("document_memory_bytes", "Documents that are in memory.", self.budget.held),
+            ("document_memory_waiting", "Those who wait for room there.", self.budget.waiting),
             ("store_size_bytes", "The store's size.", stored.octets),
             ("start_time_seconds", "When the unit started.", vitals.started_at),
             ("last_reload_successful", "0 after a refused reload.", not vitals.reload_problem),
@@ -94,15 +98,17 @@ class _Snapshot:
 class Metrics(Resource):
     isLeaf = True
 
-    def __init__(self, store: Store, vitals: Vitals) -> None:
+    def __init__(self, store: Store, vitals: Vitals, budget: Budget) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
         self._store = store
         self._vitals = vitals
+        self._budget = budget
 
     def render_GET(self, request: Any) -> int:
         return answer_later(request, self._text(), "text/plain; version=0.0.4; charset=utf-8")
 
     async def _text(self) -> tuple[int, str]:
         backends = await self._vitals.backends()
-        snapshot: Any = _Snapshot(await self._store.survey(_read), backends, self._vitals)
+        stored = await self._store.survey(_read)
+        snapshot: Any = _Snapshot(stored, backends, self._vitals, self._budget)
         return 200, generate_latest(snapshot).decode()
