@@ -4,23 +4,26 @@ A lease is a token and a `due_at` in the future, so work whose holder died falls
 """
 
 import secrets
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import compress
 from operator import ne
 
 from tlmau_store import messages, reports, searching, tallies
-from tlmau_store.engine import IN_LIST, Transaction, cells_of
+from tlmau_store.engine import IN_LIST, LONGEST_KEY, Transaction, cells_of
 from tlmau_store.records import Delivery, Entry, Event, Message, Outline
 
 TOPIC = "queue"
+HEAVY_TOPIC = "heavy queue"
+LIGHT = ""  # The `turn` of what is light, or not yet known to be heavy.
 
 _FIRST_DUE = "SELECT " + ", ".join(
-    f"(SELECT min(due_at) FROM deliveries WHERE backend = ? AND priority = {n} AND due_at NOTNULL)"
+    "(SELECT min(due_at) FROM deliveries"
+    f" WHERE backend = ? AND turn = ? AND priority = {n} AND due_at NOTNULL)"
     for n in range(3)
 )
 _PROGRESS = (
     *("state", "backend", "due_at", "expires_at", "attempts", "lease", "ticket", "detail"),
-    *("via", "memos", "doubtful", "send_by", "converted", "changes", "passed_over"),
+    *("via", "memos", "doubtful", "send_by", "converted", "changes", "passed_over", "turn"),
 )
 _ENDING = ("finished_at", "reason", "diagnostic")
 _DESTINATION = ("convert_to", "alternate", "redirected_to", "channel", "address", "display_name")
@@ -53,26 +56,53 @@ def of_messages(tx: Transaction, message_ids: Iterable[int]) -> dict[int, list[D
     return found
 
 
-def due(tx: Transaction, backend: str, limit: int) -> list[Delivery]:
+def due(tx: Transaction, backend: str, limit: int, turn: str = LIGHT) -> list[Delivery]:
     """Return work that no other node is claiming: the most urgent first, then the oldest."""
     rest = (
-        "deliveries WHERE backend = ? AND priority = ? AND due_at <= ?"
+        "deliveries WHERE backend = ? AND turn = ? AND priority = ? AND due_at <= ?"
         f" AND (expires_at IS NULL OR expires_at > ?) ORDER BY due_at, id LIMIT ? {tx.SKIP_LOCKED}"
     )
     found: list[Delivery] = []
-    for priority, first_at in enumerate(_first_due(tx, backend)):
+    for priority, first_at in enumerate(_first_due(tx, backend, turn)):
         if first_at is not None and first_at <= tx.now and len(found) < limit:
             room = limit - len(found)
-            found += tx.select(Delivery, rest, backend, priority, tx.now, tx.now, room)
+            found += tx.select(Delivery, rest, backend, turn, priority, tx.now, tx.now, room)
     return found
 
 
-def next_due(tx: Transaction, backend: str) -> float | None:
-    return min((time for time in _first_due(tx, backend) if time is not None), default=None)
+def next_due(tx: Transaction, backend: str, turn: str = LIGHT) -> float | None:
+    return min((time for time in _first_due(tx, backend, turn) if time is not None), default=None)
 
 
-def _first_due(tx: Transaction, backend: str) -> Sequence[float | None]:
-    return list(tx.execute(_FIRST_DUE, backend, backend, backend)[0])
+def _first_due(tx: Transaction, backend: str, turn: str) -> Sequence[float | None]:
+    return list(tx.execute(_FIRST_DUE, *(backend, turn) * 3)[0])
+
+
+def set_aside_as_heavy(
+    tx: Transaction, rows: Sequence[Delivery], of: Mapping[int, Outline | Message]
+) -> None:
+    """Have these wait for their originator's turn, which is no change of state."""
+    heavy = [
+        row.replace(turn=of[row.message_id].terminal[: LONGEST_KEY // 2], lease=None)
+        for row in rows
+    ]
+    tx.update("deliveries", ("turn", "backend", "due_at", "lease"), heavy)
+    _wake(tx, heavy)
+
+
+def next_turn(
+    tx: Transaction, backend: str, latest: str, busy: Collection[str]
+) -> tuple[str | None, float | None]:
+    """Return who has heavy work due, next in the round after `latest`; or else when some is."""
+    sql = "SELECT min(turn) FROM deliveries WHERE backend = ? AND turn > ? AND due_at NOTNULL"
+    times = []
+    for turn, last in ((latest, None), (LIGHT, latest)):
+        while (turn := tx.value(sql, backend, turn)) and (last is None or turn <= last):
+            if turn not in busy and (due_at := next_due(tx, backend, turn)) is not None:
+                if due_at <= tx.now:
+                    return turn, None
+                times.append(due_at)
+    return None, min(times, default=None)
 
 
 def new_lease(tx: Transaction) -> str:
@@ -171,6 +201,10 @@ def postpone(tx: Transaction, changed: Sequence[Delivery]) -> None:
     _wake(tx, changed)
 
 
+def save_changes(tx: Transaction, changed: Sequence[Delivery]) -> None:
+    tx.update("deliveries", ("converted", "changes"), changed)
+
+
 def readdress(tx: Transaction, changed: Sequence[Delivery]) -> None:
     tx.update("deliveries", ("address",), changed)
 
@@ -228,6 +262,7 @@ def _save(tx: Transaction, columns: Sequence[str], changed: Sequence[Delivery]) 
 
 
 def _wake(tx: Transaction, changed: Sequence[Delivery]) -> None:
-    for backend in {row.backend for row in changed if row.due_at is not None and not row.lease}:
+    waiting = (row for row in changed if row.due_at is not None and not row.lease)
+    for backend, turn in {(row.backend, row.turn) for row in waiting}:
         if backend:
-            tx.notify(TOPIC, backend)
+            tx.notify(HEAVY_TOPIC if turn else TOPIC, backend)

@@ -9,6 +9,11 @@ _STATEMENTS = (
     "ALTER TABLE deliveries ADD COLUMN changes TEXT",
     # A line for each back end that couldn't carry it.
     "ALTER TABLE deliveries ADD COLUMN passed_over TEXT",
+    # For a heavy message in a queue, the originator in whose turn it is worked on.
+    "ALTER TABLE deliveries ADD COLUMN turn TEXT NOT NULL DEFAULT ''",
+    "DROP INDEX deliveries_due",
+    """CREATE INDEX deliveries_due ON deliveries (backend, turn, priority, due_at, id)
+    WHERE due_at IS NOT NULL""",
     """CREATE TABLE changes (
     message_id INTEGER NOT NULL,
     digest TEXT NOT NULL,

@@ -1,14 +1,42 @@
 """Submissions, their documents and their history."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence, Sized
 
-from tlmau_store.engine import IN_LIST, NO_LIMIT, Transaction
+from msgspec.structs import astuple
+
+from tlmau_store.engine import IN_LIST, NO_LIMIT, Row, Transaction
 from tlmau_store.records import Document, Event, Message, Outline
+
+_LARGE = 2**16
 
 
 def add(tx: Transaction, messages: Sequence[Message], documents: Sequence[Document]) -> None:
     tx.insert("messages", messages)
-    tx.insert("documents", documents)
+    insert_by_size(tx, "documents", documents, lambda one: one.content)
+
+
+def insert_by_size(
+    tx: Transaction,
+    table: str,
+    rows: Sequence[Row],
+    content_of: Callable[[Row], Sized | None],
+    conflict: str = "",
+) -> None:
+    """A large row gets a statement of its own: among others, PostgreSQL's would go as JSON."""
+    small = []
+    for row in rows:
+        if len(content_of(row) or "") < _LARGE:
+            small.append(row)
+            continue
+        columns, marks = ", ".join(row.__struct_fields__), ", ".join("?" * len(astuple(row)))
+        tx.execute(f"INSERT INTO {table} ({columns}) VALUES ({marks}) {conflict}", *astuple(row))
+    tx.insert(table, small, conflict)
+
+
+def copy_documents(tx: Transaction, source_id: int, message_id: int) -> None:
+    """Give a message another's body, which never leaves the database."""
+    sql = "INSERT INTO documents SELECT CAST(? AS BIGINT), position, media_type, name, content"
+    tx.execute(f"{sql} FROM documents WHERE message_id = ?", message_id, source_id)
 
 
 def get_many(tx: Transaction, ids: Iterable[int]) -> dict[int, Message]:

@@ -112,6 +112,7 @@ class Delivery(Record):
     converted: str | None = None
     changes: str | None = None
     passed_over: str | None = None
+    turn: str = ""
 
 
 class Change(Record):

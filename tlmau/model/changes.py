@@ -19,7 +19,7 @@ class Change:
     part: str
     how: str
     text: str | None = field(default=None, repr=False)
-    digest: str = field(init=False, repr=False)  # Recipients that share a change share its row.
+    digest: str = field(repr=False)  # Recipients that share a change share its row.
 
     @digest.default
     def _digest(self) -> str:

@@ -26,6 +26,7 @@ from tlmau.server.dialer import Dialer
 from tlmau.server.gate import http_gate, terminal_gate, within_open_files
 from tlmau.server.listeners import Listeners, context_for
 from tlmau.service import housekeeping
+from tlmau.service.heavy_deposits import HeavyDeposits
 from tlmau.service.operations import Operations
 from tlmau.service.retention import Purger
 from tlmau.service.work import Site
@@ -75,6 +76,7 @@ class Unit:
         self._purger = Purger(self._site, self._store)
         self._vitals = Vitals(time.time(), self._carriers.health, self._connections.__len__)
         self._workers: list[Worker] = [self._purger, Webhooks(self._operations, reactor)]
+        self._workers.append(HeavyDeposits(self._site, self._store))
         self._tasks: set[asyncio.Task[None]] = set()
         self._crash: BaseException | None = None
         self._reload_wanted = False

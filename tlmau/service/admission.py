@@ -112,7 +112,7 @@ def _take_from_drafts(work: Work, submission: Submission) -> None:
 
 
 def _row(submission: Submission, message_id: int, recipients: int, now: float) -> records.Message:
-    message, partner = submission.message, submission.partner
+    message, partner, source = submission.message, submission.partner, submission.body_of
     heading = plain.dumps(message)
     deadline, deferred = message.latest_delivery, message.flags.deferred_delivery
     limits = (deadline, message.content_indicator.expiry_time)
@@ -128,7 +128,7 @@ def _row(submission: Submission, message_id: int, recipients: int, now: float) -
         terminal=submission.terminal,
         session=submission.session,
         call_id=submission.call_id,
-        ipm_key=key,
+        ipm_key=key or submission.forwarding_key,
         digest=digest,
         submitted_at=now,
         priority=PRIORITIES.index(message.priority),
@@ -137,7 +137,7 @@ def _row(submission: Submission, message_id: int, recipients: int, now: float) -
         expires_at=min((limit.timestamp() for limit in limits if limit), default=None),
         subject=message.subject,
         conversion=message.conversion.value,
-        size=sum(len(part.content) for part in submission.body),
+        size=source.size if source else sum(len(part.content) for part in submission.body),
         heading=plain.dumps(evolve(message, latest_delivery=None)) if deadline else heading,
         open_deliveries=recipients,
         came_through=partner.backend if partner else None,
@@ -209,6 +209,9 @@ def _store(
                 delivery = enqueue(work, delivery)
             new.append(delivery)
     messages.add(tx, [row for _, row, _ in admitted], documents)
+    for submission, row, _ in admitted:
+        if submission.body_of:
+            messages.copy_documents(tx, submission.body_of.id, row.id)
     messages.record(tx, accepted)
     deliveries.add(tx, new, (row for _, row, _ in admitted))
 

@@ -5,23 +5,26 @@ it has answered RDEP, and until then its recipient stays open.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from attrs import evolve
 
-from tlmau.conversion.bodies import convert
-from tlmau.model.addresses import Channel
-from tlmau.model.message import TerminalType
+from tlmau.conversion.workers import LIGHT
 from tlmau.model.registration import Registration
 from tlmau.model.reports import Diagnostic, DiscardReason, Failure, Reason, Undeliverable
 from tlmau.model.states import DELIVERED, Ending, State
 from tlmau.service import incoming, receipts, stored
 from tlmau.service.forwarding import forward
+from tlmau.service.local_conversion import awaits_conversion, convert_texts, keep
+from tlmau.service.placing import LOCAL
 from tlmau.service.receipts import Arrival
 from tlmau.service.work import Work
 from tlmau.tapdu.tapdus import MessageType
-from tlmau.transfer.changes import record_changes
 from tlmau_store import Transaction, deliveries, mailbox, messages, terminals
 from tlmau_store.records import Delivery, Entry, Terminal
+
+_MOST_COPIED = 8 * 2**20  # Octets in one transaction, though one body always fits.
+_convert_light = lru_cache(4)(convert_texts)  # A message's recipients come one after another.
 
 REMOVED = Failure(
     Reason.UNABLE_TO_TRANSFER, Diagnostic.UNRECOGNIZED_OR_NAME, "the terminal has been removed"
@@ -80,12 +83,15 @@ def _deposit(work: Work, arrival: Arrival, terminal: Terminal) -> None:
     if row.deadline is not None and row.deadline <= tx.now:
         detail = "its latest delivery time has passed"
         raise Undeliverable(Diagnostic.MAXIMUM_TIME_EXPIRED, detail, Reason.TRANSFER_FAILURE)
-    if delivery.convert_to:  # Done again at output.
+    if _is_too_heavy(work, arrival, registration):
+        waiting = delivery.replace(backend=LOCAL, due_at=tx.now)
+        deliveries.set_aside_as_heavy(tx, [waiting], {row.id: row})
+        return
+    if awaits_conversion(delivery):
         body = stored.body_of(messages.documents(tx, [row.id])[row.id])
-        target, conversion = TerminalType(delivery.convert_to), arrival.message.conversion
-        if changes := convert(body, target, Channel.LOCAL, conversion)[1]:
-            (delivery,) = record_changes(tx, [(delivery, changes)])
-            arrival = evolve(arrival, delivery=delivery)
+        texts = _convert_light(body, delivery.convert_to, row.conversion)
+        (delivery,) = keep(tx, [delivery], texts)
+        arrival = evolve(arrival, delivery=delivery)
     if forward(work, arrival, registration):
         work.endings.append((delivery, DELIVERED))
         return
@@ -103,6 +109,20 @@ def _deposit(work: Work, arrival: Arrival, terminal: Terminal) -> None:
     deliveries.advance(tx, [waiting])
     if waiting.expires_at is not None and waiting.expires_at <= tx.now:
         expire_unfetched(work, [waiting])
+
+
+def _is_too_heavy(work: Work, arrival: Arrival, registration: Registration) -> bool:
+    """Say whether it must be left to `heavy_deposits`, so that this transaction stays short."""
+    size = arrival.row.size
+    if size <= LIGHT:
+        return False
+    if awaits_conversion(arrival.delivery):
+        return True
+    if registration.auto_forward:
+        if work.copied and work.copied + size > _MOST_COPIED:
+            return True
+        work.copied += size
+    return False
 
 
 def _obsoleted_by(tx: Transaction, arrival: Arrival) -> list[Entry]:

@@ -8,6 +8,7 @@ from contextlib import suppress
 
 from attrs import evolve
 
+from tlmau.conversion.workers import LIGHT
 from tlmau.model.addresses import Channel, is_foreign
 from tlmau.model.message import BodyType, Flags, Forwarding, Message, Recipient
 from tlmau.model.names import Descriptor, ORName, terminal_name
@@ -35,6 +36,11 @@ def forward(work: Work, arrival: Arrival, registration: Registration) -> bool:
     mark = (terminal, stored.ipm_key(chain[0], arrival.row.terminal) or "")
     if terminal in earlier or mark in work.forwarded:
         return False
+    key = None
+    if arrival.row.size > LIGHT:  # Its copies may be made in several transactions.
+        key = f"<forwarded {arrival.row.size}>{mark[1]}"
+        if messages.find_by_ipm(work.tx, terminal, key):
+            return False
     work.forwarded.add(mark)
     barred = frozenset(earlier | {terminal})
     targets = registration.auto_forward_recipients
@@ -57,9 +63,14 @@ def forward(work: Work, arrival: Arrival, registration: Registration) -> bool:
         body_types=(BodyType.MESSAGE,),
         forwarded=(*message.forwarded, hop),
     )
-    body = stored.body_of(messages.documents(work.tx, [arrival.row.id])[arrival.row.id])
     work.submissions.append(
-        Submission(terminal=terminal, message=forwarded, body=body, barred=barred)
+        Submission(
+            terminal=terminal,
+            message=forwarded,
+            body_of=arrival.row,
+            barred=barred,
+            forwarding_key=key,
+        )
     )
     if leaves:
         info = NonReceiptInfo(NonReceiptReason.AUTO_FORWARDED)

@@ -80,7 +80,7 @@ def explicit_receipt(
         type_of_receipt=ReceiptType.MANUAL,
     )
     row = row_for(work.tx, terminal, notice, ()).replace(call_id=call_id)
-    _submit(work.tx, row, (), address.value, backend)
+    _submit(work.tx, row, None, address.value, backend)
     return row
 
 
@@ -102,7 +102,7 @@ def acknowledge(tx: Transaction, arrival: Arrival) -> None:
         _notify(
             tx,
             arrival,
-            (),
+            None,
             notification_type=NotificationType.RECEIPT,
             time_of_receipt=moment(tx.now),
             type_of_receipt=ReceiptType.AUTOMATIC,
@@ -116,11 +116,10 @@ def report_non_receipt(
     if not any(entry.nrn_request or entry.rn_request for entry in arrival.entries):
         return
     returned = any(entry.return_request for entry in arrival.entries)
-    message_id = arrival.row.id
     _notify(
         tx,
         arrival,
-        stored.body_of(messages.documents(tx, [message_id])[message_id]) if returned else (),
+        arrival.row if returned else None,
         notification_type=NotificationType.NON_RECEIPT,
         non_receipt_info=info,
         comment=comment or None,
@@ -137,7 +136,9 @@ def discard(tx: Transaction, entries: Sequence[Entry], reason: DiscardReason) ->
         report_non_receipt(tx, arrival, NonReceiptInfo(NonReceiptReason.DISCARDED, reason))
 
 
-def _notify(tx: Transaction, arrival: Arrival, body: Sequence[Document], **elements: Any) -> None:
+def _notify(
+    tx: Transaction, arrival: Arrival, returned: records.Message | None, **elements: Any
+) -> None:
     sender, recipient = arrival.row.terminal, arrival.delivery.address
     partner = arrival.row.came_through if arrival.row.envelope else None
     if not (partner or terminals.existing(tx, [sender])):
@@ -160,7 +161,7 @@ def _notify(tx: Transaction, arrival: Arrival, body: Sequence[Document], **eleme
         **elements,
     )
     address = way_back(partner) + sender if partner else sender
-    _submit(tx, row_for(tx, recipient, notice, body), body, address, partner)
+    _submit(tx, row_for(tx, recipient, notice, ()), returned, address, partner)
 
 
 def _notice(tx: Transaction, sender: str, to: ORName, **elements: Any) -> ReceiptStatusNotice:
@@ -189,10 +190,16 @@ def put_in_mailbox(tx: Transaction, row: records.Message, terminal: str) -> None
 
 
 def _submit(
-    tx: Transaction, row: records.Message, body: Sequence[Document], to: str, partner: str | None
+    tx: Transaction,
+    row: records.Message,
+    returned: records.Message | None,
+    to: str,
+    partner: str | None,
 ) -> None:
-    row = row.replace(open_deliveries=1 if partner else 0)
-    messages.add(tx, [row], stored.body_rows(row.id, body))
+    row = row.replace(open_deliveries=1 if partner else 0, size=returned.size if returned else 0)
+    messages.add(tx, [row], ())
+    if returned:
+        messages.copy_documents(tx, returned.id, row.id)
     messages.record(tx, [Event(row.id, None, tx.now, "accepted")])
     if partner:
         deliveries.add(tx, [delivery_row(tx, row, to, partner)], [row])

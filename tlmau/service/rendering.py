@@ -1,13 +1,11 @@
 """Make the TAPDU that a mailbox entry stands for: a DELIVER, or one of the two notices."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 import attrs
 from attrs import evolve, frozen
 
-from tlmau.conversion.bodies import convert, in_t61_where_possible
-from tlmau.model.addresses import Channel
+from tlmau.conversion.bodies import in_t61_where_possible
 from tlmau.model.changes import Change, in_turn
 from tlmau.model.message import (
     Conversion,
@@ -16,13 +14,13 @@ from tlmau.model.message import (
     Message,
     Recipient,
     ReportRequest,
-    TerminalType,
 )
 from tlmau.model.names import terminal_name
-from tlmau.model.reports import NotificationType, Undeliverable
+from tlmau.model.reports import NotificationType
 from tlmau.model.states import SUCCESSES
 from tlmau.service import stored
 from tlmau.service.conversions import asked_types, converted_types, note_on, original_types
+from tlmau.service.local_conversion import as_converted
 from tlmau.service.work import Kind, moment
 from tlmau.tapdu import plain, tapdus
 from tlmau.tapdu.names import read_name
@@ -120,11 +118,7 @@ def _deliver(
         written = terminal_name(entry.terminal)
     prohibited = message.conversion is not Conversion.ALLOWED
     original = original_types(body) if prohibited or delivery.convert_to else ()
-    changes: tuple[Change, ...] = ()
-    if delivery.convert_to:
-        target = TerminalType(delivery.convert_to)
-        with suppress(Undeliverable):  # An earlier release took it. It then goes as it is.
-            body, changes = convert(body, target, Channel.LOCAL, message.conversion)
+    body, changes = as_converted(tx, delivery, body, message.conversion)
     disclosed = not message.flags.no_disclosure
     cc_start, bcc_start = len(message.to), len(message.to) + len(message.cc)
     open_list = enumerate(message.to + message.cc) if disclosed else ()

@@ -30,11 +30,11 @@ def report(tx: Transaction, message_id: int, ended: Sequence[Delivery]) -> None:
     if not (ended and envelope and subject.came_through):
         return
     verdict = verdict_on(subject, envelope, ended)
-    body = stored.body_of(
-        messages.documents(tx, [message_id])[message_id] if verdict.returned else ()
-    )
-    row = message_row(tx, Kind.REPORT, subject.terminal, subject.priority, verdict, body)
-    messages.add(tx, [row], stored.body_rows(row.id, body))
+    row = message_row(tx, Kind.REPORT, subject.terminal, subject.priority, verdict, ())
+    row = row.replace(size=subject.size if verdict.returned else 0)
+    messages.add(tx, [row], ())
+    if verdict.returned:
+        messages.copy_documents(tx, message_id, row.id)
     messages.record(tx, [Event(row.id, None, tx.now, "accepted", f"on {subject.submission_id}")])
     address = way_back(subject.came_through) + subject.terminal
     deliveries.add(tx, [delivery_row(tx, row, address, subject.came_through)], [row])

@@ -19,7 +19,7 @@ from tlmau.model.reports import Failure
 from tlmau.model.states import Ending, State
 from tlmau.model.transfers import Envelope
 from tlmau.transfer.routes import Router
-from tlmau_store import Transaction
+from tlmau_store import Transaction, records
 from tlmau_store.records import Delivery
 
 PRIORITIES = (Priority.URGENT, Priority.NORMAL, Priority.NON_URGENT)  # By their stored number.
@@ -76,6 +76,7 @@ class Submission:
     terminal: str
     message: Message
     body: tuple[Document, ...] = ()
+    body_of: records.Message | None = None  # In place of `body`: the store copies this one's.
     options: Pairs = ()
     recipient_options: tuple[Pairs, ...] = ()  # For each of the message's recipients, or none.
     intake: Intake | None = None
@@ -87,6 +88,7 @@ class Submission:
     broken_off: bool = False  # Recovery-3 has taken part of the body for the whole.
     paced: bool = False  # It counts against limits.rate, unless it is a repeat.
     barred: frozenset[str] = frozenset()  # Terminals that have forwarded this body already.
+    forwarding_key: str | None = None  # Stored as its `ipm_key`, to tell that it was forwarded.
 
     @property
     def is_refusable(self) -> bool:
@@ -102,6 +104,7 @@ class Work:
     arrivals: list[Delivery] = field(factory=list)
     endings: list[tuple[Delivery, Ending]] = field(factory=list)
     forwarded: set[tuple[str, str]] = field(factory=set)  # By whom, and the first IPM's key.
+    copied: int = 0  # Octets of the large bodies that it forwards.
 
     def fail(self, delivery: Delivery, failure: Failure) -> None:
         self.endings.append((delivery, Ending(State.FAILED, failure)))

@@ -18,6 +18,23 @@ STORE_RETRY_SECONDS = 1
 _LOOK_FOR_TURN_SECONDS = 0.05
 
 
+class Stopped(Exception):
+    """The work was given up, since its loop is to stop."""
+
+
+async def unless_stopped(stopping: asyncio.Event, work: Awaitable[T]) -> T:
+    """Return what `work` does, or cancel it and raise Stopped."""
+    task, stop = asyncio.ensure_future(work), asyncio.create_task(stopping.wait())
+    try:
+        await asyncio.wait((task, stop), return_when=asyncio.FIRST_COMPLETED)
+        if not task.done():
+            raise Stopped
+        return task.result()
+    finally:
+        task.cancel()
+        stop.cancel()
+
+
 async def wait_for(event: asyncio.Event, seconds: float | None) -> None:
     """Return when `event` is set, or after so long."""
     with suppress(TimeoutError):

@@ -1,0 +1,85 @@
+"""Explicit conversion for local terminals: it is made once, before the deposit, and kept.
+
+The texts that changed are in the table `changes`. A delivery's own `changes` is NULL until it has
+been converted, and empty if nothing changed.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from attrs import evolve, frozen
+
+from tlmau.conversion.bodies import Converted, convert
+from tlmau.conversion.text import text_part
+from tlmau.model.addresses import Channel
+from tlmau.model.changes import Change
+from tlmau.model.message import Conversion, Document, TerminalType
+from tlmau.model.reports import Undeliverable
+from tlmau.transfer.changes import record_changes
+from tlmau_store import Transaction, changes, deliveries, records
+from tlmau_store.records import Delivery
+
+_COMPOSED = "had its accents composed"  # That loses nothing, so no delivery names it as a change.
+
+
+@frozen
+class Texts:
+    """The documents that a conversion has made different."""
+
+    changes: tuple[Change, ...]
+    composed: tuple[Change, ...]
+
+
+def awaits_conversion(delivery: Delivery) -> bool:
+    return bool(delivery.convert_to) and delivery.changes is None
+
+
+def convert_texts(body: tuple[Document, ...], target: str, conversion: str) -> Texts:
+    """Raise Undeliverable if it can't be done."""
+    converted, made = convert(body, TerminalType(target), Channel.LOCAL, Conversion(conversion))
+    changed = {change.part for change in made}
+    composed = tuple(
+        Change(part, _COMPOSED, after.text)
+        for place, (before, after) in enumerate(zip(body, converted, strict=True))
+        if (part := text_part(place, len(body))) not in changed and after != before
+    )
+    return Texts(made, composed)
+
+
+def keep(tx: Transaction, rows: Sequence[Delivery], texts: Texts) -> list[Delivery]:
+    """Record the conversion for deliveries of one message, and return them as they now stand."""
+    message_id = rows[0].message_id
+    changes.add(
+        tx,
+        [
+            records.Change(message_id, one.part, one.part, one.how, one.text)
+            for one in texts.composed
+        ],
+    )
+    if texts.changes:
+        return record_changes(tx, [(row, texts.changes) for row in rows])
+    unchanged = [row.replace(changes="") for row in rows]
+    deliveries.save_changes(tx, unchanged)
+    return unchanged
+
+
+def as_converted(
+    tx: Transaction, delivery: Delivery, body: tuple[Document, ...], conversion: Conversion
+) -> Converted:
+    """Return a deposited message's body as its recipient gets it, and what was changed."""
+    if not delivery.convert_to:
+        return body, ()
+    if delivery.changes is None:  # It was deposited in the first format, which kept no texts.
+        with suppress(Undeliverable):  # It then goes as it is.
+            return convert(body, TerminalType(delivery.convert_to), Channel.LOCAL, conversion)
+        return body, ()
+    parts = [text_part(place, len(body)) for place in range(len(body))]
+    made = changes.with_digests(tx, delivery.message_id, delivery.changes.split())
+    unchanged = set(parts).difference(row.part for row in made)
+    composed = changes.with_digests(tx, delivery.message_id, list(unchanged))
+    texts = {row.part: row.text or "" for row in (*made, *composed)}
+    converted = tuple(
+        evolve(document, content=texts[part].encode()) if part in texts else document
+        for part, document in zip(parts, body, strict=True)
+    )
+    return converted, tuple(Change(row.part, row.how, row.text, row.digest) for row in made)
