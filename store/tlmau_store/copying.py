@@ -7,6 +7,8 @@ from contextlib import closing
 from pathlib import Path
 
 from tlmau_store.engine import StoreError
+from tlmau_store.locks import refuse_another_name
+from tlmau_store.modes import sync
 from tlmau_store.opening import Location, describe, open_database
 from tlmau_store.sqlite import translating_errors
 from tlmau_store.tables import Progress, replace_all
@@ -34,14 +36,6 @@ def copy_store(source: Location, target: Path, progress: Progress) -> None:
             partial.unlink(missing_ok=True)
 
 
-def sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
 def _copy_rows(url: str, target: Path, progress: Progress) -> None:
     with (
         closing(open_database(url)) as original,
@@ -53,6 +47,7 @@ def _copy_rows(url: str, target: Path, progress: Progress) -> None:
 
 
 def _copy(source: Path, target: Path, progress: Progress) -> None:
+    refuse_another_name(source)
     address = f"{source.absolute().as_uri()}?mode=ro"
     with (
         closing(sqlite3.connect(address, uri=True, timeout=10, isolation_level=None)) as original,

@@ -1,29 +1,22 @@
-"""The one node that a SQLite store has. A lock file keeps a second out, and every job is its."""
+"""The one node that a SQLite store has. Its locks keep a second out, and every job is its."""
 
 import asyncio
-import fcntl
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import TextIO
 
-from tlmau_store.engine import CHANGED_OUTSIDE, Clock, Database, Node, StoreError, Topic
-from tlmau_store.modes import make_file, make_folder
+from tlmau_store.engine import CHANGED_OUTSIDE, Clock, Database, Node, Topic
+from tlmau_store.locks import as_the_unit
 from tlmau_store.sqlite import SqliteDatabase, translating_errors
 
 
-def locked(path: Path) -> TextIO:
-    """Return a file that keeps other units off this store until it is closed."""
-    with translating_errors(path):
-        make_folder(path.parent)
-        make_file(lock := Path(f"{path.resolve()}.lock"))
-        file = lock.open("a")
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            file.close()
-            raise StoreError(f"another unit is running on {path}: stop it first") from None
-    return file
+@contextmanager
+def locked(path: Path, create: bool = False) -> Iterator[None]:
+    """Keep other units off this store."""
+    with ExitStack() as locks:
+        with translating_errors(path):
+            locks.enter_context(as_the_unit(path, create))
+        yield
 
 
 class LoneNode(Node):
@@ -37,7 +30,7 @@ class LoneNode(Node):
         self._publish = publish
         self._seen_version: int | None = None
         with ExitStack() as files:
-            files.enter_context(locked(path))  # First, so as not to migrate under a running unit.
+            files.enter_context(locked(path, create=True))  # First, so as to migrate under no unit.
             self.writer = files.enter_context(closing(SqliteDatabase(path, clock, is_locked=True)))
             self._files = files.pop_all()
 

@@ -25,6 +25,14 @@ def make_folder(path: Path, mode: int = PRIVATE_FOLDER) -> None:
         path.chmod(mode | path.stat().st_mode & stat.S_ISGID)  # That bit hands a group down.
 
 
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
 def make_file(path: Path) -> None:
     """An existing file is never opened: closing it would drop SQLite's locks on it."""
     with suppress(FileExistsError):

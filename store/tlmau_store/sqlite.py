@@ -1,10 +1,12 @@
 """One connection to the SQLite file, with blocking transactions.
 
 A commit returns only when it is synced. Whatever SQLite refuses becomes a StoreError.
+
+Up to 3.51.2, SQLite loses pages if one connection's commit restarts the WAL just as another's
+checkpoint begins. So no checkpoint is automatic, and `_checkpoint` keeps all writers out. The only
+other one is SQLite's own as the last connection closes, which has the file to itself.
 """
 
-import fcntl
-import os
 import sqlite3
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -18,6 +20,7 @@ import sqlite_utils
 
 from tlmau_store import schema
 from tlmau_store.engine import Clock, Database, Record, StoreError, Transaction
+from tlmau_store.locks import refuse_another_name, without_a_unit
 from tlmau_store.modes import make_file, make_folder
 from tlmau_store.sqlite_rows import insertions, revisions
 
@@ -26,6 +29,8 @@ _OLDEST_SQLITE = (3, 35)
 _BUSY_SECONDS = 10
 # SQLite's own waits grow to 100 ms, and would miss the short gaps that a busy unit leaves.
 _LOCK_POLL_SECONDS = 0.001
+# A WAL that starts again is cut back to this, so a longer file is one that needs a checkpoint.
+_USUAL_WAL = 4 * 2**20
 _WAL_LIMIT = 16 * 2**20
 _ADVICE_BY_CODE = {
     sqlite3.SQLITE_BUSY: "end the other program's transaction, and try again",
@@ -52,21 +57,6 @@ def translating_errors(path: Path) -> Iterator[None]:
 
 def _code(error: sqlite3.Error) -> int:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF
-
-
-@contextmanager
-def _without_a_unit(path: Path) -> Iterator[None]:
-    """Share the unit's lock with other commands, so that none migrates under a running unit."""
-    descriptor = os.open(f"{path.resolve()}.lock", os.O_RDONLY | os.O_CREAT, 0o600)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError:
-            problem = "which this tlmau would have to migrate: restart the unit with this tlmau"
-            raise StoreError(f"an older unit is running on {path}, {problem}") from None
-        yield
-    finally:
-        os.close(descriptor)
 
 
 class SqliteTransaction(Transaction):
@@ -123,12 +113,16 @@ class SqliteDatabase(Database):
     def __init__(self, path: Path, clock: Clock | None = None, is_locked: bool = False) -> None:
         self.path = path
         self._clock = clock or time.time
+        self._guard: sqlite3.Connection | None = None
         self._busy_timeout: float = _BUSY_SECONDS
         if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
             raise StoreError(f"SQLite {sqlite3.sqlite_version} is too old: 3.35 is needed")
         with translating_errors(path):
             make_folder(path.parent)
             make_file(path)  # SQLite gives the WAL and its index the same mode.
+            refuse_another_name(path)
+            self._wal = Path(f"{path.resolve()}-wal")
+            self._address = path.resolve().as_uri()
             connection = sqlite3.connect(
                 path,
                 timeout=_BUSY_SECONDS,
@@ -146,14 +140,14 @@ class SqliteDatabase(Database):
     def _close_untouched(self) -> None:
         """The last connection to close folds the WAL into the file, unless it is read-only."""
         with suppress(OSError, sqlite3.Error):
-            if Path(f"{self.path.resolve()}-wal").stat().st_size:
-                address = f"{self.path.resolve().as_uri()}?mode=ro"
-                with closing(sqlite3.connect(address, uri=True)) as last:
+            if self._wal.stat().st_size:
+                with closing(sqlite3.connect(f"{self._address}?mode=ro", uri=True)) as last:
                     last.execute("PRAGMA user_version").fetchall()
                     self.close()
         self.close()
 
     def _prepare(self, is_locked: bool) -> None:
+        self._db.execute("PRAGMA wal_autocheckpoint = 0")
         with self.reading():
             version = self._checked_version()
         if version == 0:  # It lets a purge give space back, and can be chosen for a new file only.
@@ -163,9 +157,9 @@ class SqliteDatabase(Database):
         self._db.execute("PRAGMA synchronous = FULL")
         self._db.execute("PRAGMA fullfsync = ON")  # A plain fsync on macOS stops at the cache.
         self._db.execute("PRAGMA temp_store = MEMORY")  # Or each large statement makes a file.
-        self._db.execute(f"PRAGMA journal_size_limit = {_WAL_LIMIT}")
+        self._db.execute(f"PRAGMA journal_size_limit = {_USUAL_WAL}")
         if version < len(schema.MIGRATIONS):
-            alone = nullcontext() if is_locked or version == 0 else _without_a_unit(self.path)
+            alone = nullcontext() if is_locked or version == 0 else without_a_unit(self.path)
             with alone, self.writing() as tx:
                 self._checked_version()  # A newer tlmau may have come in between.
                 self._migrate(tx)
@@ -199,18 +193,41 @@ class SqliteDatabase(Database):
     def shrink_files(self) -> None:
         """Give back what a purge freed, and a WAL that grew behind a long reader."""
         with translating_errors(self.path):
-            if Path(f"{self.path.resolve()}-wal").stat().st_size > _WAL_LIMIT:
-                self._set_busy_timeout(0)
-                self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+            if self._wal.stat().st_size > _WAL_LIMIT:
+                # TRUNCATE goes on without the write lock if that is taken. A commit cuts it safely.
+                if self._checkpoint():
+                    self._set_busy_timeout(0)
+                    self._db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
             elif self.path.stat().st_size > self._pragma("page_count") * self._pragma("page_size"):
-                # Only a checkpoint cuts the file, and a quiet unit may make none for days.
-                self._db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+                self._checkpoint()  # Only that cuts the file, and a quiet unit makes none for days.
+
+    def _checkpoint(self) -> bool:
+        """Say whether all of the WAL is now in the file. Do nothing while another is writing.
+
+        A connection can't checkpoint within a transaction, so a second one holds the write lock.
+        """
+        self._guard = self._guard or sqlite3.connect(
+            f"{self._address}?mode=rw", uri=True, timeout=0, check_same_thread=False
+        )
+        try:
+            self._guard.execute("BEGIN IMMEDIATE")
+            ((busy, frames, copied),) = self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+        except sqlite3.OperationalError as error:
+            if _code(error) != sqlite3.SQLITE_BUSY:
+                raise
+            return False
+        finally:
+            self._guard.rollback()
+        return not busy and frames == copied
 
     @contextmanager
     def writing(self, alone: bool = True) -> Iterator[Transaction]:
         with translating_errors(self.path):
             self._when_unlocked(lambda: self._db.conn.execute("BEGIN IMMEDIATE"))
             yield from self._until_committed()
+        with suppress(OSError, sqlite3.Error):  # The commit stands, and the next one tries again.
+            if self._wal.stat().st_size > _USUAL_WAL:
+                self._checkpoint()
 
     @contextmanager
     def reading(self) -> Iterator[Transaction]:
@@ -247,4 +264,6 @@ class SqliteDatabase(Database):
         self._db.conn.interrupt()
 
     def close(self) -> None:
+        if self._guard:
+            self._guard.close()
         self._db.close()

@@ -16,8 +16,9 @@ from tlmau.model.states import State
 from tlmau.service.work import Site
 from tlmau.transfer.routes import Router
 from tlmau_store import Database, Transaction, admins, audit, describe, nodes, open_database
-from tlmau_store.copying import copy_store, sync
+from tlmau_store.copying import copy_store
 from tlmau_store.lone import locked
+from tlmau_store.modes import sync
 from tlmau_store.sqlite import SqliteDatabase, translating_errors
 from tlmau_store.tables import Progress, is_in_use, replace_all
 
