@@ -87,8 +87,10 @@ class FtpConnection:
         self._ca_file = ca_file
         self._control = _Control(encoding="latin-1")
         self._lacks: set[str] = set()  # Commands that this server doesn't know.
+        self._account = ("", "")
 
     async def open(self, user: str, password: str) -> None:
+        self._account = (user, password)
         async with self._exchange("logging on", user, password):
             tls = _tls_context(self._ca_file) if uses_tls(self._url.geturl()) else None
             if self._url.port == IMPLICIT_TLS_PORT:
@@ -103,6 +105,11 @@ class FtpConnection:
             await self._command("TYPE I")
             if folder := unquote(self._url.path.strip("/"), "latin-1"):
                 await self._command(f"CWD {folder}")
+
+    async def reopen(self) -> None:
+        self.close()
+        self._control = _Control(encoding="latin-1")
+        await self.open(*self._account)
 
     def close(self) -> None:
         with suppress(ConnectionError):  # It never connected.

@@ -1,4 +1,4 @@
-"""TLS for the HTTP client: whom to trust, what to show, and whether a failure came before it."""
+"""TLS for the connections that the unit opens: whom to trust, what to show, and when it is up."""
 
 import re
 from pathlib import Path
@@ -8,15 +8,31 @@ from attrs import frozen
 from OpenSSL import SSL
 from service_identity import CertificateError, VerificationError
 from twisted.internet import ssl
+from twisted.internet.defer import Deferred
+from twisted.internet.endpoints import wrapClientTLS
+from twisted.internet.interfaces import IHandshakeListener
+from twisted.internet.protocol import Factory, Protocol, connectionDone
+from twisted.python.failure import Failure
 from twisted.web.iweb import IPolicyForHTTPS
 from zope.interface import implementer
 
 _ssl: Any = ssl  # Most of it has no annotations.
 
 _CERTIFICATE = re.compile(rb"-----BEGIN CERTIFICATE.+?END CERTIFICATE-----", re.DOTALL)
-_HANDSHAKE = re.compile(
-    r"[a-z0-9 ]*(certificate|handshake|unknown ca|version|record layer|packet length)[a-z ]*"
+# OpenSSL's names for the alerts with which a server turns down a client's certificate.
+_CERTIFICATE_ALERTS = (
+    "alert bad certificate",
+    "alert unsupported certificate",
+    "alert certificate revoked",
+    "alert certificate expired",
+    "alert certificate unknown",
+    "alert certificate required",
+    "alert unknown ca",
 )
+
+
+class NoTls(Exception):
+    """The handshake failed, so the server has read nothing. The text says why."""
 
 
 @frozen
@@ -51,14 +67,63 @@ class TlsPolicy:
         return self._by_host[hostname]
 
 
-def handshake_failure(error: Exception) -> str | None:
-    """Return why TLS never began, in which case the server has read nothing."""
-    for reason in getattr(error, "reasons", ()):
-        if isinstance(reason.value, VerificationError | CertificateError):
-            return "its certificate is for another host"
-        if isinstance(reason.value, SSL.Error) and (found := _HANDSHAKE.search(str(reason.value))):
-            return found[0]
-    return None
+class SecuredEndpoint:
+    """Connects only once the handshake is over. Twisted's own takes writes before that."""
+
+    def __init__(self, options: Any, plain: Any) -> None:
+        self._endpoint: Any = wrapClientTLS(options, plain)
+
+    def connect(self, factory: Any) -> Deferred[Any]:
+        connecting: Deferred[Any] = self._endpoint.connect(
+            Factory.forProtocol(lambda: _Handshake(factory))
+        )
+        return connecting.addCallback(lambda handshake: handshake.finished)
+
+
+@implementer(IHandshakeListener)
+class _Handshake(Protocol):
+    """Stands in front of the real protocol, which it makes when TLS is up."""
+
+    def __init__(self, factory: Any) -> None:
+        self.finished: Deferred[Any] = Deferred(lambda _: self._abandon())
+        self._factory = factory
+        self._protocol: Any = None
+        self._awaits_verdict = False
+
+    def handshakeCompleted(self) -> None:
+        transport: Any = self.transport
+        # In TLS 1.3 the server judges our certificate after our side of the handshake has ended.
+        self._awaits_verdict = transport.getHandle().get_protocol_version_name() == "TLSv1.3"
+        self._protocol = self._factory.buildProtocol(transport.getPeer())
+        self._protocol.makeConnection(transport)
+        self.finished.callback(self._protocol)
+
+    def dataReceived(self, data: bytes) -> None:
+        self._awaits_verdict = False
+        self._protocol.dataReceived(data)
+
+    def connectionLost(self, reason: Failure = connectionDone) -> None:
+        why = _why(reason.value)
+        if self._protocol is not None:
+            if self._awaits_verdict and why.endswith(_CERTIFICATE_ALERTS):
+                reason = Failure(NoTls(why))  # type: ignore[no-untyped-call]
+            self._protocol.connectionLost(reason)
+        elif not self.finished.called:
+            self.finished.errback(NoTls(why))
+
+    def _abandon(self) -> None:
+        transport: Any = self.transport
+        transport.abortConnection()
+
+
+def _why(error: BaseException | None) -> str:
+    if isinstance(error, VerificationError | CertificateError):
+        return "its certificate is for another host"
+    if isinstance(error, SSL.Error):
+        match error.args:
+            case ([(_, _, str(reason)), *_],):
+                return reason
+    return "the connection closed during the handshake"
 
 
 def _read(path: Path) -> list[Any]:

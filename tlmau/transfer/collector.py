@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator, Callable, Sequence
 import structlog
 
 from tlmau.backends.base import Backend, ProviderError, Report
+from tlmau.backends.polling import PartlyFailed
 from tlmau.model.incoming import Incoming
 from tlmau.model.transfers import Relayed
 from tlmau.transfer.health import Health
@@ -50,37 +51,52 @@ class Collector:
         self._poll_every = queue.settings.poll_every
         self._health = health
         self._polls = 0
+        self._missed_age = 0.0  # How far back the polls that failures have cost would have asked.
         self._stopping = asyncio.Event()
 
     async def run(self) -> None:
-        failures = 0
+        setbacks = 0  # Polls in a row of which no part worked.
+        is_failing = False
         async for _ in turns(self._store, f"polling {self._name}", self._stopping):
-            try:
-                await self._backend.collect(self)
-            except (ProviderError, StoreError) as error:
-                failures += 1
-                self._health.note(time.time(), polling_problem=str(error))
-                if failures == 1:
-                    log.warning("poll_failed", backend=self._name, reason=str(error))
-            except Exception:
-                failures += 1
-                self._health.note(time.time(), polling_problem="the back end crashed")
-                log.exception("backend_crashed", backend=self._name)
-            else:
-                if failures:
-                    self._health.note(time.time(), polling_problem=None)
-                    log.info("poll_recovered", backend=self._name)
-                failures = 0
-                self._polls += 1
-            delay = backoff(self._poll_every, failures) if failures else self._poll_every
+            started = time.monotonic()
+            error = await self._poll(is_failing)
+            is_failing = error is not None
+            setbacks = setbacks + 1 if error and not isinstance(error, PartlyFailed) else 0
+            delay = backoff(self._poll_every, setbacks) if setbacks else self._poll_every
+            lasted = time.monotonic() - started + delay
+            self._count(max(1, int(lasted / self._poll_every)) if error else 1, not setbacks)
             await wait_for(self._stopping, delay)
+
+    async def _poll(self, was_failing: bool) -> Exception | None:
+        try:
+            await self._backend.collect(self)
+        except (ProviderError, StoreError) as error:
+            self._health.note(time.time(), polling_problem=str(error))
+            if not was_failing:
+                log.warning("poll_failed", backend=self._name, reason=str(error))
+            return error
+        except Exception as error:
+            self._health.note(time.time(), polling_problem="the back end crashed")
+            log.exception("backend_crashed", backend=self._name)
+            return error
+        if was_failing:
+            self._health.note(time.time(), polling_problem=None)
+            log.info("poll_recovered", backend=self._name)
+        return None
+
+    def _count(self, polls: int, has_asked: bool) -> None:
+        """A failure takes the time of several polls. The next one asks for what they would have."""
+        missed = range(self._polls + has_asked, self._polls + polls)[:_LONGEST_STRIDE]
+        ages = [oldest_polled(poll, self._poll_every) for poll in missed]
+        self._missed_age = max([*ages, 0 if has_asked else self._missed_age])
+        self._polls += polls
 
     def stop(self) -> None:
         """End after the exchange in hand: a provider may give each report only once."""
         self._stopping.set()
 
     async def awaited(self) -> AsyncIterator[list[str]]:
-        age, after = oldest_polled(self._polls, self._poll_every), ""
+        age, after = max(oldest_polled(self._polls, self._poll_every), self._missed_age), ""
         while not self._stopping.is_set():
             page = await self._store.read(reports.awaited_references, self._name, age, after, _PAGE)
             if not page:

@@ -97,7 +97,7 @@ def test_a_callback_that_overtakes_the_reply_is_not_undone_by_it(rig):
 
 @pytest.mark.parametrize("fault", ["http-500", "http-503"])
 def test_what_hermess_turns_away_is_tried_again(rig, fault):
-    hermess = bank(rig)
+    hermess = bank(rig, **({"safe_to_repeat": [500]} if fault == "http-500" else {}))
     hermess.switches.fault = fault
     push(rig, request())
     eventually(lambda: rig.logged("backend_paused"))

@@ -19,7 +19,8 @@ from tlmau.backends.base import Job, Outcome, Staging
 from tlmau.backends.hermess import wire
 from tlmau.backends.hermess.failover import Step, load_failover
 from tlmau.backends.hermess.settings import HermessSettings
-from tlmau.backends.http import HttpClient
+from tlmau.backends.http import HttpClient, Reply, is_turned_away
+from tlmau.backends.markup import charset_in, self_contained
 from tlmau.backends.tls import Trust
 from tlmau.conversion import alphabets, gsm
 from tlmau.conversion.text import Fitted, fit, with_lf
@@ -33,7 +34,6 @@ log = structlog.get_logger()
 _MOST_POLLS_AT_ONCE = 200
 _LEAST_PATIENCE = 2
 _BLAME_THE_MESSAGE = (400, 413, 422)
-_FROM_A_PROXY = (502, 504)  # Hermess may have had the request all the same.
 
 
 @frozen
@@ -69,7 +69,7 @@ class HermessBackend(base.Backend):
         previous = None
         for _ in range(_MOST_POLLS_AT_ONCE if self.gives_reports else 0):
             try:
-                statuses = wire.read_statuses(await self._reports.get())
+                statuses = wire.read_statuses(_xml_of(await self._reports.get()))
             except ValueError as error:
                 raise base.ProviderError(f"Hermess's reports can't be read: {error}") from None
             if not statuses or statuses == previous:
@@ -121,14 +121,14 @@ class HermessBackend(base.Backend):
 
     async def _post(self, client: HttpClient, request: _Request, job: Job) -> Outcome:
         try:
-            status, reply = await client.exchange(request.body, wire.CONTENT_TYPE, repeatable=False)
+            reply = await client.exchange(request.body, wire.CONTENT_TYPE, repeatable=False)
         except base.LostReply as error:
             return base.Unknown(str(error))
         except base.ProviderError as error:
             return base.Unavailable(str(error))
-        if not 200 <= status < 300:
-            return _after_http_error(status)
-        setback = wire.read_reply(reply)
+        if not 200 <= reply.status < 300:
+            return _after_http_error(reply.status, self._settings.safe_to_repeat)
+        setback = wire.read_reply(_xml_of(reply))
         if setback is None:
             return base.Accepted()
         returned = give_back(evolve(setback, operator=setback.operator or request.operator))
@@ -212,11 +212,19 @@ def give_back(setback: wire.Setback) -> base.Returned:
     return base.Returned(reason, memo=json.dumps(astuple(setback), separators=(",", ":")))
 
 
-def _after_http_error(status: int) -> Outcome:
+def _xml_of(reply: Reply) -> bytes:
+    try:
+        return self_contained(reply.body, charset_in(reply.content_type))
+    except ValueError:  # Hermess says it only once, and its codes are ASCII.
+        return reply.body
+
+
+def _after_http_error(status: int, safe_to_repeat: Sequence[int]) -> Outcome:
     reason = f"Hermess answered HTTP {status}"
     if status in _BLAME_THE_MESSAGE:
         return base.Refused(_failure(Diagnostic.INVALID_ARGUMENTS, reason))
-    return base.Unknown(reason) if status in _FROM_A_PROXY else base.Unavailable(reason)
+    is_unsent = is_turned_away(status) or status in safe_to_repeat
+    return base.Unavailable(reason) if is_unsent else base.Unknown(reason)
 
 
 def _failure(diagnostic: Diagnostic, detail: str) -> Failure:

@@ -54,6 +54,7 @@ class HermessSettings(BackendSettings):
     routes_file: Path | None = None
     billing: tuple[Billing, ...] = (Billing(id_fp="1", id_cat="9"),)
     delivered_states: tuple[str, ...] = ("consegnato", "delivered", "delivrd", "ok")
+    safe_to_repeat: tuple[int, ...] = ()
     resend_mandatory: bool = True
     resend_after: Seconds | None = None
     unconfirmed_after: Seconds | None = None
@@ -73,6 +74,8 @@ class HermessSettings(BackendSettings):
         for key in ("send_url", "mandatory_url", "reports_url"):
             check_url(getattr(self, key), "http", "https", key=key)
         _check_fields(self, *sorted(self.OPTIONS - {"mandatory"}), "application")
+        if not all(300 <= status < 600 for status in self.safe_to_repeat):
+            raise SettingError("safe_to_repeat", "must list HTTP statuses from 300 to 599")
 
     def check_files(self) -> None:
         check_authorities(self.ca_file)

@@ -12,13 +12,14 @@ from contextlib import suppress
 import structlog
 from attrs import define
 
-from tlmau.backends.base import Desk, Report, Surroundings
+from tlmau.backends.base import Desk, ProviderError, Report, Surroundings
 from tlmau.backends.ftp import FtpConnection, FtpRefusal
 from tlmau.backends.ftp_listings import Stamp
 from tlmau.backends.intime import statuses, wire
 from tlmau.backends.intime.names import ERROR, READY, staged_at
 from tlmau.backends.intime.settings import InTimeSettings
 from tlmau.backends.markup import read_text
+from tlmau.backends.polling import PartlyFailed
 
 log = structlog.get_logger()
 
@@ -65,26 +66,34 @@ class Folders:
         self._keep = max(_INTIME_NEEDS, settings.report_within) + _SPARE
         self._seen: dict[str, dict[str, _Sighting]] = {"failed": {}, "delivered": {}, "sent": {}}
         self._unlisted = {"delivered"}  # It is an optional extra, so its lack is no news.
-
-    async def read(self, ftp: FtpConnection, desk: Desk) -> None:
-        takers = {
+        self._takers = {
             "failed": self._take_failed,
             "delivered": self._take_delivered,
             "sent": self._take_sent,
         }
-        for folder, take in takers.items():
-            for name, sighting in self._due(folder, await self._listing(ftp, folder)):
-                path = f"{folder}/{name}"
-                try:
-                    await take(ftp, desk, path, sighting)
-                except (FtpRefusal, ValueError) as error:
-                    # The first time, InTime may be writing it, or may have moved it on.
-                    if sighting.read_before and not sighting.logged:
-                        sighting.logged = True
-                        self._warn("file_unreadable", path, str(error))
-                finally:  # Even one that breaks the connection then lets the others go first.
-                    sighting.read_at_age = self._clock() - sighting.since
-        await self._clear_sent(ftp)
+
+    async def read(self, ftp: FtpConnection, desk: Desk) -> None:
+        for done, folder in enumerate(list(self._takers)):
+            try:
+                await self._read_folder(ftp, desk, folder)
+            except ProviderError as error:  # The connection is gone. Next time, this one goes last.
+                self._takers[folder] = self._takers.pop(folder)
+                raise (PartlyFailed(str(error)) if done else error) from None
+
+    async def _read_folder(self, ftp: FtpConnection, desk: Desk, folder: str) -> None:
+        for name, sighting in self._due(folder, await self._listing(ftp, folder)):
+            path = f"{folder}/{name}"
+            try:
+                await self._takers[folder](ftp, desk, path, sighting)
+            except (FtpRefusal, ValueError) as error:
+                # The first time, InTime may be writing it, or may have moved it on.
+                if sighting.read_before and not sighting.logged:
+                    sighting.logged = True
+                    self._warn("file_unreadable", path, str(error))
+            finally:  # Even one that breaks the connection then lets the others go first.
+                sighting.read_at_age = self._clock() - sighting.since
+        if folder == "sent":
+            await self._clear_sent(ftp)
 
     async def _listing(self, ftp: FtpConnection, folder: str) -> dict[str, Stamp]:
         try:

@@ -5,22 +5,21 @@ nothing goes out twice.
 """
 
 import asyncio
-import time
 from collections.abc import Mapping, Sequence
-from datetime import datetime
-from functools import cache
 
 from tlmau.backends import base
 from tlmau.backends.base import Job, LostReply, Outcome, ProviderError, Staging
+from tlmau.backends.polling import Poll
 from tlmau.backends.vola import wire
 from tlmau.backends.vola.gateway import Gateway, GatewayError
 from tlmau.backends.vola.incoming import fetch_incoming
+from tlmau.backends.vola.reports import ReportPoll
 from tlmau.backends.vola.settings import VolaSettings
 from tlmau.backends.vola.wire import Command
 from tlmau.conversion import alphabets, gsm
 from tlmau.conversion.text import Fitted, fit, with_lf
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
-from tlmau.model.states import TESTED, Ending, State
+from tlmau.model.states import TESTED
 
 _TEST_TICKET = "(test)"  # No order id looks like this.
 _REJECTED_NUMBER = base.Refused(
@@ -66,14 +65,12 @@ class VolaBackend(base.Backend):
         }
 
     async def collect(self, desk: base.Desk) -> None:
-        # Neither may hold up the other.
-        results = await asyncio.gather(
-            self._fetch_reports(desk),
-            fetch_incoming(self.gateway, desk, self._surroundings),
-            return_exceptions=True,
+        poll = Poll()
+        await asyncio.gather(
+            ReportPoll(self.gateway, desk, self._surroundings.zone, poll).run(),
+            fetch_incoming(self.gateway, desk, self._surroundings, poll),
         )
-        for error in filter(None, results):
-            raise error
+        poll.finish()
 
     def parts(self, job: Job) -> int:
         try:
@@ -162,30 +159,6 @@ class VolaBackend(base.Backend):
             half = len(tickets) // 2
             return await self._release(tickets[:half]) | await self._release(tickets[half:])
         return dict.fromkeys(tickets, base.Accepted())
-
-    async def _fetch_reports(self, desk: base.Desk) -> None:
-        async for references in desk.awaited():
-            orders = dict.fromkeys(reference.partition(":")[0] for reference in references)
-            statuses = await self.gateway.statuses(orders)
-            ending_for = cache(self._ending)  # Most share their status and their second.
-            await desk.record(
-                [
-                    base.Report(f"{one.order_id}:{one.number}", ending)
-                    for one in statuses
-                    if (ending := ending_for(one.status, one.reason, one.at))
-                ]
-            )
-
-    def _ending(self, status: str, reason: str | None, local: datetime | None) -> Ending | None:
-        at = base.provider_time(local, self._surroundings.zone, time.time()) if local else None
-        if status == wire.DELIVERED:
-            return Ending(State.DELIVERED, at=at)
-        if status != wire.NOT_DELIVERED or reason == wire.GATEWAY_TRIES_AGAIN:
-            return None
-        unlisted = (Diagnostic.RECIPIENT_UNAVAILABLE, "the operator didn't deliver it")
-        diagnostic, words = wire.FAILURE_BY_REASON.get(reason or "", unlisted)
-        detail = f"{words} (status 4{f', reason {reason}' if reason else ''})"
-        return Ending(State.FAILED, Failure(Reason.TRANSFER_FAILURE, diagnostic, detail), at=at)
 
 
 def _blames_a_message(error: ProviderError) -> bool:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from tlmau.backends import base
+from tlmau.backends.polling import Poll
 from tlmau.backends.vola import wire
 from tlmau.backends.vola.gateway import Gateway
 from tlmau.model.addresses import Address, Channel, network_number
@@ -13,18 +14,19 @@ from tlmau.model.message import Document
 
 
 async def fetch_incoming(
-    gateway: Gateway, desk: base.Desk, surroundings: base.Surroundings
+    gateway: Gateway, desk: base.Desk, surroundings: base.Surroundings, poll: Poll
 ) -> None:
     """Ask only for the keys that rules name: another program may be reading the others."""
     keys = list(dict.fromkeys(rule.key for rule in surroundings.inbound))
     for key in [None] if None in keys else keys:
-        announced, received = await gateway.incoming(key)
-        await desk.deliver(_messages(received, key, surroundings))
-        if len(received) < announced:
-            problem = f"VolaSMS announced {announced} incoming SMS, and listed {len(received)}"
-            raise base.ProviderError(problem)
-        if received:
-            await gateway.acknowledge_incoming()
+        with poll.part():
+            announced, received = await gateway.incoming(key)
+            await desk.deliver(_messages(received, key, surroundings))
+            if len(received) < announced:
+                problem = f"VolaSMS announced {announced} incoming SMS, and listed {len(received)}"
+                raise base.ProviderError(problem)
+            if received:
+                await gateway.acknowledge_incoming()
 
 
 def _messages(

@@ -82,8 +82,9 @@ FAILURE_BY_REASON = {
 _PADDING = " \r\n"  # Tabs and 1F belong to the data.
 _WRAPPED = re.compile(r"\s*<html>\s*<body>(.*)</body>\s*(?:</html>\s*)?", re.IGNORECASE | re.DOTALL)
 _RESULT = re.compile(r"([0-9]{2})(?:[ \r\n](.*))?", re.DOTALL)
+_SEPARATOR = re.compile(r"[\x1a\x1f]")  # Version 3.0.0 of the specification has 1A.
 # The specification's examples have a backslash for one tab and after 1F, and spaces in a time.
-_NEXT_RECEIVED = re.compile(r"\x1f\\?(?=[0-9-]{10}\t)")
+_NEXT_RECEIVED = re.compile(r"[\x1a\x1f]\\?(?=[0-9-]{10}\t)")
 _RECEIVED = re.compile(
     r"(?P<day>[0-9-]{10})\t(?P<time>[0-9: ]+)\t(?P<sender>[^\t]*)\t(?P<text>.*)"
     r"[\t\\](?P<channel>[^\t\\]*)\t(?P<key>[^\t]*)",
@@ -222,12 +223,12 @@ def read_received(data: str) -> tuple[int, list[Received]]:
     """
     count, _, listed = data.partition(" ")
     announced = 0 if count.lower() == "null" else read_count(count)
-    listed = listed.removesuffix("\x1f")
+    listed = listed[:-1] if _SEPARATOR.fullmatch(listed[-1:]) else listed
     if announced == 0 or not read_optional_text(listed):
         return announced, []
     entries = _NEXT_RECEIVED.split(listed)
     if len(entries) < announced:
-        entries = [piece for entry in entries for piece in entry.split("\x1f")]
+        entries = [piece for entry in entries for piece in _SEPARATOR.split(entry)]
     return announced, [_received(entry) for entry in entries]
 
 

@@ -15,7 +15,7 @@ import msgspec
 import structlog
 
 from tlmau.backends.base import ProviderError
-from tlmau.backends.http import HttpClient
+from tlmau.backends.http import CutShort, HttpClient
 from tlmau.backends.tls import Trust
 from tlmau.config import WebhookSettings
 from tlmau.service import posting
@@ -126,7 +126,9 @@ class _Courier:
             if event is None:  # It was deleted meanwhile.
                 return None
             body, headers = event
-            status, _ = await self._client(lent.url).exchange(body, JSON, True, headers)
+            status = (await self._client(lent.url).exchange(body, JSON, True, headers)).status
+        except CutShort as error:  # The status is all that counts.
+            status = error.status
         except (ProviderError, StoreError) as error:
             return str(error)
         except Exception as error:  # One terminal's URL must not stop the unit.
