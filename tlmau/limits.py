@@ -28,6 +28,7 @@ class LimitSettings:
     http_connections_per_address: int = 1000
     log_on: Seconds = Seconds(60)
     idle: Seconds = Seconds(900)
+    loan: Seconds = Seconds(5)
     http_idle: Seconds = Seconds(60)
     rate: Rate | None = None
     burst: int = 10

@@ -31,6 +31,11 @@ def ids(tx: Transaction, terminal: str) -> list[int]:
     return [row[0] for row in tx.execute(sql, terminal)]
 
 
+def existing(tx: Transaction, terminal: str, entry_ids: list[int]) -> set[int]:
+    sql = f"SELECT id FROM mailbox WHERE terminal = ? AND id {IN_LIST}"
+    return {row[0] for row in tx.execute(sql, terminal, entry_ids)}
+
+
 def get_many(tx: Transaction, terminal: str, entry_ids: Iterable[int]) -> list[Entry]:
     rest = f"mailbox WHERE terminal = ? AND id {IN_LIST} ORDER BY id"
     return tx.select(Entry, rest, terminal, list(entry_ids))
@@ -60,13 +65,15 @@ def usage(tx: Transaction, terminal: str) -> tuple[int, int]:
     return count, size
 
 
-def waiting(tx: Transaction, terminal: str, for_session: str | None, limit: int) -> list[Entry]:
-    """Return what was never output and no session has out, the most urgent first."""
-    unsent, order = "holder IS NULL AND output_at IS NULL", "ORDER BY priority, id LIMIT ?"
-    if for_session is None:
-        return tx.select(Entry, f"mailbox WHERE terminal = ? AND {unsent} {order}", terminal, limit)
-    rest = f"mailbox WHERE terminal = ? AND for_session = ? AND {unsent} {order}"
-    return tx.select(Entry, rest, terminal, for_session, limit)
+def waiting(
+    tx: Transaction, terminal: str, holder: str, own: bool, only_new: bool, limit: int
+) -> list[Entry]:
+    """Return what was never output and no other holder has, the most urgent first."""
+    free = "mailbox WHERE terminal = ? AND holder IS NULL AND output_at IS NULL"
+    rest = f"{'AND offered_at IS NULL' if only_new else ''} ORDER BY priority, id LIMIT ?"
+    if own:
+        return tx.select(Entry, f"{free} AND for_session = ? {rest}", terminal, holder, limit)
+    return tx.select(Entry, f"{free} {rest}", terminal, limit)
 
 
 def with_waiting(tx: Transaction, terminals: Iterable[str]) -> set[str]:
@@ -105,6 +112,11 @@ def lease(tx: Transaction, entries: Sequence[Entry], session: str) -> None:
     if entries:
         sql = f"UPDATE mailbox SET holder = ?, node = ?, offered_at = ? WHERE id {IN_LIST}"
         tx.execute(sql, session, tx.node, tx.now, [entry.id for entry in entries])
+
+
+def lease_if_free(tx: Transaction, terminal: str, entry_ids: list[int], holder: str) -> None:
+    sql = "UPDATE mailbox SET holder = ?, node = ? WHERE terminal = ? AND holder IS NULL"
+    tx.execute(f"{sql} AND id {IN_LIST}", holder, tx.node, terminal, entry_ids)
 
 
 def offer(tx: Transaction, entries: Sequence[Entry]) -> None:

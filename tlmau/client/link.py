@@ -20,6 +20,7 @@ from tlmau.tapdu.errors import Cause, TapduError
 Trace = Callable[[str, bytes], None]
 
 _KEEP_ALIVE_SECONDS = 30
+_HOLDING_SECONDS = 2  # The unit frees unconfirmed output for other sessions after a short silence.
 _POLL_SECONDS = 0.2  # In T.62 the unit can push nothing until it has the turn.
 
 
@@ -73,6 +74,7 @@ class Link:
         self._trace = trace
         self._last_reference = 0
         self._pages: list[Page] = []
+        self._unconfirmed: set[int] = set()
         self._tapdu: tapdus.Tapdu | None = None
         self._failure: Exception | None = None
         self._news = asyncio.Event()
@@ -99,6 +101,8 @@ class Link:
             raise self._failure
         for command in commands:
             self._framing.write(command)
+            if isinstance(command, c.Rdep):
+                self._unconfirmed.discard(command.reference)
         self._flush()
 
     def _flush(self) -> None:
@@ -162,8 +166,9 @@ class Link:
 
     async def _read_some(self) -> bytes:
         while True:
+            seconds = _HOLDING_SECONDS if self._unconfirmed else _KEEP_ALIVE_SECONDS
             try:
-                async with asyncio.timeout(_KEEP_ALIVE_SECONDS) as quiet:
+                async with asyncio.timeout(seconds) as quiet:
                     return await self._reader.read(2**16)
             except OSError as error:
                 if not quiet.expired():
@@ -200,6 +205,7 @@ class Link:
             return
         if isinstance(tapdu, tapdus.Output | tapdus.OutputMessage):
             self.output.append(Received(tapdu, read_output(self._pages), page.reference, self))
+            self._unconfirmed.add(page.reference)
         else:
             self.answers.append(tapdu)
         self._tapdu = None

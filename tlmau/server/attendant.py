@@ -14,6 +14,7 @@ from tlmau.server.pusher import Line, Order, Pusher
 from tlmau.server.replies import KeptReplies, KeptReply
 from tlmau.service import recovery, stored
 from tlmau.service.document_store import Selection
+from tlmau.service.loans import Borrower
 from tlmau.service.operations import Operations
 from tlmau.service.work import Caller, moment
 from tlmau.session import events
@@ -54,8 +55,11 @@ class Attendant:
         self._terminal = terminal
         self.registration = stored.registration_of(terminal)
         self._spawn = spawn
-        self._pusher = Pusher(session, line, store, caller)
-        self._replies = KeptReplies(session, line, store, caller, self._pusher)
+        patience = operations.site.config.limits.loan
+        self._loans = Borrower(store, terminal.id, caller.session, patience, line.reading_until)
+        line.report_life_to(self._loans.note_life)
+        self._pusher = Pusher(session, line, store, caller, self._loans)
+        self._replies = KeptReplies(session, line, store, caller, self._pusher, self._loans)
         self._postponed: list[tuple[events.Call, Selection, Order]] = []  # Until our turn.
         self._pushing = _Pushing.NOTHING
         self._push_under_way = self._news = False
@@ -92,6 +96,7 @@ class Attendant:
                 await self._replies.confirm(event.token)
             else:
                 await self._operations.confirm_output(event.token)
+                self._loans.forget(event.token.entry_id)
         except StoreError as error:  # It stays in the mailbox, and comes again.
             log.error("rdep_not_recorded", terminal=self._caller.terminal, reason=str(error))
         self._session.fill(event.slot, [])
@@ -130,7 +135,8 @@ class Attendant:
         if not order.done:  # The rest is not missing.
             self._postponed.append((call, selection, order))
         elif error := selection.shortfall(order.served):
-            raise error
+            there = await self._store.read(mailbox.existing, self._caller.terminal, [*order.ids])
+            raise selection.shortfall(order.served, there) or error
 
     async def output(self, event: events.OutputEvent) -> None:
         match event:
@@ -140,6 +146,8 @@ class Attendant:
                 await self._keep_replies()
             case events.OutputWanted():
                 await self._serve_postponed()
+                if event.own:
+                    await self._loans.reserve_own_notices()
                 if not event.unchanged:
                     self._turn_on(event)
                 await self._push()
@@ -189,6 +197,7 @@ class Attendant:
 
     async def let_go(self) -> None:
         """Give back what the session has out, for the terminal's other and later sessions."""
+        self._loans.stop()
         await self._keep_replies()
         await self._operations.close_session(self._caller)
 
@@ -248,6 +257,7 @@ class Attendant:
         self._schedule_auto_output(after=due)
 
     def _push_soon(self) -> None:
+        self._loans.note_news()
         if self._session.alternates:  # It waits for the next turn.
             return
         self._news = True

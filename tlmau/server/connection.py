@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import Callable
 from typing import Any
 
 import structlog
@@ -15,6 +16,7 @@ from tlmau.access.peers import Peer
 from tlmau.access.tls import peer_of
 from tlmau.server.conversation import Conversation
 from tlmau.server.flag import Flag
+from tlmau.server.reading_gauge import ReadingGauge
 from tlmau.service.operations import Operations
 from tlmau.session.calling import CallingSession
 from tlmau.session.framing import Framing, framing_for
@@ -60,6 +62,8 @@ class Connection(Protocol):
         self._taken.set()
         self._finished = Flag()
         self._timer: asyncio.TimerHandle | None = None
+        self._gauge: ReadingGauge
+        self._note_life: Callable[[], None] = lambda: None
         self._reading = True
         self._closing = self._input_over = self._output_over = False
 
@@ -70,7 +74,14 @@ class Connection(Protocol):
     def identify(self) -> Peer:
         return peer_of(self.transport)
 
+    def reading_until(self, since: float) -> float:
+        return self._gauge.reading_until(since)
+
+    def report_life_to(self, listener: Callable[[], None]) -> None:
+        self._note_life = listener
+
     def connectionMade(self) -> None:
+        self._gauge = ReadingGauge(self.transport.getHandle())
         self._connections.add(self)
         self.transport.setTcpNoDelay(True)
         self.transport.setTcpKeepAlive(True)
@@ -90,6 +101,8 @@ class Connection(Protocol):
                 data[0], terms.unit_id, terms.message_size, terms.limits.line
             )
             self._session.use_reader(self._framing)
+        self._note_life()
+        self._gauge.note_input()
         self._session.receive(data, time.time())
         self.advance()
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from attrs import define, field
@@ -11,6 +11,7 @@ from tlmau.access.peers import Peer
 from tlmau.model.changes import Change
 from tlmau.model.charsets import Charset
 from tlmau.service import output
+from tlmau.service.loans import Borrower
 from tlmau.service.output import Loan
 from tlmau.service.rendering import Parcel, in_t61, render
 from tlmau.service.work import Caller
@@ -36,6 +37,10 @@ class Line(Protocol):
 
     async def drained(self) -> None: ...
 
+    def reading_until(self, since: float) -> float: ...
+
+    def report_life_to(self, listener: Callable[[], None]) -> None: ...
+
 
 @define
 class Order:
@@ -53,31 +58,32 @@ class Order:
 
 
 class Pusher:
-    def __init__(self, session: Session, line: Line, store: Store, caller: Caller) -> None:
+    def __init__(
+        self, session: Session, line: Line, store: Store, caller: Caller, loans: Borrower
+    ) -> None:
         self._session = session
         self._line = line
         self._store = store
         self._caller = caller
+        self._loans = loans
         self._one_at_a_time = asyncio.Lock()
 
     async def output_waiting(self, own: bool) -> None:
         """Output all that waits, or with `own` only the notices of this session's submissions."""
-        terminal, session = self._caller.terminal, self._caller.session
         async with self._one_at_a_time:
             while not self._session.closing:
-                lent, more = await self._store.write(output.lend_waiting, terminal, session, own)
+                lent, more = await self._loans.borrow_waiting(own)
                 await self._send(lent, self._session.coding, delete=False)
                 # In a T.62 turn, nothing tells of what has come meanwhile.
                 if not (more or (lent and self._session.alternates)):
                     return
 
     async def output_chosen(self, order: Order) -> None:
-        """Output those of its entries that exist. Stop early where the unit needs the turn."""
-        terminal, session = self._caller.terminal, self._caller.session
+        """Output those of its entries that are free. Stop early where the unit needs the turn."""
         async with self._one_at_a_time:
             while not (order.done or self._session.closing or self._session.needs_turn):
                 some = order.ids[order.position : order.position + output.MOST_AT_ONCE]
-                entries = await self._store.write(output.lend_chosen, terminal, session, some)
+                entries = await self._loans.borrow_chosen(some)
                 order.position += some.index(entries[-1].id) + 1 if entries else len(some)
                 order.served += (entry.id for entry in entries)
                 await self._send(entries, order.coding, order.delete)
@@ -85,10 +91,14 @@ class Pusher:
     async def _send(self, entries: Sequence[Entry], coding: Coding, delete: bool) -> None:
         if not entries:
             return
-        if sum(entry.size for entry in entries) <= _SMALL:
-            written = await self._store.read_merged(_write, (entries, coding))
-        else:
-            (written,) = await self._store.read(_write, [(entries, coding)])
+        with self._loans.preparing():
+            if sum(entry.size for entry in entries) <= _SMALL:
+                written = await self._store.read_merged(_write, (entries, coding))
+            else:
+                (written,) = await self._store.read(_write, [(entries, coding)])
+        for entry in entries:
+            if entry.id not in written:  # It was deleted meanwhile.
+                self._loans.forget(entry.id)
         for entry_id, (pages, changes) in written.items():
             self._session.send(pages, Loan(self._caller.terminal, entry_id, delete, changes))
         self._line.advance()

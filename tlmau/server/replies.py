@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from attrs import frozen
 
 from tlmau.server.pusher import Line, Order, Pusher
-from tlmau.service.output import LARGEST_LOAN, MOST_AT_ONCE, Loan
+from tlmau.service.loans import Borrower
+from tlmau.service.output import Loan
 from tlmau.service.work import Caller
 from tlmau.session.machine import Session
 from tlmau.tapdu.documents import Page
@@ -22,22 +23,27 @@ class KeptReply:
 
 class KeptReplies:
     def __init__(
-        self, session: Session, line: Line, store: Store, caller: Caller, pusher: Pusher
+        self,
+        session: Session,
+        line: Line,
+        store: Store,
+        caller: Caller,
+        pusher: Pusher,
+        loans: Borrower,
     ) -> None:
         self._session = session
         self._line = line
         self._store = store
         self._caller = caller
         self._pusher = pusher
+        self._loans = loans
         self._kept = False
 
     async def send(self) -> None:
-        terminal, session = self._caller.terminal, self._caller.session
-        while not self._session.closing and (
-            lent := await self._store.write(
-                replies.lend, terminal, session, MOST_AT_ONCE, LARGEST_LOAN
-            )
-        ):
+        while not self._session.closing:
+            lent, more = await self._loans.borrow_replies()
+            if not more:
+                return
             for reply in lent:
                 await self._send(reply)
             self._line.advance()
@@ -45,6 +51,7 @@ class KeptReplies:
 
     async def confirm(self, reply: KeptReply) -> None:
         await self._store.write(replies.remove, [reply.id])
+        self._loans.forget_reply(reply.id)
 
     async def keep(self, unfinished: Sequence[Order]) -> None:
         """Write what is owed, once. Of requested output it is the ids: the entries stay put."""

@@ -33,8 +33,8 @@ class Selection:
     request: OutputRequest | MessageDelete
     entry_ids: list[int]
 
-    def shortfall(self, served: Collection[int]) -> TapduError | None:
-        """Return the error for what was named and not served."""
+    def shortfall(self, served: Collection[int], stored: Collection[int] = ()) -> TapduError | None:
+        """Return the error for what was named and not served, though it may be `stored`."""
         found = set(served)
         missing = {
             name: field
@@ -42,13 +42,15 @@ class Selection:
             if _number(name) not in found
         }
         if missing:
-            detail = f"{quote(', '.join(missing))}: not in the store"
+            lent = [name for name in missing if _number(name) in stored]
+            gone = [name for name in missing if _number(name) not in stored]
+            reasons = (("not in the store", gone), ("out with another session", lent))
+            detail = "; ".join(f"{quote(', '.join(ids))}: {why}" for why, ids in reasons if ids)
             field = next(iter(missing.values()))
             return TapduError(Cause.RETRIEVAL_IDENTIFIER_INVALID, detail, field=field)
         if not found:
-            return TapduError(
-                Cause.NO_MESSAGE_IN_DS, "the store is empty", field="message_selector"
-            )
+            detail = "other sessions have it all" if stored else "the store is empty"
+            return TapduError(Cause.NO_MESSAGE_IN_DS, detail, field="message_selector")
         return None
 
 

@@ -11,7 +11,7 @@ from tlmau.service import receipts, stored
 from tlmau.service.flow import working
 from tlmau.service.work import Site, Work, moment
 from tlmau.transfer.changes import record_changes
-from tlmau_store import Transaction, deliveries, mailbox, terminals
+from tlmau_store import Transaction, deliveries, mailbox, replies, terminals
 from tlmau_store.records import Entry, Terminal
 
 MOST_AT_ONCE = 100
@@ -49,17 +49,18 @@ def _is_due(tx: Transaction, terminal: Terminal) -> bool:
 
 
 def lend_waiting(
-    tx: Transaction, terminal: str, session: str, own: bool
+    tx: Transaction, terminal: str, session: str, own: bool, only_new: bool = False
 ) -> tuple[list[Entry], bool]:
     """Return what is lent, and whether more may wait."""
-    waiting = mailbox.waiting(tx, terminal, session if own else None, MOST_AT_ONCE)
+    waiting = mailbox.waiting(tx, terminal, session, own, only_new, MOST_AT_ONCE)
     lent = lend(tx, waiting, session)
     return lent, len(waiting) == MOST_AT_ONCE or len(lent) < len(waiting)
 
 
 def lend_chosen(tx: Transaction, terminal: str, session: str, ids: Sequence[int]) -> list[Entry]:
-    """Lend the first few of these that still exist, in the order given."""
-    found = {entry.id: entry for entry in mailbox.get_many(tx, terminal, ids)}
+    """Lend the first few of these that still exist and that no other has, in the order given."""
+    existing = mailbox.get_many(tx, terminal, ids)
+    found = {entry.id: entry for entry in existing if entry.holder in (None, session)}
     return lend(tx, [found[entry_id] for entry_id in ids if entry_id in found], session)
 
 
@@ -73,6 +74,11 @@ def lend(tx: Transaction, entries: Sequence[Entry], session: str) -> list[Entry]
         lent.append(entry)
     mailbox.lease(tx, lent, session)
     return lent
+
+
+def give_back(tx: Transaction, terminal: str, session: str) -> None:
+    mailbox.release(tx, terminal, session)
+    replies.release(tx, terminal, session)
 
 
 def confirm(site: Site, tx: Transaction, loans: list[Loan]) -> list[None]:
