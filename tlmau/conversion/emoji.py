@@ -10,7 +10,7 @@ PICTOGRAPHS = (
     "\u2692-\u2697\u2699\u269b\u269c\u26a0\u26a1\u26aa\u26ab\u26b0\u26b1\u26bd\u26be\u26c4\u26c5"
     "\u26c8\u26ce\u26cf\u26d1\u26d3\u26e9\u26ea\u26f0-\u26f5\u26f7-\u26fa\u26fd"
     "\u2702\u2705\u2708-\u270f\u2712-\u2714\u271d\u2721\u2728\u2733\u2734\u2744\u2747\u2763\u2764"
-    "\u2139\u2197\u2198\u21a9\u21aa\u2934\u2935\u2b55\u3030"
+    "\u2139\u2196-\u2199\u2669-\u266c\u260f\u2706\u21a9\u21aa\u2934\u2935\u2b55\u3030"
     "\u27b0\u27bf\U0001f004\U0001f0cf\U0001f1e6-\U0001f1ff\U0001f300-\U0001f64f"
     "\U0001f680-\U0001f6ff\U0001f7e0-\U0001f7eb\U0001f90c-\U0001faff"
 )
@@ -25,4 +25,4 @@ RUN = re.compile(
 #: They say "no", and the text would say the opposite without them. So do ❌ and ⛔, left out above.
 DENYING = frozenset("🚫👎🙅🔞🚭🚳🚯🚱🚷📵")
 #: Beside a number, they are its currency or its sign.
-QUALIFYING = frozenset("💶💵💷💴📈📉🔺🔻🔼🔽⬆⬇↗↘⏫⏬")
+QUALIFYING = frozenset("💶💵💷💴📈📉🔺🔻🔼🔽⬆⬇↖↗↘↙⏫⏬")

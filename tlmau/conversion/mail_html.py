@@ -13,7 +13,8 @@ _UNSEEN = re.compile(
 _INLINE_TAG = re.compile(r"</?(?:a|b|i|u|em|strong|span|font)\b[^<>]*+>", re.IGNORECASE)
 _TAG = re.compile(r"<[a-z/!?][^<>]*+>", re.IGNORECASE)
 _REFERENCE = re.compile(r"""\b(?:href|src)\s*+=[\s"']*+([^\s"'<>]+)""", re.IGNORECASE)
-_WORD = re.compile(r"[^\W_]+|[^\x00-\x7f\s\w\u2000-\u206f\ufeff]")
+_STRUCK = re.compile(r"<(?:s|del|strike|su[pb])\b|line-through", re.IGNORECASE)
+_WORD = re.compile(r"[-+−<>]?\d+(?:[.,]\d+)*%?|[^\W\d_]+|[^\x00-\x7f\s\w\u2000-\u206f\ufeff]")
 _LARGEST_COMPARED = 2**18
 _MOST_LINKS = 200
 
@@ -30,6 +31,8 @@ def repeats(page: str, text: str) -> bool:
     if max(len(page), len(text)) > _LARGEST_COMPARED:
         return False
     page = _UNSEEN.sub(" ", page)
+    if _STRUCK.search(page):  # Plain text can't say that a price is struck out, or a power.
+        return False
     try:
         shown = html.unescape(_TAG.sub(" ", _INLINE_TAG.sub("", page)))
         links = {html.unescape(link) for link in _REFERENCE.findall(page)}

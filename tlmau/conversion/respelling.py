@@ -21,7 +21,9 @@ _GREEK_WORD = re.compile(f"[{_GREEK}]{{2}}")
 _UNIT_WITH_POWERS = re.compile(r"(?<![^\W\d])(?:[kcdmµμun]?m|[кс]?м|ft|in|yd|mi|s)\Z")
 _NUMBER_BEFORE = re.compile(r"[\d¼-¾⅐-⅞]\s?\Z")
 _NUMBER_AND_PREFIX_BEFORE = re.compile(r"[\d¼-¾⅐-⅞]\s?[kKMGmµμu]?\Z")
-_BETWEEN_DIGITS = ".,/:^-'"  # With a digit beyond it, one of these is part of a number.
+_AMOUNT = re.compile(r"\d|\s?[€$£]\s?\d|\s[\d.,]{1,12}\s?[%€$£]")
+_RAISED_ENDINGS = "ˢᵗ|ⁿᵈᵉ?|ʳᵈ|ᵗʰ|ᵉᵐᵉ|ᵐᵉ|ˡˡᵉ|ᵉʳ|ʳᵉ|ᵗᵉ|ⁱᵉ|ᵍʳ|ᵉ|ᵒ|ᵃ"
+_BETWEEN_DIGITS = ".,/:^'"  # With a digit beyond it, one of these is part of a number.
 _LOOK_BACK = 4
 
 
@@ -94,8 +96,6 @@ def _apart(match: re.Match[str], spelling: str, is_word: bool = False) -> str:
         return spelling
     opens = _is_number(before) or (is_word and before[:1].isalpha())
     closes = _is_number(after) or (is_word and after[:1].isalpha())
-    if spelling[-1].isdigit() and after[:1] in ("-", "+"):  # Such as the range ½-1.
-        closes = False
     if before[:1] == match[0]:  # Its twin has left a space already.
         opens = False
     return " " * opens + spelling + " " * closes
@@ -120,16 +120,21 @@ def _styles(speller: _Speller) -> None:
 
 def _emoji(speller: _Speller) -> None:
     def drop(match: re.Match[str]) -> str:
-        beside = _before(match).rstrip()[-1:] + _after(match).lstrip()[:1]
-        needed = emoji.DENYING | (emoji.QUALIFYING if any(map(str.isdigit, beside)) else set())
+        is_amounts = _NUMBER_BEFORE.search(_before(match)) or _AMOUNT.match(
+            match.string, match.end()
+        )
+        needed = emoji.DENYING | (emoji.QUALIFYING if is_amounts else set())
         if character := next((one for one in match[0] if one in needed), None):
             raise NoStandIn(character)
         return _gap(match)
 
-    def keycap(match: re.Match[str]) -> str:
-        return _apart(match, f"({match[1]})") if match[1].isdigit() else match[1]
+    def keycaps(match: re.Match[str]) -> str:
+        """Several are a code. One before a number is a list's, as in 1️⃣ 500 mg."""
+        keys = re.sub("[\ufe0f\u20e3]", "", match[0])
+        is_label = len(keys) == 1 and _after(match).lstrip()[:1].isdigit()
+        return _apart(match, f"({keys})" if is_label else keys)
 
-    speller.rewrite("\u20e3", "([0-9#*])\ufe0f?\u20e3", keycap)
+    speller.rewrite("\u20e3", "(?:[0-9#*]\ufe0f?\u20e3)+", keycaps)
     speller.rewrite(emoji.RUN.pattern, emoji.RUN.pattern, drop)
 
 
@@ -172,14 +177,18 @@ def _off_the_line(speller: _Speller) -> None:
     raised, lowered = f"[{''.join(_RAISED)}]", f"[{''.join(_LOWERED)}]"
     digits = "[⁰¹²³⁴-⁹]"
     speller.rewrite(f"⁄|{digits}|{lowered}", f"(?<!{digits})({digits}++)[⁄/]([₀-₉]+)", fraction)
-    speller.rewrite("[ˢᵗⁿᵈʳʰᵉᵒᵃ]", "(?<=[\\dIVX])(?:ˢᵗ|ⁿᵈ|ʳᵈ|ᵗʰ|ᵉʳ|ʳᵉ|ᵉ|ᵒ|ᵃ)(?!\\w)", ordinal)
+    endings = f"(?:(?<=[\\dA-Za-z])(?:{_RAISED_ENDINGS})|(?<=[DPS])[ʳᵗ])ˢ?(?![^\\W\\d])"
+    speller.rewrite("[ˢᵗⁿᵈʳʰᵉᵒᵃᵐˡⁱᵍ]", endings, ordinal)
     speller.rewrite(raised, f"{raised}+", power)
     speller.rewrite(lowered, f"{lowered}+", index)
 
 
 def _greek_symbols(speller: _Speller) -> None:
     """A Greek letter outside a Greek word is a unit or a symbol, and its sound is not its sense."""
-    has_words = bool(_GREEK_WORD.search(speller.text.replace("μΩ", "")))
+    speller.rewrite("μ", f"(?<![{_GREEK}])μ(?=[Α-ΦΨΩ]|\\s[A-Za-z])", lambda _: "u")
+    # Written wholly in Greek, micrograms would come out as mg, and microlitres as ml.
+    speller.rewrite("[μΜ]", f"(?<![{_GREEK}])[μΜ](?i:γρ?|λτ?)(?![{_GREEK}])", _refuse)
+    has_words = bool(_GREEK_WORD.search(speller.text))
 
     def symbol(match: re.Match[str]) -> str:
         letter, before, after = match[0], _before(match), _after(match)
@@ -199,19 +208,13 @@ def _greek_symbols(speller: _Speller) -> None:
         word = name[-1].replace("LAMDA", "LAMBDA")
         return _apart(match, word.title() if letter.isupper() else word.lower(), is_word=True)
 
-    def micro(match: re.Match[str]) -> str:
-        """Written wholly in Greek, micrograms would come out as mg, and microlitres as ml."""
-        return _refuse(match) if _NUMBER_BEFORE.search(_before(match)) else match[0]
-
-    speller.rewrite("μ", "μ(?=Ω)", lambda _: "u")
-    speller.rewrite("[μΜ]", f"[μΜ](?i:γρ?|λτ?)(?![{_GREEK}])", micro)
     speller.rewrite(f"[{_GREEK}]", f"(?<![{_GREEK}])[{_GREEK}](?![{_GREEK}])", symbol)
 
 
 def _cyrillic_look_alikes(speller: _Speller) -> None:
     """They are typed for the Latin letters in codes and units, as in В12, °С and 2х3."""
     alone = f"(?<![{_CYRILLIC}])[ВНРСУХрсух](?![{_CYRILLIC}])"
-    in_a_code = f"(?<=[A-Za-z°]){alone}|{alone}(?=[A-Za-z\\d])"
+    in_a_code = f"(?<=[A-Za-z°]){alone}|{alone}(?=[A-Za-z])|(?=[ВНРСУХх]\\d){alone}"
     speller.rewrite("[ВНРСУХрсух]", in_a_code, lambda match: match[0].translate(_LOOK_ALIKES))
 
 
@@ -234,11 +237,14 @@ def _ambiguous_signs(speller: _Speller) -> None:
         )
         return "**" if is_power else " "
 
+    for empty, full in ("☆★", "○●"):  # Side by side they are a rating, or a choice.
+        if full in speller.text:
+            speller.rewrite(empty, empty, _refuse)
     speller.rewrite("·", "·", dot)
     speller.rewrite("[‚、。]", "(?<=\\d)[‚、。](?=\\d)", _refuse)
     speller.rewrite("Å", "(?:(?<=\\d)|(?<=\\d\\s))Å(?!\\w)", _refuse)  # It would become amperes.
     speller.rewrite("[—―]", "(?<=[^\\W\\d])[—―](?=\\d)", lambda _: " - ")  # It is no minus.
-    speller.rewrite("[―⁃─━]", "(?<!\\S)[―⁃─━](?=\\d)", lambda _: "- ")
+    speller.rewrite("[―⁃─━═]", "(?<![^\\s─━═])[―⁃─━═](?=\\d)", lambda _: "- ")
     speller.rewrite("[×✕✖⨯]", "(?:(?<=[A-Za-z])[×✕✖⨯]|[×✕✖⨯](?=[A-Za-z]))", lambda _: "*")
     speller.rewrite("~", "~", tilde)
     speller.rewrite("\\^", "\\^", caret)

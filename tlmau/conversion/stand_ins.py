@@ -22,7 +22,7 @@ SIGNS = _table(
     ("`´‘’‚‛‹›′ʹʻʼʽʾʿˈ΄᾽᾿❛❜", "'"),
     ("“”„‟«»ʺ❝❞〝〞", '"'),
     ("″", "''"),
-    ("‐‑‒–—―⁃−˗➖─━", "-"),
+    ("‐‑‒–—―⁃−˗➖─━═", "-"),
     ("➕", "+"),
     ("×✕✖⨯", "x"),
     ("÷➗∕⁄\\", "/"),
@@ -36,7 +36,7 @@ SIGNS = _table(
     ("🟰", "="),
     ("∶", ":"),
     ("…⋯", "..."),
-    ("•‣◦∗⋅∙★⭐⁎●▪■◆►▸➤➢", "*"),
+    ("•‣◦∗⋅∙★⭐⁎●▪■◆►▸➤➢☆○▷▫❖✦✱", "*"),
     ("❗❕", "!"),
     ("❓❔", "?"),
     ("、", ","),
@@ -58,15 +58,16 @@ SIGNS = _table(
     *(("₴", "UAH"), ("₺", "TRY"), ("₪", "ILS"), ("₩", "KRW"), ("₫", "VND"), ("₦", "NGN")),
     *(("฿", "THB"), ("₿", "BTC"), ("₸", "KZT"), ("₾", "GEL"), ("₼", "AZN"), ("₭", "LAK")),
     *(("₮", "MNT"), ("₲", "PYG"), ("₵", "GHS"), ("֏", "AMD"), ("₱", "PHP"), ("₨", "Rs")),
-) | dict.fromkeys("¦│∣", ("|",))
+) | dict.fromkeys("¦│┃║∣", ("|",))
 
 #: A space keeps each of these from a number beside it: `<-5` is no arrow, and `1005` no 100.
 APART_FROM_NUMBERS = _table(
-    ("→⟶➔➜➝➞➡⮕", "->"),
+    ("→⟶➔➜➝➞➡⮕⇨", "->"),
     ("←⟵⬅", "<-"),
     ("↔⟷", "<->"),
     ("⇒⟹", "=>"),
     ("⇔⟺", "<=>"),
+    ("┌┐└┘├┤┬┴┼╔╗╚╝╠╣╦╩╬╭╮╯╰", "+"),
     ("💯", "100"),
     ("🔟", "(10)"),
 )
@@ -81,6 +82,7 @@ WORDS = _table(
     ("∆", "Delta"),
     *(("🅰", "A"), ("🅱", "B"), ("🆎", "AB"), ("🅾", "O"), ("🅿", "P"), ("🆗", "OK")),
     *(("🆘", "SOS"), ("🆕", "NEW"), ("🆓", "FREE"), ("🆔", "ID"), ("🆚", "VS")),
+    *(("🆒", "COOL"), ("🆙", "UP"), ("🆑", "CL"), ("🆖", "NG")),
 )
 
 #: Nobody sees these, or they only repeat the sign at the sentence's end. The override U+202E
@@ -134,10 +136,12 @@ def spellings(character: str) -> tuple[str, ...]:
 
 
 def numeral(character: str) -> tuple[str, ...]:
-    """Return the stand-ins of a character that is a whole number by itself."""
+    """Return the stand-ins of a character that is a whole number or a list's label."""
     if _CIRCLED.match(character):
         return (f"({unicodedata.numeric(character):.0f})",)
     spelt = unicodedata.normalize("NFKC", character)
+    if "Ⓐ" <= character <= "ⓩ":
+        return (f"({spelt})",)
     if "⁄" in spelt and spelt != character and not spelt.endswith("⁄"):
         return (spelt.replace("⁄", "/"),)
     return (spelt,) if _NUMERALS.match(character) else ()

@@ -14,7 +14,9 @@ _TOKEN = re.compile(r"\{\{|\}\}|\{(?P<name>[\w.-]+)(?::(?P<format>\w+))?\}|[{}]"
 _PACKED = re.compile(r"([0-9]{8})([0-9]{6})(?:[0-9]{3})?")
 _DAY_ALONE = len("2027-01-31")
 # Micro and ohm, outside a Greek word. In capitals, 50 µg would look like 50 MG.
-_UNIT_SIGN = re.compile(r"([\xb5\u2126]|(?<![Ά-ώ])[\u03bc\u03a9](?![Ά-ώ]))")
+_UNIT_SIGN = re.compile(
+    r"([\xb5\u2126]|(?<![Ά-ώ])[\u03bc\u03a9](?![Ά-ώ])|\bμ(?=[Α-Ω]|(?:γρ?|λτ?)\b))"
+)
 
 Format = Callable[[str, tzinfo], str]
 

@@ -29,6 +29,8 @@ _OWN_FORMAT = re.compile(r"\w+/(?:x-|vnd\.|prs\.)|.*\+zip|application/java-archi
 _TEXT_FORMAT = re.compile(r"text/|message/|.*[/+](?:xml|json|javascript)\Z|application/x-c?sh\Z")
 _LONGEST_OPAQUE_TEXT = 2**16
 _PROLOGUE = r"\s*(?:<\?xml[^>]*>\s*)?(?:<!--[^>]*>\s*)*"
+_OFFICE_MARKUP = re.compile(r"\A\s*<\?xml.*?(?:<\?mso-application |<office:document\b)", re.DOTALL)
+_HTML_TABLE = re.compile(r"\s*<(?:table|meta|style)\b", re.IGNORECASE)
 _HTML_PAGE = re.compile(_PROLOGUE + r"<(?:!doctype\s+html|html)[^>]*>\s*<", re.IGNORECASE)
 _HTML_TAG = re.compile(r"</[a-z]\w*>|<(?:!doctype|html|body|meta|p|br|img)\b", re.IGNORECASE)
 
@@ -136,6 +138,8 @@ def _type_of_text(text: str, stated: str | None, named: str | None) -> str:
         return PLAIN_TEXT
     if named and _TEXT_FORMAT.match(named):
         return named
+    if _OFFICE_MARKUP.search(text) or (named in (m.DOC, m.XLS) and _HTML_TABLE.match(text)):
+        return "application/xml" if text.lstrip().startswith("<?xml") else m.HTML
     if stated:  # Its sender wants the octets left alone.
         return named or m.OCTETS
     return m.HTML if _HTML_PAGE.match(text) else PLAIN_TEXT

@@ -48,6 +48,11 @@ _EAST_ASIAN = ("gbk", "gb18030", "big5", "euc-kr", "euc-jp", "shift_jis")
 _ALPHABETS = tuple(f"cp{page}" for page in range(1250, 1259))
 _TOO_MANY_FOR_CHANCE = 8  # Characters of two octets in sound UTF-8.
 _LATIN_WORD = re.compile(r"[A-Za-z] ?[\xa0-\u017f]|[\xa0-\u017f] ?[A-Za-z]")
+# As Windows-1252, Turkish letters are Icelandic ones, and Polish and Czech ones are signs or odd.
+_TURKISH, _ICELANDIC = re.compile(rb"[\xf0\xfd\xfe]"), re.compile(rb"[\xe1\xed\xf3\xfa]")
+_CENTRAL_EUROPEAN = re.compile(
+    rb"[a-z\xe0-\xff][\xb3\xb9\xba\xbe\xbf][a-z\xe0-\xff]|z\xb3|\xf8[\xed\xe1]|\xec[a-z]{2}"
+)
 _NOT_WESTERN = re.compile(
     rb"[\x1b\x81\x8d\x8f\x90\x9d]"  # An escape, and the holes of Windows-1252.
     rb"|\xa4"  # The euro sign, if it is ISO 8859-15.
@@ -127,6 +132,9 @@ def read_with_label(data: bytes, *labels: str | None) -> tuple[str, str]:
 
 def _looks_western(data: bytes) -> bool:
     runs = (run[0] for run in _RUN_BEYOND_ASCII.finditer(data))  # Another script's words.
+    is_turkish = _TURKISH.search(data) and not _ICELANDIC.search(data)
+    if is_turkish or _CENTRAL_EUROPEAN.search(data):
+        return False
     return not (_NOT_WESTERN.search(data) or any(run.strip(_USUAL_IN_THE_WEST) for run in runs))
 
 

@@ -86,7 +86,8 @@ def _read(spelling: Spelling, country: str, international: bool) -> str:
         if not _is_possible(number):  # Its writer may not have known of that rule.
             raise ValueError("it must start with its country code")
     else:
-        number = _after_an_exit_code(text, country) or _national(digits, country)
+        found = _after_an_exit_code(text, country) or _after_an_area_code(text, country)
+        number = found or _national(digits, country)
     if len(number) > 1 + _MOST_DIGITS:
         raise ValueError(f"it has more than {_MOST_DIGITS} digits")
     if spelling.had_decimals and not _is_valid(number):
@@ -137,6 +138,19 @@ def _after_an_exit_code(text: str, country: str) -> str | None:
     raise ValueError("write it with + and its country code")
 
 
+def _after_an_area_code(text: str, country: str) -> str | None:
+    """Brackets hold an area code, as in `(532) 123 45 67`, unless they hold a country's code."""
+    area = re.match(r"\(([1-9][0-9]{1,4})\)", text)
+    digits = digits_of(text)
+    if not area or (
+        int(area[1]) in phonenumbers.COUNTRY_CODE_TO_REGION_CODE and _is_valid("+" + digits)
+    ):
+        return None
+    parsed = _valid(digits, country)
+    is_whole = parsed and phonenumbers.national_significant_number(parsed) == digits
+    return _e164(parsed) if parsed and is_whole and _type(_e164(parsed)) in _LINES else None
+
+
 def _national(digits: str, country: str) -> str:
     if len(digits) < _FEWEST_DIGITS:
         raise ValueError
@@ -180,7 +194,9 @@ def _refuse_a_second_part(text: str, number: str) -> None:
     """Refuse `02 1234567/8` and `02 1234567 (12)`: another line, or an extension."""
     if text.lstrip("+").isdigit() or text.count("/") > 2:  # The slash may group digits.
         return
-    breaks = r"[/(]| - " if text.count(" - ") == 1 else r"[/(]"
+    # In Germany and Austria, the extension after a dash is dialled.
+    is_dialled = number.startswith(("+49", "+43")) and re.search(r" - ?(?:[0-9] ?){1,5}\Z", text)
+    breaks = r"[/(]| - " if text.count(" - ") == 1 and not is_dialled else r"[/(]"
     if _type(number) in (PhoneNumberType.UNKNOWN, PhoneNumberType.VOICEMAIL):
         breaks = r"[ ()./-]+"
     for found in re.finditer(breaks, text):

@@ -104,7 +104,7 @@ def test_a_part_that_cannot_be_read_fails_in_words(part, what):
     ("content", "name", "media_type"),
     [
         (b"UNB+M\xdcLLER'\r\n", "orders.txt", OCTETS),
-        (b"UNB+A'\r\n", "orders.TXT", OCTETS),
+        (b"UNB+A'\r", "orders.TXT", OCTETS),
         (b"\xef\xbb\xbfa\n", "marked.txt", OCTETS),
         ("ab\n".encode("utf-16"), "wide.txt", OCTETS),
         (random.Random(1).randbytes(300), "noise.txt", OCTETS),
@@ -117,6 +117,10 @@ def test_a_file_keeps_its_octets(content, name, media_type):
     body = read(file_part(content, name)).body
     assert body == (Document(content, media_type, name),)
     assert wire.read_file(written(body=body)).body == body
+
+
+def test_a_text_file_with_windows_line_ends_is_text():
+    assert read(file_part("è\r\n".encode(), "a.txt")).body == (Document.of_text("è\n", "a.txt"),)
 
 
 def test_a_file_that_is_called_text_reads_by_its_label_unless_it_is_none():

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
-from anyascii import anyascii
-
 from tlmau.backends.uf.wire import AddressType
+from tlmau.conversion.alphabets import IA5
+from tlmau.conversion.text import fit
 from tlmau.model import media_types as m
 from tlmau.model.kinds import media_type_of
-from tlmau.model.message import PLAIN_TEXT, Document
+from tlmau.model.message import PLAIN_TEXT, Conversion, Document
+from tlmau.model.reports import Undeliverable
 
 OCTETS = m.OCTETS
 BODY_NAME = "body.txt"
@@ -65,7 +67,7 @@ def member_names(documents: Iterable[Document], for_fax: bool) -> list[str]:
     """Return plain ASCII names, no two alike on any file system, and none of them body.txt."""
     taken, names = {BODY_NAME}, []
     for number, document in enumerate(documents, start=1):
-        plain = re.sub(r"[^A-Za-z0-9_.-]+", "_", anyascii(last_component(document.name or "")))
+        plain = re.sub(r"[^A-Za-z0-9_.-]+", "_", _in_ascii(last_component(document.name or "")))
         stem, extension = _split(plain.strip(".-") or f"document{number}")
         known = FAXABLE.get(type_of(document))
         if for_fax and known and extension.lower() not in known.extensions:
@@ -80,6 +82,14 @@ def member_names(documents: Iterable[Document], for_fax: bool) -> list[str]:
         taken.add(name.lower())
         names.append(name)
     return names
+
+
+def _in_ascii(name: str) -> str:
+    """A name that has no stand-ins gives way to a neutral one, with its extension."""
+    stem, extension = _split(name)
+    with suppress(Undeliverable):
+        return fit(stem, IA5, Conversion.ALLOWED, "a name").text + extension
+    return "document" + extension
 
 
 def _split(name: str) -> tuple[str, str]:

@@ -21,8 +21,8 @@ _G3, _BINARY, _UTF_8_TEXT = "image/g3fax", "application/octet-stream", "text/pla
 _TIFF = "image/tiff"
 _MEDIA_TYPE = re.compile(r"([\w.+-]+/[\w.+-]+)(;[ -~]*)?", re.ASCII)
 _CHARSET = re.compile(r'; *charset *= *"?([^"; ]+)', re.IGNORECASE)
-# Plain text is UTF-8 with LF line ends here. A file that has any of these would not stay as it is.
-_NOT_AS_OUR_TEXT = re.compile(rb"[\x00-\x08\x0b\x0d-\x1f\x7f]|\A\xef\xbb\xbf")
+# Plain text is UTF-8 lines here. A file that has any of these would not stay as it is.
+_NOT_AS_OUR_TEXT = re.compile(rb"[\x00-\x08\x0b\x0e-\x1f\x7f]|\r(?!\n)|\A\xef\xbb\xbf")
 _PATHNAME_OPENINGS = (b"\xa0", b"\xb7")
 _NO_PARAMETERS, _CONTEXT = b"\x31\0", 0x80
 _LONGEST_LABEL = 255  # Of a name or a type, as a terminal may write it.
