@@ -140,6 +140,17 @@ def keep_after_output(tx: Transaction, entries: Sequence[Entry]) -> None:
     _record(tx, entries, "output_and_kept")
 
 
+def output_again(tx: Transaction, terminal: str) -> None:
+    """Let what was output and kept wait once more. Its senders still get no non-receipt."""
+    sql = "UPDATE mailbox SET output_at = NULL, acknowledged = 1"
+    tx.execute(f"{sql} WHERE terminal = ? AND output_at NOTNULL", terminal)
+    tx.notify(TOPIC, terminal)
+
+
+def save_terms(tx: Transaction, entries: Sequence[Entry]) -> None:
+    tx.update("mailbox", ("expires_at", "sweep_at", "acknowledged"), entries)
+
+
 def remove(tx: Transaction, entries: Sequence[Entry], event: str) -> None:
     if entries:
         sql = f"DELETE FROM mailbox WHERE id {IN_LIST} RETURNING id"

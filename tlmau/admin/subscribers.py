@@ -16,7 +16,7 @@ from tlmau.model.reports import DiscardReason
 from tlmau.passwords import hash_password
 from tlmau.service.deposit import REMOVED, give_up_on
 from tlmau.service.flow import working
-from tlmau.service.output import deliver_waiting
+from tlmau.service.output import take_into_store
 from tlmau.service.restrictions import Restrictions, read_restrictions, write_restrictions
 from tlmau.service.work import Site, Work
 from tlmau.settings import SettingError, read_endpoint, suggest
@@ -84,10 +84,12 @@ class Subscribers:
                 self._changed(find_terminal(tx, terminal_id), **settings)
             )
             _save(tx, terminal)
+            if "document_store" in settings and not terminal.document_store:
+                mailbox.output_again(tx, terminal.id)  # No request could reach it any more.
             if settings.keys() & {"webhook_url", "webhook_secret"}:
                 webhooks.make_due(tx, terminal.id)
         if settings.get("document_store"):  # What waited for it is now deposited.
-            self._through_mailbox(terminal_id, deliver_waiting)
+            self._through_mailbox(terminal_id, take_into_store)
         return new_secret
 
     def list(self) -> list[Subscriber]:

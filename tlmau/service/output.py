@@ -97,7 +97,7 @@ def confirm(site: Site, tx: Transaction, loans: list[Loan]) -> list[None]:
             keeps = terminal.document_store and _deletes_by_hand(terminal)
             for entry in by_terminal[terminal.id]:
                 (kept if keeps and (terminal.id, entry.id) not in doomed else gone).append(entry)
-            deliver_waiting(work, terminal, by_terminal[terminal.id])
+            _deliver(work, terminal, by_terminal[terminal.id])
         mailbox.remove(tx, gone, "output")
         mailbox.keep_after_output(tx, kept)
     return [None] * len(loans)
@@ -113,12 +113,36 @@ def _deletes_by_hand(terminal: Terminal) -> bool:
     return stored.registration_of(terminal).delete_mode is DeleteMode.MANUAL
 
 
-def deliver_waiting(work: Work, terminal: Terminal, entries: Sequence[Entry]) -> None:
-    """End the recipients whose delivery waited for the terminal to have these entries."""
+def _deliver(work: Work, terminal: Terminal, entries: Sequence[Entry]) -> None:
+    """End the recipients that waited for the terminal to have these, and acknowledge for it."""
     ids = [entry.delivery_id for entry in entries if entry.delivery_id]
     rows = deliveries.get_many(work.tx, ids) if ids else []
     waiting = [row for row in rows if row.state == State.AWAITING_TERMINAL]
     work.endings += [(row, DELIVERED) for row in waiting]
-    if waiting and stored.registration_of(terminal).auto_acknowledgment:
-        for arrival in receipts.arrivals_of(work.tx, waiting):
+    # A store acknowledges on deposit. A message that came back from a forwarding waits unanswered.
+    answered = {entry.delivery_id for entry in entries if entry.acknowledged}
+    owed = waiting if terminal.document_store else [row for row in rows if row.id not in answered]
+    if owed and stored.registration_of(terminal).auto_acknowledgment:
+        for arrival in receipts.arrivals_of(work.tx, owed):
             receipts.acknowledge(work.tx, arrival)
+
+
+def take_into_store(work: Work, terminal: Terminal, entries: Sequence[Entry]) -> None:
+    """Deposit what waited for a terminal that has been given a document store."""
+    by_delivery = {entry.delivery_id: entry for entry in entries if entry.delivery_id}
+    rows = deliveries.get_many(work.tx, by_delivery)
+    waiting = [row for row in rows if row.state == State.AWAITING_TERMINAL]
+    acknowledges = stored.registration_of(terminal).auto_acknowledgment
+    deposited = []
+    for arrival in receipts.arrivals_of(work.tx, waiting):
+        expiry = arrival.message.content_indicator.expiry_time
+        expires_at = expiry.timestamp() if expiry else None
+        deposited.append(
+            by_delivery[arrival.delivery.id].replace(
+                expires_at=expires_at,
+                sweep_at=expires_at,
+                acknowledged=acknowledges and arrival.wants_receipt,
+            )
+        )
+    mailbox.save_terms(work.tx, deposited)
+    _deliver(work, terminal, deposited)
