@@ -308,3 +308,8 @@ def test_damaged_sessions_get_only_well_formed_answers():
         bench = T62Bench(recovery=chance.choice(list(Recovery))).opened()
         seen.update(bench.names(*map(bytes, tsdus)))
     assert {"CSA", "RDGR", "RDPBN", "RSEP"} <= seen
+
+
+def test_a_refused_document_never_gets_the_reason_on_which_isode_aborts():
+    answers = T62Bench().opened().send(spdu("CDS", {41: 1, 48: b"\x01"}), *page(QUERY, 1, "CDE"))
+    assert [answer.parameters[50] for answer in answers] == [b"\x05"]

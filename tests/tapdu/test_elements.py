@@ -419,3 +419,39 @@ def test_a_list_may_be_spread_over_several_elements():
 )
 def test_a_colon_in_free_text_is_told_from_an_element_name(element, subject):
     assert read(f"SEND:\n{element}").message.subject == subject
+
+
+@pytest.mark.parametrize("name", ["Numero invio", "numero", "N° d'invio", "NUMERO INVIO"])
+@pytest.mark.parametrize("gap", [" ", "\n", "\n\n"])
+def test_an_identifier_may_follow_a_name_in_any_language_and_case(name, gap):
+    assert read(f"3.13: Annulla invio:\n65: {name}:{gap}ID").submission_id == "ID"
+    assert read(f"3.13:\n1: {name}:{gap}a/b/11:30/1").correlation == "a/b/11:30/1"
+    assert read(f"3.9:\n38: {name}:{gap}7").retrieval_ids == ("7",)
+
+
+@pytest.mark.parametrize(
+    ("element", "subject"),
+    [
+        ("26: Oggetto:\norder", "order"),
+        ("26: Oggetto del messaggio:\norder\nagain", "order again"),
+        ("26: Re:\norder", "Re: order"),
+        ("26: Please note:\n\n13: Urgent", "Please note:"),
+    ],
+)
+def test_free_text_may_start_on_the_line_after_its_name(element, subject):
+    assert read(f"SEND:\n{element}").message.subject == subject
+
+
+@pytest.mark.parametrize(
+    ("start", "empty"),
+    [
+        ("SEND:", "16:"),
+        ("SEND:", "17: CONTENT-INFO:"),
+        ("SEND:", "19:\n="),
+        ("SEND:\nTO: <TID=a>", "="),
+        ("SEND:\nTO: <TID=a>", "=RDL="),
+        ("OUTPUT-REQUEST:", "80:"),
+    ],
+)
+def test_an_absent_word_means_the_default(start, empty):
+    assert read(f"{start}\n{empty}") == read(start)

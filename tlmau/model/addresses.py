@@ -6,6 +6,7 @@ from urllib.parse import unquote
 
 from attrs import frozen
 
+from tlmau.model.countries import country_letters
 from tlmau.model.domains import domain_in_ascii
 from tlmau.model.message import DeliveryMethod, TerminalType
 from tlmau.model.names import ORName, Pairs, fold
@@ -123,7 +124,9 @@ def searchable_attributes(name: ORName) -> Pairs:
 def is_foreign(name: ORName, home: Domain) -> bool:
     if not name.attributes:
         return False
-    own = {"CN": home.country, "ADMD": home.admd, "PRMD": home.prmd}
+    if (country := name.get("CN")) and country_letters(country) != country_letters(home.country):
+        return True
+    own = {"ADMD": home.admd, "PRMD": home.prmd}
     return any(key in own and fold(value) != fold(own[key]) for key, value in name.attributes)
 
 

@@ -17,6 +17,7 @@ from tlmau.service.document_store import Selection
 from tlmau.service.lookout import Lookout
 from tlmau.service.output import Loan
 from tlmau.service.pacing import keep_pace
+from tlmau.service.targets import as_probed
 from tlmau.service.work import PAGE, Caller, Kind, Site, Submission, moment
 from tlmau.tapdu import tapdus
 from tlmau.tapdu.errors import Cause, TapduError
@@ -154,7 +155,7 @@ class Operations:
                 terminal=caller.terminal,
                 session=caller.session,
                 call_id=call_id,
-                message=probe.message,
+                message=as_probed(probe.message),
                 options=probe.options,
             )
         )

@@ -4,16 +4,26 @@ from attrs import define, field
 
 from tlmau.conversion.bodies import convert
 from tlmau.model.addresses import Address, Channel, channel_and_spelling
-from tlmau.model.message import BodyType, Message, Recipient, TerminalType
+from tlmau.model.message import (
+    PLAIN_TEXT,
+    BodyType,
+    Document,
+    Flags,
+    Message,
+    Recipient,
+    TerminalType,
+)
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import Ending, State
 from tlmau.service import stored
 from tlmau.service.placing import resolve
 from tlmau.service.work import Submission, Work
+from tlmau.tapdu.documents import MEDIA_TYPE_BY_BODY_TYPE
 from tlmau.tapdu.names import write_name
 from tlmau.transfer.routes import no_route
 
 _TEXT_TYPES = {BodyType.IA5_TEXT, BodyType.TELEX, BodyType.TELETEX, BodyType.MESSAGE}
+_WITH_PICTURES = (Channel.FAX, Channel.MMS)
 _REACHABLE = Ending(State.DELIVERED, note="probe: there is a way to this recipient")
 _LOOP = Failure(
     Reason.UNABLE_TO_TRANSFER, Diagnostic.LOOP_DETECTED, "that terminal has forwarded it already"
@@ -62,6 +72,23 @@ def _place(work: Work, entry: Recipient, refusal: Failure | None) -> tuple[Addre
         return Address(meant[0] if meant else Channel.LOCAL, write_name(name)), error.failure
 
 
+def as_probed(message: Message) -> Message:
+    """Return it without the elements that a probe ignores (T.330 §10.1.2.1)."""
+    return Message(
+        priority=message.priority,
+        flags=Flags(
+            alternate_recipient_allowed=message.flags.alternate_recipient_allowed,
+            reassignment_prohibited=message.flags.reassignment_prohibited,
+        ),
+        conversion=message.conversion,
+        to=message.to,
+        cc=message.cc,
+        bcc=message.bcc,
+        subject=message.subject,
+        body_types=message.body_types,
+    )
+
+
 def probe(work: Work, message: Message, target: Target) -> Ending | None:
     """Return None where only an X.400 partner can tell."""
     channel = target.address.channel
@@ -69,7 +96,7 @@ def probe(work: Work, message: Message, target: Target) -> Ending | None:
         return Ending(State.FAILED, target.failure)
     if target.convert_to:
         try:
-            convert((), target.convert_to, channel, message.conversion)
+            convert(_body_like(message), target.convert_to, channel, message.conversion)
         except Undeliverable as error:
             return Ending(State.FAILED, error.failure)
     if channel is Channel.LOCAL:
@@ -78,9 +105,14 @@ def probe(work: Work, message: Message, target: Target) -> Ending | None:
         return Ending(State.FAILED, no_route(channel))
     if channel is Channel.X400:
         return None
-    carried = _TEXT_TYPES | ({BodyType.G3_FAX} if channel is Channel.FAX else set())
+    carried = _TEXT_TYPES | ({BodyType.G3_FAX} if channel in _WITH_PICTURES else set())
     if channel is not Channel.MAIL and not carried.issuperset(message.body_types):
         detail = f"the {channel} channel can't carry that BODY-TYPE"
         unsupported = Diagnostic.INFORMATION_TYPE_UNSUPPORTED
         return Ending(State.FAILED, Failure(Reason.UNABLE_TO_TRANSFER, unsupported, detail))
     return _REACHABLE
+
+
+def _body_like(message: Message) -> tuple[Document, ...]:
+    kinds = dict.fromkeys(message.body_types)
+    return tuple(Document(b"", MEDIA_TYPE_BY_BODY_TYPE.get(kind, PLAIN_TEXT)) for kind in kinds)

@@ -1,5 +1,6 @@
 """MessageStatus and MessageCancel. Another terminal's ids look like ids that don't exist."""
 
+from tlmau.model.message import Recipient
 from tlmau.model.names import fold
 from tlmau.model.reports import Failure, Reason, Status
 from tlmau.model.states import SUCCESSES, Ending, State
@@ -84,17 +85,21 @@ def _find(
 def _message_status(row: records.Message, rows: list[Delivery]) -> tapdus.MessageStatus:
     recipients = stored.message_of(row).recipients
     by_place = {place: one for one in rows for place in stored.places_of(one)}
-    statuses = (
-        tapdus.RecipientStatus(
-            reported_recipient=stored.name_of(recipients[place]),
-            status=_status_of(one),
-            time_of_delivery=moment(one.finished_at or 0) if one.state in SUCCESSES else None,
-            non_delivery_reason=stored.reason_of(one),
-            supplementary_information=note_on(one) if one.finished_at is not None else None,
-        )
-        for place, one in sorted(by_place.items())
-    )
+    statuses = (_recipient_status(one, recipients[n]) for n, one in sorted(by_place.items()))
     return tapdus.MessageStatus(reported_message_id=row.submission_id, statuses=tuple(statuses))
+
+
+def _recipient_status(delivery: Delivery, recipient: Recipient) -> tapdus.RecipientStatus:
+    written, alternate = stored.name_of(recipient), stored.redirected_name(delivery, recipient)
+    ended = delivery.finished_at
+    return tapdus.RecipientStatus(
+        reported_recipient=alternate or written,
+        status=_status_of(delivery),
+        intended_recipient=written if alternate else None,
+        time_of_delivery=moment(ended or 0) if delivery.state in SUCCESSES else None,
+        non_delivery_reason=stored.reason_of(delivery),
+        supplementary_information=None if ended is None else note_on(delivery),
+    )
 
 
 def _status_of(delivery: Delivery) -> Status:

@@ -58,7 +58,9 @@ class Call(Struct, frozen=True):
     text: str | None = None
 
     def exception(self, error: TapduError) -> ExceptionTapdu:
-        if error.field and self.text and not error.line:
+        if self.coding.ber:
+            error.line = None
+        elif error.field and self.text and not error.line:
             error.line = line_of(self.text, error.field)
         return ExceptionTapdu(correlation=self.id, error=error.error)
 

@@ -147,6 +147,8 @@ class Record:
 
     def take(self, component: Component, fields: dict[str, Any], calendar: Calendar) -> None:
         """Add what one component says to `fields`."""
+        if not component.text:  # An equals sign alone leaves the defaults.
+            return
         name, value = self._interpret(component, fields, calendar)
         if name in self._lists:
             fields.setdefault(name, []).append(value)

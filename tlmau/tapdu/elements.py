@@ -49,7 +49,9 @@ _RECIPIENTS = Recipients(
     Record(
         m.Recipient,
         terminal_type=Keyed("TTyp", words_of(m.TerminalType)),
-        delivery_method=Keyed("RDL", words_of(m.DeliveryMethod, MHS=m.DeliveryMethod.MHS)),
+        delivery_method=Keyed(
+            "RDL", words_of(m.DeliveryMethod, m.DeliveryMethod.ANY, MHS=m.DeliveryMethod.MHS)
+        ),
         report=words_of(m.ReportRequest),
         explicit_conversion=words_of(m.TerminalType),
         rn_request=Words({"RN-Request": True, "RN": True}),
@@ -122,8 +124,10 @@ ELEMENTS = {
     "error": Element(9, "ERRORS", ERROR),
     "priority": Element(13, "PRIORITY", words_of(m.Priority, m.Priority.NORMAL)),
     "recipient": Element(15, "RECIPIENTS", NAME),
-    "conversion": Element(16, "CONVERSION", words_of(m.Conversion)),
-    "content_return": Element(17, "CONTENT-INFO", _flag("Content-Return-Request")),
+    "conversion": Element(16, "CONVERSION", words_of(m.Conversion, m.Conversion.ALLOWED)),
+    "content_return": Element(
+        17, "CONTENT-INFO", Words({"Content-Return-Request": True}, default=False)
+    ),
     "content_indicator": Element(18, "CONTENT-INDICATOR", _CONTENT_INDICATOR),
     "flags": Element(19, "FLAGS", _FLAGS),
     "originating_user": Element(20, "FROM", DESCRIPTOR),
@@ -166,7 +170,9 @@ ELEMENTS = {
     "message_type": Element(52, "MESSAGE-TYPE", words_of(MessageType)),
     "language": Element(53, "LANGUAGE", TEXT),
     "redirected_from": Element(54, "REDIRECTED-FROM", ListOf(NAME)),
-    "store_mode": Element(58, "DS-MODE", words_of(registration.StoreMode)),
+    "store_mode": Element(
+        58, "DS-MODE", words_of(registration.StoreMode, registration.StoreMode.RETRIEVAL)
+    ),
     "operation": Element(59, "TLMAU-OPERATION", _OPERATION),
     "auto_output": Element(60, "AUTO-OUTPUT", _AUTO_OUTPUT),
     "quantity_of_docs": Element(62, "QUANTITY-OF-DOCS", NUMBER),
@@ -186,7 +192,7 @@ ELEMENTS = {
     "auto_forward_heading": Element(78, "AUTO-FWD-HEADING", TEXT),
     "auto_forward_comment": Element(79, "AUTO-FWD-COMMENT", TEXT),
     "delete_after_output": Element(
-        80, "DELETE-AFTER-OUTPUT", Words({"Delete": True, "Keep": False})
+        80, "DELETE-AFTER-OUTPUT", Words({"Delete": True, "Keep": False}, default=False)
     ),
     "delete_mode": Element(
         81, "MESSAGE-DELETE-MODE", words_of(registration.DeleteMode, registration.DeleteMode.AUTO)

@@ -7,7 +7,7 @@ from msgspec import Struct
 from tlmau.tapdu.elements import ELEMENTS
 from tlmau.tapdu.errors import Cause, TapduError, quote
 from tlmau.tapdu.tapdus import TAPDUS, Tapdu
-from tlmau.tapdu.values import PRESENCE, TEXT
+from tlmau.tapdu.values import PRESENCE
 
 UNKNOWN = -1  # The number of an element whose name we don't know.
 
@@ -17,12 +17,17 @@ _NUMBER_BY_NAME = {element.name: element.number for element in ELEMENTS.values()
 # Ids as they are written, by us and by most terminals. Any other spelling takes the patterns.
 _TAPDU_BY_ID = {f"{kind.NUMBER}: {kind.NAME}:": kind for kind in TAPDUS}
 _NUMBER_BY_ID = {f"{number}: {name}:": number for name, number in _NUMBER_BY_NAME.items()}
-_FREE_TEXT = {element.number for element in ELEMENTS.values() if element.value is TEXT}
+_PROSE = {
+    ELEMENTS[field].number
+    for field in ("subject", "comment", "supplementary_information", "auto_forward_comment")
+}
 _VALUELESS = {element.number for element in ELEMENTS.values() if element.value is PRESENCE}
 
 _NAME = r"[^\W\d_](?:[^\W\d_]|[ '.-])*"
 _TAPDU_ID = re.compile(rf"(?:([0-9]+)\.([0-9]+) ?:)? ?(?:({_NAME}):)?")
 _ELEMENT_ID = re.compile(rf"(?:([0-9]+) ?: ?)?(?:({_NAME}): ?)?")
+# With signs in it, as in `N° invio`, a name must have a space or a line break after its colon.
+_NAME_WITH_SIGNS = re.compile(r"[^\W\d_][^:<>=,0-9]*:(?: |$)")
 _WORD = re.compile(r"[^\W\d_](?:[^\W\d_]|-)*")
 _REPLY_PREFIXES = {"R", "RE", "I", "FW", "FWD", "AW", "SV"}
 _PADDING = " \r\f"  # A teletex page starts with a form feed.
@@ -36,6 +41,7 @@ class RawElement(Struct):
     line: int
     heading: str  # Its first line, for error messages.
     lines: list[str]  # Empty ones are kept, so that a fault's line can be counted.
+    may_be_named: bool = False  # Its first line is a name if a value follows, and else the value.
 
 
 def cut(text: str) -> tuple[type[Tapdu], list[RawElement]]:
@@ -49,7 +55,10 @@ def cut(text: str) -> tuple[type[Tapdu], list[RawElement]]:
         elif line and (element := _start_element(line, number, elements)):
             elements.append(element)
         elif elements:
-            elements[-1].lines.append(line)
+            last = elements[-1]
+            if line and last.may_be_named:
+                last.lines[0], last.may_be_named = "", False
+            last.lines.append(line)
         elif line:
             detail = f"{quote(line)} is not an element, such as 26: SUBJECT: and its value"
             raise TapduError(Cause.PARAMETER_INVALID, detail, line=number)
@@ -92,8 +101,11 @@ def _start_element(line: str, number: int, earlier: list[RawElement]) -> RawElem
     value = line[match.end() :]
     if digits:
         element = _number(digits)
-        if name and element in _FREE_TEXT and not _is_a_name(name, match[0]):
-            value = line[match.start(2) :]
+        if name and element in _PROSE and not _is_a_name(name, match[0]):
+            may_be_named = not value and name.upper() not in _REPLY_PREFIXES
+            return RawElement(element, number, line, [line[match.start(2) :]], may_be_named)
+        if not name and element not in _PROSE and (named := _NAME_WITH_SIGNS.match(value)):
+            value = value[named.end() :]
         return RawElement(element, number, line, [value])
     if name.upper() in _NUMBER_BY_NAME:
         return RawElement(_NUMBER_BY_NAME[name.upper()], number, line, [value])

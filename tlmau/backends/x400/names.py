@@ -12,6 +12,7 @@ from typing import Any
 from tlmau.backends.x400.iso2022 import write_teletex
 from tlmau.backends.x400.values import Fields, codec, escape, is_printable, present, unescape
 from tlmau.model.addresses import Domain
+from tlmau.model.countries import country_letters
 from tlmau.model.message import TerminalType
 from tlmau.model.names import COMMON_NAME, ORName, fold
 from tlmau.model.reports import Diagnostic, Undeliverable
@@ -49,8 +50,10 @@ Text = Callable[[str], Any]  # Writes a value in one of X.411's three alphabets.
 def same_domain(one: Domain, other: Domain) -> bool:
     """A blank ADMD stands for any, where a PRMD is known in its whole country."""
     any_admd = one.prmd and not (one.admd.strip() and other.admd.strip())
-    return (fold(one.country), fold(one.prmd)) == (fold(other.country), fold(other.prmd)) and bool(
-        any_admd or fold(one.admd) == fold(other.admd)
+    return (
+        country_letters(one.country) == country_letters(other.country)
+        and fold(one.prmd) == fold(other.prmd)
+        and bool(any_admd or fold(one.admd) == fold(other.admd))
     )
 
 

@@ -83,7 +83,7 @@ class Receiver:
             case c.Rdep():
                 self._decline(Reason.LOCAL_ERROR, "the unit's store failed; try again later")
             case c.Rdgr(reason, temporary):
-                self._decline(Reason.NOT_NOW if temporary else Reason.PROCEDURE_ERROR, reason)
+                self._decline(Reason.NOT_NOW if temporary else Reason.LOCAL_ERROR, reason)
 
     def _take(self, spdu: Spdu, cut: bool) -> c.Command | c.Garbled | None:
         match spdu.kind:
@@ -148,7 +148,7 @@ class Receiver:
         if spdu.parameters.number(P.CHECKPOINT) != expected:
             return self._refuse(Reason.SEQUENCE_ERROR, f"checkpoint {expected} is next")
         if self._refusal:
-            self._decline(Reason.PROCEDURE_ERROR, self._refusal)
+            self._decline(Reason.LOCAL_ERROR, self._refusal)
             return None
         self._checkpoint = spdu.parameters.get(P.CHECKPOINT) or b""
         return self._finish_page(document, more=spdu.kind is Kind.CDPB)

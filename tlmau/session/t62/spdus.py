@@ -96,8 +96,7 @@ class Reason(IntEnum):
     UNSPECIFIED = 0
     NOT_NOW = 1
     SEQUENCE_ERROR = 3
-    LOCAL_ERROR = 5
-    PROCEDURE_ERROR = 6
+    LOCAL_ERROR = 5  # Also for 6, a procedure error, on which ISODE aborts the session.
 
 
 _GROUPS = (P.SESSION_REFERENCE, P.SESSION_CAPABILITIES, P.CONNECT_ITEM, P.LINKING)

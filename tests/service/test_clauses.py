@@ -1,0 +1,65 @@
+"""The finer points of T.330 §10."""
+
+import pytest
+
+from tests.support.rig import ACME, BETA
+from tests.support.service import NOBODY, TO_BETA, outcomes, stamp
+from tlmau.tapdu import ber, tapdus
+
+
+def test_a_status_report_names_the_alternate_as_the_notice_does(rig):
+    acme, _ = rig.terminal(), rig.terminal(BETA, document_store=True)
+    ack = acme.send(f"{NOBODY}\n=Report, ALT={TO_BETA}", "x")
+
+    report = acme.ask(f"STATUS-QUERY:\nSUBMISSION-ID: {ack['SUBMISSION-ID']}")
+
+    assert report["MESSAGE-STATUS"] == "Delivered"
+    for told in (report, acme.take()):
+        assert (told["REPORTED-RECIPIENT"], told["INTENDED-RECIPIENT"]) == (TO_BETA, NOBODY)
+
+
+@pytest.mark.parametrize("target", ["IA5", "TTX"])
+def test_a_probe_with_a_conversion_ends_as_the_send_does(rig, target):
+    acme, _ = rig.terminal(), rig.terminal(BETA, document_store=True)
+    to, ends = f"{TO_BETA}\n=Report, {target}", {}
+    for body_type in ("G3Fax", "Voice", "Encrypted", "TTX", "TLX, Videotex"):
+        acme.ask(f"PROBE:\nTO: {to}\nBODY-TYPE: {body_type}")
+        probed = outcomes(acme.take())
+        acme.send(to, b"x", b"y", elements=f"BODY-TYPE: {body_type}")
+        assert probed == outcomes(acme.take())
+        ends[body_type] = probed[TO_BETA]
+    assert [kind for kind, end in ends.items() if end == "Delivery"] == ["TTX"]
+
+
+def test_a_probe_ignores_what_is_not_relevant(rig):
+    acme, _ = rig.terminal(), rig.terminal(BETA)
+    foreign = "<CN=SE;SN=Berg>"
+
+    ack = acme.ask(
+        f"PROBE:\nTO: {TO_BETA}\n=Report\nFROM: {foreign}\nTHIS-IPM: {foreign}/LID=1\n"
+        f"FORWARDED-INFO: {stamp()}\n=TO={foreign}\nLATEST-DELIVERY: {stamp(-1)}\nFLAGS: {stamp(1)}"
+    )
+
+    assert ack.name == "PROBE-ACK"
+    assert outcomes(acme.take()) == {TO_BETA: "Delivery"}
+
+
+def test_the_units_country_may_be_written_in_digits(rig):
+    acme, beta = rig.terminal(), rig.terminal(BETA)
+    abroad = f"<CN=240;TID={BETA}>"
+
+    acme.send(f"<CN=222;TID={BETA}>, {abroad}", "x", elements=f"FROM: <CN=222;TID={ACME}>")
+
+    assert beta.take().texts == ["x"]
+    assert outcomes(acme.take()) == {abroad: "Unable-To-Transfer, No-Bilateral-Agreement"}
+
+
+@pytest.mark.parametrize("request_", [tapdus.Cancel(), tapdus.DsQuery(), tapdus.DsReport()])
+def test_an_exception_in_ber_names_no_line(rig, request_):
+    acme = rig.terminal()
+
+    acme.document(ber.write_tapdu(request_), "CONTROL TYPE=application/x-tapdu-ber")
+
+    assert acme.line() == "RDEP 1"
+    answer = ber.read_tapdu(acme._content(acme.line()).content)
+    assert "line" not in answer.error.detail
