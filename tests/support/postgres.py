@@ -23,9 +23,12 @@ def programs():
 
 
 class Postgres:
-    """`settings` are the server's. By default it is as durable as a new installation."""
+    """`settings` are the server's. By default it is as durable as a new installation.
 
-    def __init__(self, **settings):
+    With a `primary`, which is a port, it is a standby named `spare`.
+    """
+
+    def __init__(self, primary=None, **settings):
         self._folder = Path(tempfile.mkdtemp(prefix="tlmau-postgres-"))
         self._as_user = {"user": "nobody"} if os.geteuid() == 0 else {}  # It refuses root.
         self._process, self._numbers = None, count()
@@ -35,6 +38,12 @@ class Postgres:
         self._settings = {"listen_addresses": "127.0.0.1", "port": self.port} | settings
         if self._as_user:
             shutil.chown(self._folder, **self._as_user)
+        if primary:
+            source = f"--dbname=host=127.0.0.1 port={primary} user=boss application_name=spare"
+            options = ["--no-sync", "--checkpoint=fast", "--write-recovery-conf", source]
+            assert self._run("pg_basebackup", *options, "--pgdata=data").wait() == 0, self.log_text
+            self.start()
+            return
         options = ["--no-sync", "--encoding=UTF8", "--locale=C", "--auth=trust", "--username=boss"]
         assert self._run("initdb", *options, "data").wait() == 0, self.log_text
         self.start()
