@@ -12,7 +12,7 @@ PRIVATE_FILE, PRIVATE_FOLDER = 0o600, 0o700
 
 
 def make_folder(path: Path, mode: int = PRIVATE_FOLDER) -> None:
-    """Make its missing parents too."""
+    """Make its missing parents too, so that they outlast a power cut."""
     if path.is_dir():
         return
     make_folder(path.parent, mode)
@@ -23,6 +23,8 @@ def make_folder(path: Path, mode: int = PRIVATE_FOLDER) -> None:
             raise
     else:
         path.chmod(mode | path.stat().st_mode & stat.S_ISGID)  # That bit hands a group down.
+        with suppress(OSError):  # The parent may be closed to reading, or on a share that can't.
+            sync(path.parent)
 
 
 def sync(path: Path) -> None:

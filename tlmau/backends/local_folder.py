@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from tlmau.backends.base import ProviderError
 from tlmau.backends.folders import CHANGED, Faults, Folder, Stamp
-from tlmau_store.modes import PRIVATE_FILE, PRIVATE_FOLDER, make_folder, set_mode
+from tlmau_store.modes import PRIVATE_FILE, PRIVATE_FOLDER, make_folder, set_mode, sync
 
 T = TypeVar("T")
 
@@ -52,13 +52,19 @@ class LocalFolder(Folder):
             faults = _for_each(
                 new_by_old, lambda old: (folder / old).rename(folder / new_by_old[old])
             )
-            self._sync()  # This also fails if the files are gone because the folder is.
+            self._sync(new_by_old.values())  # It fails if the files are gone because the folder is.
             return faults
 
         return await self._in_thread(rename_all)
 
     async def delete(self, names: Collection[str]) -> Faults:
-        return await self._in_thread(lambda: _for_each(names, self._unlink))
+        def delete_all() -> Faults:
+            faults = _for_each(names, self._unlink)
+            with suppress(OSError):  # A file that a power cut brings back is known for a repeat.
+                self._sync(names)
+            return faults
+
+        return await self._in_thread(delete_all) if names else {}
 
     def _write(self, files: Mapping[str, bytes]) -> None:
         self.make()
@@ -69,7 +75,7 @@ class LocalFolder(Folder):
                     file.write(content)
                     file.flush()
                     os.fsync(file.fileno())
-            self._sync()
+            self._sync(files)
         except OSError:
             _for_each(files, self._unlink)
             raise
@@ -77,12 +83,11 @@ class LocalFolder(Folder):
     def _unlink(self, name: str) -> None:
         (self._path / name).unlink()
 
-    def _sync(self) -> None:
-        descriptor = os.open(self._path, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+    def _sync(self, names: Iterable[str]) -> None:
+        """Subfolders go first, so that a file that moves into one is never in neither."""
+        for subfolder in {(self._path / name).parent for name in names} - {self._path}:
+            sync(subfolder)
+        sync(self._path)
 
     async def _in_thread(self, work: Callable[[], T]) -> T:
         try:
