@@ -115,7 +115,7 @@ def what_arrived(rig):
         arrived["a report" if is_report else text[0].decode() if text else "a damaged file"] += 1
     for path in rig.folder.glob("disk/uf/in/unreadable/*"):
         if path.read_bytes() == JUNK and path.with_name(f"{path.name}.reason").read_text():
-            arrived["set aside"] += 1
+            arrived["set aside"] = 1  # A cut between the two folders' syncs leaves a second copy.
     return arrived
 
 
