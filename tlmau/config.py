@@ -111,6 +111,7 @@ class QueueSettings:
 class RetentionSettings:
     purge: bool = True
     keep_for: Seconds = Seconds(90 * 86400)
+    keep_audit_for: Seconds | None = None
 
 
 @frozen(kw_only=True)

@@ -1,20 +1,22 @@
-"""Purge finished messages, in transactions that are too short for a terminal to notice."""
+"""Purge finished messages and old audit entries, in transactions too short to be noticed."""
 
 import asyncio
 import time
+from functools import partial
 
 import structlog
 
 from tlmau.service.work import Site, first_id_at, moment
 from tlmau.tapdu.values import write_time
 from tlmau.transfer.waiting import insist, turns, wait_for
-from tlmau_store import Store, Transaction, clock, purging, tallies
+from tlmau_store import Store, Transaction, audit, clock, purging, tallies
 
 log = structlog.get_logger()
 
 _MESSAGES_AT_ONCE = 200
 _OCTETS_AT_ONCE = 8 * 2**20  # Though one message always fits.
 _PAGES_AT_ONCE = 200
+_ACTIONS_AT_ONCE = 500
 _BREATH_SECONDS = 0.01
 _LONGEST_WAIT = 3600
 _TRAFFIC_SECONDS = 8 * 86400
@@ -67,9 +69,12 @@ class Purger:
             self._wake.clear()
             settings = self._site.config.retention
             now = await self._trusted_time()
+            if settings.keep_audit_for is not None:
+                await self._purge_audit(now - settings.keep_audit_for)
             if settings.purge:
                 await self._purge(now, settings.keep_for)
-            await wait_for(self._wake, min(settings.keep_for / 4, _LONGEST_WAIT))
+            shortest = min(settings.keep_for, settings.keep_audit_for or settings.keep_for)
+            await wait_for(self._wake, min(shortest / 4, _LONGEST_WAIT))
 
     def look_again(self) -> None:
         self._wake.set()
@@ -108,6 +113,17 @@ class Purger:
         await insist(lambda: self._store.write(self._forget_counts, now, keep_for), "retention")
         if purged:
             log.info("purged", messages=purged)
+
+    async def _purge_audit(self, cutoff: float) -> None:
+        after: int | None = 0
+        purged = 0
+        while after is not None and not self._stopping.is_set():
+            step = partial(self._store.write, audit.forget, cutoff, after, _ACTIONS_AT_ONCE)
+            after, count = await insist(step, "retention")
+            purged += count
+            await asyncio.sleep(_BREATH_SECONDS if after else 0)
+        if purged:
+            log.info("audit_purged", entries=purged)
 
     def _forget_counts(self, tx: Transaction, now: float, keep_for: float) -> None:
         tallies.forget_traffic(tx, now - _TRAFFIC_SECONDS)
