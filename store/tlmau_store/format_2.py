@@ -22,6 +22,12 @@ _STATEMENTS = (
     text TEXT,                      -- what went in its place, unless that was a picture
     PRIMARY KEY (message_id, digest)
 )""",
+    """CREATE TABLE reservations (
+    terminal TEXT NOT NULL,
+    holder TEXT NOT NULL,           -- a session whose notices no other session gets
+    node TEXT NOT NULL,
+    PRIMARY KEY (terminal, holder)
+)""",
 )
 
 

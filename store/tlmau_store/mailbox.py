@@ -68,12 +68,20 @@ def usage(tx: Transaction, terminal: str) -> tuple[int, int]:
 def waiting(
     tx: Transaction, terminal: str, holder: str, own: bool, only_new: bool, limit: int
 ) -> list[Entry]:
-    """Return what was never output and no other holder has, the most urgent first."""
+    """Return what was never output and no other holder has or reserves, the most urgent first."""
     free = "mailbox WHERE terminal = ? AND holder IS NULL AND output_at IS NULL"
     rest = f"{'AND offered_at IS NULL' if only_new else ''} ORDER BY priority, id LIMIT ?"
     if own:
         return tx.select(Entry, f"{free} AND for_session = ? {rest}", terminal, holder, limit)
-    return tx.select(Entry, f"{free} {rest}", terminal, limit)
+    others = "SELECT holder FROM reservations WHERE terminal = ? AND holder != ?"
+    unreserved = f"(for_session IS NULL OR for_session NOT IN ({others}))"
+    return tx.select(Entry, f"{free} AND {unreserved} {rest}", terminal, terminal, holder, limit)
+
+
+def reserve(tx: Transaction, terminal: str, holder: str) -> None:
+    """Keep a holder's own notices from the others, until `release`."""
+    sql = "INSERT INTO reservations VALUES (?, ?, ?) ON CONFLICT DO NOTHING"
+    tx.execute(sql, terminal, holder, tx.node)
 
 
 def with_waiting(tx: Transaction, terminals: Iterable[str]) -> set[str]:
@@ -125,13 +133,15 @@ def offer(tx: Transaction, entries: Sequence[Entry]) -> None:
 
 
 def release(tx: Transaction, terminal: str, session: str) -> None:
-    sql = "UPDATE mailbox SET holder = NULL WHERE terminal = ? AND holder = ? AND node = ?"
-    if tx.execute(f"{sql} RETURNING id", terminal, session, tx.node):
-        tx.notify(TOPIC, terminal)
+    held = "WHERE terminal = ? AND holder = ? AND node = ? RETURNING terminal"
+    for sql in ("UPDATE mailbox SET holder = NULL", "DELETE FROM reservations"):
+        if tx.execute(f"{sql} {held}", terminal, session, tx.node):
+            tx.notify(TOPIC, terminal)
 
 
 def take_back_leases(tx: Transaction, node: str) -> None:
     tx.execute("UPDATE mailbox SET holder = NULL WHERE holder NOTNULL AND node = ?", node)
+    tx.execute("DELETE FROM reservations WHERE node = ?", node)
 
 
 def keep_after_output(tx: Transaction, entries: Sequence[Entry]) -> None:

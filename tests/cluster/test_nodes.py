@@ -85,3 +85,18 @@ def test_a_back_ends_rate_holds_over_all_nodes(cluster):
     pinned = "SELECT at, count(*) FROM events WHERE event = 'prepared' GROUP BY at ORDER BY at"
     for (at, parts), (next_at, _) in pairwise(first.rows(pinned)):
         assert next_at - at >= parts / 20 - 0.005
+
+
+def test_loans_and_own_notices_hold_between_nodes(cluster):
+    first = cluster.first.configure(limits={"loan": "1s"})
+    dead, own = first.terminal(BETA), first.terminal()
+    second = cluster.add_node()
+    everything = second.terminal()
+    own.write("CSCC OWN")
+    assert own.until("CSCC") == ["RSCCP"]
+    assert dead.output() == everything.output() == []
+
+    ack = own.send(f"{TO_BETA}\n=Report", "Ciao")
+
+    assert dead.tapdu().texts == second.terminal(BETA).take().texts == ["Ciao"]
+    assert own.tapdu()["SUBMISSION-ID"] == ack["SUBMISSION-ID"]

@@ -136,6 +136,21 @@ def test_a_request_passes_over_what_another_session_has(rig):
     assert texts(fetch(first, by_id)) == ["one"]
 
 
+def test_own_notices_go_to_the_session_that_asked_for_them(rig):
+    rig.configure(limits={"loan": "1m"})
+    everything, own = rig.terminal(), rig.terminal()
+    everything.output()
+    ask_for_own(own)
+
+    for _ in range(5):
+        ack = own.send(NOBODY, "x")
+        assert everything.output() == []
+        assert own.tapdu()["SUBMISSION-ID"] == ack["SUBMISSION-ID"]
+
+    own.close()
+    assert [everything.tapdu().name for _ in range(5)] == ["DELIVERY-STATUS-NOTICE"] * 5
+
+
 def test_a_silent_session_loses_its_own_notices(impatient):
     everything, own = impatient.terminal(), impatient.terminal()
     ask_for_own(own)

@@ -88,6 +88,8 @@ def _fill(rig):
 
 
 def _leave_things_unfinished(rig):
+    (own := rig.terminal()).write("CSCC OWN")
+    own.until("CSCC")
     register(rig.terminal(GAMMA), "59: TLMAU-OPERATION: Recovery-2")
     gamma = rig.terminal(GAMMA)
     gamma.request(f"SEND:\nQUANTITY-OF-DOCS: 1\nTO: {TO_BETA}", ("first page", "MORE"))

@@ -53,8 +53,10 @@ class Borrower:
             self._is_awaited = True
 
     async def reserve_own_notices(self) -> None:
-        """The holder waits for the notices of its own submissions."""
-        self._reserves = True
+        """Keep the notices of this holder's submissions from the other holders."""
+        if not self._reserves:
+            await self._store.write(mailbox.reserve, self._terminal, self._holder)
+            self._reserves = True
 
     async def borrow_waiting(self, own: bool) -> tuple[list[Entry], bool]:
         """Return entries that the holder hasn't had, and whether more may wait."""
@@ -145,4 +147,6 @@ class Borrower:
 
     def _take_again(self, tx: Transaction, entry_ids: list[int]) -> None:
         mailbox.lease_if_free(tx, self._terminal, entry_ids, self._holder)
+        if self._reserves:
+            mailbox.reserve(tx, self._terminal, self._holder)
         tx.notify(mailbox.TOPIC, self._terminal)  # For what it was denied while it was silent.
