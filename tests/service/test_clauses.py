@@ -63,3 +63,26 @@ def test_an_exception_in_ber_names_no_line(rig, request_):
     assert acme.line() == "RDEP 1"
     answer = ber.read_tapdu(acme._content(acme.line()).content)
     assert "line" not in answer.error.detail
+
+
+@pytest.mark.parametrize("conversion", ["Yes", "NO"])
+def test_element_42_gives_the_declared_types(rig, conversion):
+    acme, beta = rig.terminal(), rig.terminal(BETA)
+    for declared in ("Voice", "G4Fax-Class1", "Videotex", "Mixed-Mode", "TLX, Voice", "TTX, G3Fax"):
+        acme.send(TO_BETA, b"x", b"y", elements=f"BODY-TYPE: {declared}\nCONVERSION: {conversion}")
+        told = beta.take()["CONVERSION-INDICATION"]
+        assert told.removesuffix(", Conversion-Prohibited") == declared
+
+
+def test_a_retry_may_spell_its_identifier_in_another_way(rig):
+    acme, beta = rig.terminal(), rig.terminal(BETA)
+    users = ("", f"<TID={ACME}>/", f"<TID={ACME.lower()}>/", f"<CN=IT;TID={ACME}>/")
+    for first, user in enumerate(users):
+        ack = acme.send(TO_BETA, "x", elements=f"THIS-IPM: {user}LID=order-{first}")
+        for other in users:
+            element = f"THIS-IPM: {other}LID=ORDER-{first}"
+            assert (
+                acme.send(TO_BETA, "x", elements=element)["SUBMISSION-ID"] == ack["SUBMISSION-ID"]
+            )
+            assert acme.try_send(TO_BETA, "y", elements=element).name == "EXCEPTION"
+    assert len(beta.output()) == len(users)

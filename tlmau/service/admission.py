@@ -162,8 +162,11 @@ def _earlier(
     """Return the submission that `row` repeats. `by_ipm` holds those that aren't inserted yet."""
     if row.ipm_key is None:
         return None
-    earlier = messages.find_by_ipm(work.tx, row.terminal, row.ipm_key)
-    earlier = earlier or by_ipm.get((row.terminal, row.ipm_key))
+    keys, this_ipm = [row.ipm_key], submission.message.this_ipm
+    if this_ipm and this_ipm.user and not (submission.intake and submission.intake.key):
+        keys = stored.ipm_keys(this_ipm, row.terminal)
+    found = (messages.find_by_ipm(work.tx, row.terminal, key) for key in keys)
+    earlier = next(filter(None, found), None) or by_ipm.get((row.terminal, row.ipm_key))
     if earlier and earlier.digest not in _digests(work, submission, row, earlier):
         detail = f"THIS-IPM was used for submission {earlier.submission_id}, with other content"
         raise TapduError(Cause.PARAMETER_INVALID, detail, field="this_ipm")
@@ -173,13 +176,19 @@ def _earlier(
 def _digests(
     work: Work, submission: Submission, row: records.Message, earlier: records.Message
 ) -> Iterator[str | None]:
-    """An older store holds a document under its declared type, where we have corrected that."""
+    """Yield the digests under which the same content may have been stored."""
     yield row.digest
+    # Their keys are equal, so the two THIS-IPMs can differ only in spelling.
+    spelled = plain.loads(earlier.heading, Message).this_ipm
+    heading = plain.dumps(evolve(submission.message, this_ipm=spelled))
+    if spelled != submission.message.this_ipm:
+        yield _digest(heading, submission)
+    # An older store holds a document under its declared type, where we have corrected that.
     types = [outline[1] for outline in messages.document_outlines(work.tx, earlier.id)]
     if len(types) == len(submission.body):
         pairs = zip(submission.body, types, strict=True)
         body = tuple(evolve(part, media_type=media_type) for part, media_type in pairs)
-        yield _digest(plain.dumps(submission.message), evolve(submission, body=body))
+        yield _digest(heading, evolve(submission, body=body))
 
 
 def _store(

@@ -1,13 +1,15 @@
 """Tell of what was converted for a recipient: in T.330's elements 42, 44 and 68, and in full."""
 
 from collections.abc import Sequence
+from itertools import chain, repeat
 
 from attrs import frozen
 
 from tlmau.model.addresses import Channel
 from tlmau.model.changes import LONGEST_NOTE
-from tlmau.model.message import Document, InformationType
+from tlmau.model.message import BodyType, Document, InformationType
 from tlmau.model.states import State
+from tlmau.tapdu.documents import MEDIA_TYPE_BY_BODY_TYPE
 from tlmau_store import Transaction, changes
 from tlmau_store.records import Delivery
 
@@ -18,6 +20,14 @@ _TYPE_BY_TARGET = {
     "G3": InformationType.G3_FAX,
     "G4": InformationType.G4_FAX,
 }
+_TYPE_BY_BODY_TYPE: dict[BodyType | None, InformationType] = {
+    BodyType.VOICE: InformationType.VOICE,
+    BodyType.G3_FAX: InformationType.G3_FAX,
+    BodyType.G4_FAX: InformationType.G4_FAX,
+    BodyType.VIDEOTEX: InformationType.VIDEOTEX,
+    BodyType.MIXED_MODE: InformationType.MIXED_MODE,
+}
+_BODY_TYPES = {media_type: kind for kind, media_type in MEDIA_TYPE_BY_BODY_TYPE.items()}
 _TYPE_BY_CHANNEL = {
     Channel.SMS: InformationType.IA5_TEXT,
     Channel.FAX: InformationType.G3_FAX,
@@ -50,14 +60,28 @@ def changes_of(tx: Transaction, rows: Sequence[Delivery]) -> list[Converted]:
     ]
 
 
-def original_types(body: Sequence[Document]) -> tuple[InformationType, ...]:
-    def type_of(part: Document) -> InformationType:
-        if part.is_text:
-            return InformationType.IA5_TEXT if part.content.isascii() else InformationType.TELETEX
-        is_fax = part.media_type == "image/g3fax"
-        return InformationType.G3_FAX if is_fax else InformationType.UNDEFINED
+def original_types(
+    body: Sequence[Document], declared: Sequence[BodyType] = ()
+) -> tuple[InformationType, ...]:
+    """The last of BODY-TYPE's values holds for the remaining documents."""
+    kinds = chain(declared, repeat(declared[-1] if declared else None))
+    return tuple(dict.fromkeys(map(_type_of, body, kinds)))
 
-    return tuple(dict.fromkeys(map(type_of, body)))
+
+def is_beyond_text(declared: Sequence[BodyType]) -> bool:
+    """Say whether BODY-TYPE names an information type that isn't text."""
+    return any(kind in _TYPE_BY_BODY_TYPE for kind in declared)
+
+
+def _type_of(part: Document, declared: BodyType | None) -> InformationType:
+    if not part.is_text:
+        if declared is BodyType.ENCRYPTED:
+            return InformationType.UNDEFINED
+        kind = declared if declared in _TYPE_BY_BODY_TYPE else _BODY_TYPES.get(part.media_type)
+        return _TYPE_BY_BODY_TYPE.get(kind, InformationType.UNDEFINED)
+    if declared is BodyType.TELETEX or not part.content.isascii():
+        return InformationType.TELETEX
+    return InformationType.TELEX if declared is BodyType.TELEX else InformationType.IA5_TEXT
 
 
 def asked_types(delivery: Delivery) -> tuple[InformationType, ...]:

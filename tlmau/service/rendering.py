@@ -19,7 +19,13 @@ from tlmau.model.names import terminal_name
 from tlmau.model.reports import NotificationType
 from tlmau.model.states import SUCCESSES
 from tlmau.service import stored
-from tlmau.service.conversions import asked_types, converted_types, note_on, original_types
+from tlmau.service.conversions import (
+    asked_types,
+    converted_types,
+    is_beyond_text,
+    note_on,
+    original_types,
+)
 from tlmau.service.local_conversion import as_converted
 from tlmau.service.work import Kind, moment
 from tlmau.tapdu import plain, tapdus
@@ -56,7 +62,8 @@ def in_t61(parcel: Parcel) -> Parcel:
     body, changes = in_t61_where_possible(parcel.body)
     if not changes:
         return parcel
-    original = deliver.conversion_indication.original_types or original_types(parcel.body)
+    original = deliver.conversion_indication.original_types
+    original = original or original_types(parcel.body, deliver.body_types)
     deliver = evolve(
         deliver,
         conversion_indication=tapdus.ConversionIndication(original),
@@ -117,7 +124,8 @@ def _deliver(
     if stored.is_from_provider(row):
         written = terminal_name(entry.terminal)
     prohibited = message.conversion is not Conversion.ALLOWED
-    original = original_types(body) if prohibited or delivery.convert_to else ()
+    is_told = prohibited or delivery.convert_to or is_beyond_text(message.body_types)
+    original = original_types(body, message.body_types) if is_told else ()
     body, changes = as_converted(tx, delivery, body, message.conversion)
     disclosed = not message.flags.no_disclosure
     cc_start, bcc_start = len(message.to), len(message.to) + len(message.cc)

@@ -107,5 +107,18 @@ def ipm_key(ipm_id: IpmId | None, terminal: str) -> str | None:
     """Return the form in which IPM identifiers are compared."""
     if ipm_id is None:
         return None
-    key = fold(write_ipm_id(IpmId(ipm_id.local_id, ipm_id.user or originator_name(terminal))))
+    user = ipm_id.user
+    if user is None or fold(user.get("TID") or "") == fold(terminal):
+        user = originator_name(terminal)
+    return _key(IpmId(ipm_id.local_id, user))
+
+
+def ipm_keys(ipm_id: IpmId, terminal: str) -> list[str]:
+    """Return `ipm_key`, and then the key of format 1, which kept all attributes beside a TID."""
+    as_spelled = _key(ipm_id) if ipm_id.user else None
+    return list(dict.fromkeys(filter(None, (ipm_key(ipm_id, terminal), as_spelled))))
+
+
+def _key(ipm_id: IpmId) -> str:
+    key = fold(write_ipm_id(ipm_id))
     return key if len(key) <= _LONGEST_KEY else f"<{hashlib.sha256(key.encode()).hexdigest()}>"
