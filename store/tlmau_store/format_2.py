@@ -28,6 +28,14 @@ _STATEMENTS = (
     node TEXT NOT NULL,
     PRIMARY KEY (terminal, holder)
 )""",
+    # The message in which its terminal has auto-forwarded it, while that may still fail.
+    "ALTER TABLE deliveries ADD COLUMN forward_id INTEGER",
+    # 1 once its originator has been told of that.
+    "ALTER TABLE deliveries ADD COLUMN forward_told INTEGER",
+    "CREATE INDEX deliveries_by_forward ON deliveries (forward_id) WHERE forward_id IS NOT NULL",
+    # In format 1, what was kept in a store that was then turned off never came again.
+    "UPDATE mailbox SET output_at = NULL, acknowledged = 1 WHERE output_at NOTNULL"
+    " AND terminal IN (SELECT id FROM terminals WHERE document_store = 0)",
 )
 
 

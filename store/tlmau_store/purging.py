@@ -18,11 +18,15 @@ def candidates(
 ) -> list[Candidate]:
     """Return messages by their ids' order, which is that of time.
 
-    One is finished when nothing of it is open or in a mailbox, and its history has long been still.
+    One is finished when nothing of it is open, in a mailbox or being forwarded, and its history has
+    long been still.
     """
     sql = """
         SELECT id, submission_id, size, open_deliveries = 0 AND notice_due_at IS NULL
             AND NOT EXISTS (SELECT 1 FROM mailbox WHERE message_id = messages.id)
+            AND NOT EXISTS (
+                SELECT 1 FROM deliveries WHERE message_id = messages.id AND forward_id NOTNULL
+            )
             AND NOT EXISTS (SELECT 1 FROM events WHERE message_id = messages.id AND at > ?)
         FROM messages WHERE submission_id > ? AND submission_id < ? ORDER BY submission_id LIMIT ?
     """

@@ -1,7 +1,10 @@
 """Auto-forwarding, and its loops."""
 
+import pytest
+
 from tests.support.rig import BETA, GAMMA, eventually
 from tests.support.service import (
+    HOUR,
     NOBODY,
     SMS,
     TO_ACME,
@@ -9,9 +12,11 @@ from tests.support.service import (
     TO_GAMMA,
     collect,
     outcomes,
+    pass_time,
     register,
     texts,
 )
+from tlmau_store import purging
 
 LOOP = "Unable-To-Transfer, Loop-Detected"
 
@@ -62,12 +67,108 @@ def test_a_message_stays_if_reassignment_is_prohibited_or_forwarding_is_off(rig)
     assert texts(collect(gamma)) == ["on"]
 
 
-def test_a_forwarding_that_fails_brings_the_body_back(rig):
+def send_order(acme, body="not lost", options="Report, NRN-Request"):
+    acme.send(f"{TO_BETA}\n={options}", body, elements="SUBJECT: Order")
+
+
+def original_and_notice(terminal):
+    """Wait for both, and confirm them."""
+    got = []
+    eventually(lambda: got.extend(collect(terminal)) or len(got) >= 2)
+    original, notice = sorted(got, key=lambda one: bool(one.all("REPORTED-RECIPIENT")))
+    assert (original["ORIGINATOR"], original["SUBJECT"]) == (TO_ACME, "Order")
+    assert (original["FORWARDED-INFO"], notice.body) == (None, [])
+    return original, notice
+
+
+def kinds(notices):
+    return [one["NOTIFICATION-TYPE"] for one in notices]
+
+
+def test_a_forward_that_fails_at_once_leaves_an_ordinary_delivery(rig):
     acme, beta = rig.terminal(), rig.terminal(BETA)
     forward(beta, NOBODY)
-    acme.send(TO_BETA, "not lost")
-    (notice,) = collect(beta)
-    assert (notice["REPORTED-RECIPIENT"], notice.texts) == (NOBODY, ["not lost"])
+    send_order(acme)
+    assert collect(acme) == []
+
+    original, notice = original_and_notice(beta)
+
+    assert (original.texts, notice["REPORTED-RECIPIENT"]) == (["not lost"], NOBODY)
+    assert kinds(collect(acme)) == ["Delivery"]
+
+
+@pytest.mark.parametrize("document_store", [False, True])
+def test_a_forward_that_fails_later_brings_the_original_and_no_non_receipt(rig, document_store):
+    rig.provider("vola")
+    acme, beta = rig.terminal(), rig.terminal(BETA, document_store=document_store, quota_messages=0)
+    forward(beta, SMS, more="TLMAU-OPERATION: Auto-Receipt")
+    pdf = b"%PDF-1.4\n%%EOF"
+
+    send_order(acme, (pdf, "TYPE=application/pdf"), "Report, RN-Request")
+
+    original, _ = original_and_notice(rig.terminal(BETA))
+    assert original.body[0].content == pdf
+    assert sorted(kinds(collect(acme))) == ["Delivery", "Receipt"]
+
+
+@pytest.mark.parametrize(
+    ("names", "restrict"),
+    [((TO_GAMMA, NOBODY, "<SN=None>"), {}), ((SMS,), {"channels": ("local",)})],
+    ids=["some of several", "restricted"],
+)
+def test_any_failure_brings_the_original_once(rig, names, restrict):
+    rig.provider("vola")
+    acme, beta = rig.terminal(), rig.terminal(BETA)
+    rig.terminal(GAMMA, document_store=True)
+    forward(beta, *names)
+    rig.subscribers("set", BETA, restrict=restrict)
+
+    send_order(acme)
+
+    assert original_and_notice(beta)[0].texts == ["not lost"]
+    assert kinds(collect(acme)) == ["Delivery"]
+
+
+def test_a_forward_that_expires_brings_the_original(rig):
+    rig.configure(queue={"expire_after": "1h"})
+    acme, beta, _ = rig.terminal(), rig.terminal(BETA), rig.terminal(GAMMA)
+    forward(beta, TO_GAMMA)
+    send_order(acme)
+
+    pass_time(rig, 2 * HOUR)
+
+    assert original_and_notice(rig.terminal(BETA))[0].texts == ["not lost"]
+
+
+def test_the_original_is_not_purged_while_its_forward_may_fail(rig):
+    acme, beta, gamma = rig.terminal(), rig.terminal(BETA), rig.terminal(GAMMA)
+    forward(beta, TO_GAMMA)
+    acme.send(TO_BETA, "x")
+
+    def finished():
+        with rig.database() as database, database.reading() as tx:
+            return [one.finished for one in purging.candidates(tx, "", "ZZ", tx.now + HOUR, 9)]
+
+    assert finished() == [False, False]
+    collect(gamma)
+    assert finished() == [True, True]
+
+
+def test_the_originator_hears_of_a_forward_by_sms_once_it_has_arrived(rig):
+    rig.provider("vola")
+    acme, beta = rig.terminal(), rig.terminal(BETA)
+    forward(beta, SMS)
+    send_order(acme, options="NRN-Request")
+    assert acme.take()["NON-RECEIPT-INFO"] == "IPM-Auto-forwarded"
+    assert rig.states() == ["delivered", "delivered"]
+
+
+def test_what_was_to_be_converted_is_forwarded_converted(rig):
+    acme, beta, gamma = rig.terminal(), rig.terminal(BETA), rig.terminal(GAMMA)
+    forward(beta, TO_GAMMA)
+    send_order(acme, "Grüße", "Report, IA5")
+    assert acme.take()["CONVERTED-INFORMATION-TYPES"] == "IA5Text"
+    assert texts(collect(gamma))[0].isascii()
 
 
 def test_the_limit_on_recipients_does_not_lose_a_forwarded_message(rig):

@@ -31,6 +31,7 @@ def settle(work: Work, endings: Sequence[tuple[Delivery, Ending]]) -> None:
         if not _redirect(work, row, ending, outlines[row.message_id])
     ]
     deliveries.finish(tx, ended, outlines)
+    work.maybe_forwards.update(one.id for one in outlines.values() if one.session is None)
     with_news = {row.message_id for row in ended if is_to_be_reported(row)}
     changed, complete = [], []
     for message_id, count in Counter(row.message_id for row in ended).items():

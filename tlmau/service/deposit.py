@@ -93,7 +93,6 @@ def _deposit(work: Work, arrival: Arrival, terminal: Terminal) -> None:
         (delivery,) = keep(tx, [delivery], texts)
         arrival = evolve(arrival, delivery=delivery)
     if forward(work, arrival, registration):
-        work.endings.append((delivery, DELIVERED))
         return
     replaces = terminal.document_store and registration.obsolete_discard
     obsoleted = _obsoleted_by(tx, arrival) if replaces else []
@@ -104,8 +103,31 @@ def _deposit(work: Work, arrival: Arrival, terminal: Terminal) -> None:
             receipts.discard(tx, obsoleted, DiscardReason.OBSOLETED)
         _put_in_store(tx, arrival, registration)
         return
+    _await_terminal(work, arrival)
+
+
+def deposit_after_all(
+    work: Work, arrival: Arrival, terminal: Terminal, told: bool, reached_none: bool
+) -> None:
+    """Give a terminal what it failed to forward. That has been taken, so no quota keeps it out.
+
+    `told` is whether the originator has had a non-receipt, which no receipt may follow by itself.
+    """
+    tx, delivery = work.tx, arrival.delivery
+    if reached_none and delivery.finished_at is None and not terminal.document_store:
+        _await_terminal(work, arrival)
+        return
+    work.endings.append((delivery, DELIVERED))
+    if terminal.document_store:
+        _put_in_store(tx, arrival, stored.registration_of(terminal), told)
+    else:
+        mailbox.add(tx, [_entry(tx, arrival, None).replace(acknowledged=told)])
+
+
+def _await_terminal(work: Work, arrival: Arrival) -> None:
+    tx = work.tx
     mailbox.add(tx, [_entry(tx, arrival, None)])
-    waiting = delivery.replace(state=State.AWAITING_TERMINAL, backend=None, due_at=None)
+    waiting = arrival.delivery.replace(state=State.AWAITING_TERMINAL, backend=None, due_at=None)
     deliveries.advance(tx, [waiting])
     if waiting.expires_at is not None and waiting.expires_at <= tx.now:
         expire_unfetched(work, [waiting])
@@ -128,17 +150,21 @@ def _is_too_heavy(work: Work, arrival: Arrival, registration: Registration) -> b
 def _obsoleted_by(tx: Transaction, arrival: Arrival) -> list[Entry]:
     """Only its own originator can make a message obsolete."""
     sender, terminal = arrival.row.terminal, arrival.delivery.address
-    keys = dict.fromkeys(stored.ipm_key(one, sender) for one in arrival.message.obsoleted_ipms)
+    named = arrival.message.obsoleted_ipms
+    keys = dict.fromkeys(key for one in named for key in stored.ipm_keys(one, sender))
     return [entry for key in keys for entry in mailbox.with_ipm_key(tx, terminal, key, sender)]
 
 
-def _put_in_store(tx: Transaction, arrival: Arrival, registration: Registration) -> None:
+def _put_in_store(
+    tx: Transaction, arrival: Arrival, registration: Registration, told: bool = False
+) -> None:
     expiry = arrival.message.content_indicator.expiry_time
-    entry = _entry(tx, arrival, expiry.timestamp() if expiry else None)
+    entry = _entry(tx, arrival, expiry.timestamp() if expiry else None).replace(acknowledged=told)
     expired = entry.expires_at is not None and entry.expires_at <= tx.now
     unwanted = expired and registration.expired_discard
-    acknowledged = registration.auto_acknowledgment and arrival.wants_receipt and not unwanted
-    mailbox.add(tx, [entry.replace(acknowledged=acknowledged)])
+    acknowledges = registration.auto_acknowledgment and arrival.wants_receipt
+    acknowledged = acknowledges and not (unwanted or told)
+    mailbox.add(tx, [entry.replace(acknowledged=acknowledged or told)])
     if unwanted:
         receipts.discard(tx, [entry], DiscardReason.EXPIRED)
     elif acknowledged:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from tlmau.model.incoming import Incoming
 from tlmau.model.states import Ending
 from tlmau.model.transfers import Relayed
-from tlmau.service import accumulator, incoming, inward
+from tlmau.service import accumulator, forward_outcomes, incoming, inward
 from tlmau.service.admission import admit
 from tlmau.service.deposit import deposit
 from tlmau.service.work import Site, Submission, Work
@@ -18,16 +18,19 @@ from tlmau_store import Transaction, records
 def working(tx: Transaction, site: Site) -> Iterator[Work]:
     work = Work(tx, site)
     yield work
-    while work.submissions or work.arrivals or work.endings:
+    while work.submissions or work.arrivals or work.endings or work.maybe_forwards:
         submissions, work.submissions = work.submissions, []
         if submissions:
-            admit(work, submissions)
+            forward_outcomes.start_following(work, submissions, admit(work, submissions))
         arrivals, work.arrivals = work.arrivals, []
         if arrivals:
             deposit(work, arrivals)
         endings, work.endings = work.endings, []
         if endings:
             accumulator.settle(work, endings)
+        if work.maybe_forwards and not (work.submissions or work.arrivals or work.endings):
+            message_ids, work.maybe_forwards = work.maybe_forwards, set()
+            forward_outcomes.follow(work, message_ids)
 
 
 def accept(

@@ -10,19 +10,22 @@ from attrs import evolve
 
 from tlmau.conversion.workers import LIGHT
 from tlmau.model.addresses import Channel, is_foreign
-from tlmau.model.message import BodyType, Flags, Forwarding, Message, Recipient
+from tlmau.model.message import BodyType, Flags, Forwarding, Message, Recipient, TerminalType
 from tlmau.model.names import Descriptor, ORName, terminal_name
 from tlmau.model.registration import Registration
-from tlmau.model.reports import NonReceiptInfo, NonReceiptReason, Undeliverable
+from tlmau.model.reports import Undeliverable
 from tlmau.service import stored
 from tlmau.service.placing import resolve
-from tlmau.service.receipts import Arrival, report_non_receipt
+from tlmau.service.receipts import Arrival
 from tlmau.service.work import Submission, Work, moment
 from tlmau_store import messages
 
 
 def forward(work: Work, arrival: Arrival, registration: Registration) -> bool:
-    """Pass a message on, if the terminal wants that. Say whether it has left the terminal."""
+    """Pass a message on, if the terminal wants that. Say whether it has left the terminal.
+
+    If so, `forward_outcomes` ends its delivery.
+    """
     message, terminal = arrival.message, arrival.delivery.address
     if not registration.auto_forward or message.flags.reassignment_prohibited:
         return False
@@ -48,12 +51,13 @@ def forward(work: Work, arrival: Arrival, registration: Registration) -> bool:
     hop = Forwarding(
         moment(work.tx.now), stored.originator_name(arrival.row.terminal), terminal_name(terminal)
     )
+    # What was converted for the terminal is converted for those who get it in its place.
+    asked = TerminalType(arrival.delivery.convert_to) if arrival.delivery.convert_to else None
     forwarded = Message(
         priority=message.priority,
         flags=Flags(no_disclosure=True),
         conversion=message.conversion,
-        content_return=leaves,  # The terminal keeps no copy, so a failure must bring it back.
-        to=tuple(Recipient(Descriptor(name)) for name in targets),
+        to=tuple(Recipient(Descriptor(name), explicit_conversion=asked) for name in targets),
         related_ipms=chain,
         subject=message.subject,
         content_indicator=evolve(message.content_indicator, auto_forwarded=True),
@@ -69,12 +73,10 @@ def forward(work: Work, arrival: Arrival, registration: Registration) -> bool:
             message=forwarded,
             body_of=arrival.row,
             barred=barred,
+            passes_on=arrival.delivery.id if leaves else None,
             forwarding_key=key,
         )
     )
-    if leaves:
-        info = NonReceiptInfo(NonReceiptReason.AUTO_FORWARDED)
-        report_non_receipt(work.tx, arrival, info, registration.auto_forward_comment)
     return leaves
 
 

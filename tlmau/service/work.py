@@ -88,6 +88,7 @@ class Submission:
     broken_off: bool = False  # Recovery-3 has taken part of the body for the whole.
     paced: bool = False  # It counts against limits.rate, unless it is a repeat.
     barred: frozenset[str] = frozenset()  # Terminals that have forwarded this body already.
+    passes_on: int | None = None  # The delivery that a terminal forwards in it, keeping no copy.
     forwarding_key: str | None = None  # Stored as its `ipm_key`, to tell that it was forwarded.
 
     @property
@@ -104,6 +105,7 @@ class Work:
     arrivals: list[Delivery] = field(factory=list)
     endings: list[tuple[Delivery, Ending]] = field(factory=list)
     forwarded: set[tuple[str, str]] = field(factory=set)  # By whom, and the first IPM's key.
+    maybe_forwards: set[int] = field(factory=set)  # Messages with news, which no session sent.
     copied: int = 0  # Octets of the large bodies that it forwards.
 
     def fail(self, delivery: Delivery, failure: Failure) -> None:
