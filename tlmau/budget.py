@@ -17,7 +17,7 @@ SMALL = 2**16  # Octets. A share up to here is counted, and never waits.
 
 
 class Share:
-    """Room that is held until `release`."""
+    """Room that is held until `release`, or to the end of a `with` block."""
 
     __slots__ = ("_lane", "_owner", "octets")
 
@@ -25,6 +25,12 @@ class Share:
         self._lane = lane
         self._owner = owner
         self.octets = octets
+
+    def __enter__(self) -> "Share":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.release()
 
     def shrink_to(self, octets: int) -> None:
         """For one who took the most that it might need, and has learnt the size."""
@@ -122,8 +128,5 @@ class Budget:
     @asynccontextmanager
     async def hold(self, octets: int, owner: str) -> AsyncIterator[Share]:
         """As `take`, until the block ends."""
-        share = await self.take(octets, owner)
-        try:
+        with await self.take(octets, owner) as share:
             yield share
-        finally:
-            share.release()

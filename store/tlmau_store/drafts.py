@@ -29,6 +29,11 @@ def pages(tx: Transaction, call_id: str) -> list[DraftPage]:
     return tx.select(DraftPage, "draft_pages WHERE call_id = ? ORDER BY position", call_id)
 
 
+def size_of(tx: Transaction, call_id: str) -> int:
+    sql = "SELECT sum(length(content)) FROM draft_pages WHERE call_id = ?"
+    return int(tx.value(sql, call_id) or 0)
+
+
 def take_over(tx: Transaction, call_id: str, session: str, reference: str | None) -> None:
     tx.alone()  # The earlier session may be adding a page.
     sql = "UPDATE drafts SET session = ?, reference = ?, node = ?, broken_at = NULL"

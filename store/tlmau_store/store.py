@@ -12,7 +12,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
@@ -40,6 +40,7 @@ NODE_LEASE_SECONDS = 15
 
 _SURVEY_SECONDS = 20
 _LARGEST_GROUP = 1000
+_LARGE_WRITE = 2**19  # Octets.
 _BALLAST = 2**18  # Octets: more than a usual SEND writes, and so more than its failure leaves.
 _TEND_SECONDS = 0.2
 _TRIES_SIDE_BY_SIDE = 2  # With other nodes. After these, a group runs alone.
@@ -88,6 +89,8 @@ class Store:
             self.node = ClusterNode(location, clock, self._publish, self.write, lease, card)
         self._readers = Readers(self.node.reader)
         self._surveyors = Readers(self.node.reader, _SURVEY_SECONDS)
+        self._bulk_readers = Readers(self.node.reader)
+        self._large_write = asyncio.Lock()
         self._in_doubt: _Commit | None = None
         self._listeners: dict[Topic, list[Callable[[], None]]] = {}
         self._waiting: queue.SimpleQueue[_Write | None] = queue.SimpleQueue()
@@ -106,6 +109,10 @@ class Store:
     ) -> asyncio.Future[R]:
         """Queue one item. Neighbours with the same `steps` go through it in one call."""
         return self._queue(steps, item, goes_first=False)
+
+    def turn_for(self, octets: int) -> AbstractAsyncContextManager[None]:
+        """Make a write of so many octets within this. No commit then holds two large ones."""
+        return self._large_write if octets >= _LARGE_WRITE else nullcontext()
 
     def claim(self, steps: Callable[[Transaction], T]) -> asyncio.Future[T]:
         """As `write`, but ahead of its group: on an older snapshot it would meet others' claims."""
@@ -136,6 +143,12 @@ class Store:
         """Read for one item. Those of one turn of the loop go through `steps` in one call."""
         return await self._readers.run_merged(steps, item)
 
+    async def read_bulk(
+        self, steps: Callable[Concatenate[Transaction, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """As `read`, for large documents and long lists. No log-on waits for its readers."""
+        return await self._bulk_readers.run(lambda tx: steps(tx, *args, **kwargs))
+
     async def survey(
         self, steps: Callable[Concatenate[Transaction, P], T], *args: P.args, **kwargs: P.kwargs
     ) -> T:
@@ -160,7 +173,7 @@ class Store:
         self._closed = True
         self._waiting.put(None)
         await asyncio.to_thread(self._writer.join)
-        for readers in (self._surveyors, self._readers):
+        for readers in (self._surveyors, self._bulk_readers, self._readers):
             await asyncio.to_thread(readers.close)
         await self.node.leave()
 

@@ -6,6 +6,7 @@ from tlmau.model.registration import Recovery
 from tlmau.session import commands as c
 from tlmau.session import events
 from tlmau.session.machine import Session, Terms
+from tlmau.session.pages import Pages
 from tlmau.session.text_framing import TextReader, write_command
 from tlmau.tapdu.documents import Page
 
@@ -100,7 +101,7 @@ class Bench:
             case events.SlowWork(work):
                 self.session.resume(work())
             case events.ResumeDraft():
-                self.session.resume(self.draft)
+                self.session.resume(self.draft and (*self.draft[:2], Pages.of(self.draft[2])))
             case _:
                 self.session.resume(self.store_works)
 

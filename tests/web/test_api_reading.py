@@ -15,6 +15,7 @@ from jsonschema import ValidationError
 from tests.support.api import DESCRIPTION, check_shape
 from tests.support.rig import ACME, Rig
 from tests.support.samples import PDF
+from tlmau.budget import Budget
 from tlmau.config import load_config
 from tlmau.model.message import Conversion, Document, Priority, ReportRequest
 from tlmau.model.names import ORName, terminal_name
@@ -141,7 +142,7 @@ def test_a_large_body_is_read_away_from_the_loop(config):
         readers.append(threading.current_thread())
         return b"{}"
 
-    operations = SimpleNamespace(site=SimpleNamespace(config=config))
+    operations = SimpleNamespace(site=SimpleNamespace(config=config, budget=Budget()), submit=None)
     for size in (100, 100_000):
         with pytest.raises(Refusal):
             asyncio.run(submit(Call(operations, ACME, "", {}, None, size, body)))

@@ -5,7 +5,9 @@ import time
 from enum import Enum, auto
 
 from tlmau.backends.options import with_options
+from tlmau.budget import Share
 from tlmau.config import Config
+from tlmau.conversion.workers import NoWorker, TooCostly
 from tlmau.intake import templates
 from tlmau.intake.bank_xml import LONGEST_TEXT, BankRequest, Contact, read_request
 from tlmau.intake.settings import EVERY_TYPE
@@ -27,6 +29,8 @@ _REPORT_BY_SETTING = {
 }
 _TAG_BY_OPTION = {"message_type": "codiceTipologia", "cost_centre": "fatturazione"}
 _LONGEST_LIFE = 3650 * 86400
+_QUICKLY_READ = 2**15  # Octets, which take about 10 ms.
+_GROWTH = 5  # From the XML to its values.
 
 
 class Blame(Enum):
@@ -58,16 +62,31 @@ class BankIntake:
     ) -> str:
         """Return the submission id once the message is on disk, or raise NotTaken."""
         try:
-            request = read_request(xml, self._settings.profiles, self._largest)
+            request = await self._read(terminal, xml)
             submission = self._submission(terminal, request, way, broker_id)
         except ValueError as error:
             raise NotTaken(str(error), Blame.REQUEST) from None
+        except TooCostly as error:
+            raise NotTaken(error.failure.detail, Blame.REQUEST) from None
+        except NoWorker as error:
+            raise NotTaken(f"{error}: try again later", Blame.UNIT) from None
         try:
             return (await self._operations.submit(submission)).submission_id
         except StoreError:
             raise NotTaken("the store fails: try again later", Blame.UNIT) from None
         except TapduError as error:
             raise _not_taken(error) from None
+
+    async def room_for(self, terminal: str, octets: int) -> Share:
+        """For a caller whose XML is still in a file."""
+        return await self._operations.site.budget.take(_GROWTH * octets, terminal)
+
+    async def _read(self, terminal: str, xml: bytes) -> BankRequest:
+        given = xml, tuple(self._settings.profiles), self._largest
+        if len(xml) <= _QUICKLY_READ:
+            return read_request(*given)
+        workers = self._operations.site.workers
+        return await workers.run(read_request, *given, size=len(xml), owner=terminal)
 
     def _submission(
         self, terminal: str, request: BankRequest, way: str, broker_id: str | None

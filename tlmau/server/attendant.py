@@ -9,7 +9,9 @@ from typing import Any
 
 import structlog
 
+from tlmau.budget import Share
 from tlmau.model.registration import AutoOutput, StoreMode
+from tlmau.server.loading import room_for
 from tlmau.server.pusher import Line, Order, Pusher
 from tlmau.server.replies import KeptReplies, KeptReply
 from tlmau.service import recovery, stored
@@ -19,11 +21,14 @@ from tlmau.service.operations import Operations
 from tlmau.service.work import Caller, moment
 from tlmau.session import events
 from tlmau.session.machine import Session
+from tlmau.session.pages import Pages
+from tlmau.spool import Spool, SpoolError
 from tlmau.tapdu import tapdus
+from tlmau.tapdu.documents import Page
 from tlmau.tapdu.errors import Cause, TapduError
 from tlmau.transfer.waiting import insist
-from tlmau_store import StoreError, mailbox, terminals
-from tlmau_store.records import Terminal
+from tlmau_store import StoreError, drafts, mailbox, terminals
+from tlmau_store.records import Draft, Terminal
 
 log = structlog.get_logger()
 
@@ -177,17 +182,35 @@ class Attendant:
                 case events.KeepDraft(call_id, send, mode):
                     return await write(recovery.keep_draft, self._caller, call_id, send, mode)
                 case events.KeepPage(call_id, position, page):
-                    return await write(recovery.keep_page, session, call_id, position, page)
+                    return await self._keep_page(call_id, position, page)
                 case events.ResumeDraft(earlier):
-                    return await write(recovery.resume, self._caller, earlier)
+                    draft = await write(recovery.resume, self._caller, earlier)
+                    return draft and await self._load_draft(draft)
                 case events.LeaveDraft(call_id, discard):
                     # A refused draft that stayed on disk would be submitted under Recovery-3.
                     await insist(lambda: write(recovery.leave, session, call_id, discard), terminal)
                 case events.DropInterrupted():
                     await write(recovery.drop_interrupted, terminal)
-        except StoreError as error:
+        except (StoreError, SpoolError) as error:
             log.error("draft_not_kept", terminal=terminal, reason=str(error))
         return None
+
+    async def _keep_page(self, call_id: str, position: int, page: Page) -> bool:
+        keep = partial(recovery.keep_page, session=self._caller.session, call_id=call_id)
+        with await self._room_for(page.size):
+            if page.spooled:
+                page = await asyncio.to_thread(page.loaded)
+            async with self._store.turn_for(page.size):
+                return await self._store.write(keep, position=position, page=page)
+
+    async def _load_draft(self, draft: Draft) -> tuple[str, tapdus.Send, Pages] | None:
+        with await self._room_for(await self._store.read(drafts.size_of, draft.call_id)):
+            if found := await self._store.read_bulk(recovery.contents_of, draft):
+                return draft.call_id, found[0], await asyncio.to_thread(Pages.of, found[1], Spool())
+        return None
+
+    async def _room_for(self, octets: int) -> Share:
+        return await room_for(self._operations.site, self._session, self._caller.terminal, octets)
 
     def stop(self) -> None:
         while self._stop_listening:

@@ -23,6 +23,7 @@ from tlmau.session.framing import Framing, framing_for
 from tlmau.session.machine import Session, Terms
 from tlmau.session.t62.framing import T62Framing
 from tlmau.session.text_framing import TextFraming
+from tlmau.spool import Spool, SpoolError
 
 log = structlog.get_logger()
 
@@ -45,6 +46,7 @@ class Connection(Protocol):
         """With `calling`, the unit has made the connection, to that terminal."""
         self._loop = asyncio.get_running_loop()
         self._terms = terms
+        self._spool = Spool()
         self._framing: Framing
         self._session: Session
         if calling:
@@ -52,7 +54,7 @@ class Connection(Protocol):
             self._session = CallingSession(terms, self._framing, time.time(), calling)
         else:
             self._framing = TextFraming(terms.message_size)  # Until the first octet decides.
-            self._session = Session(terms, self._framing, time.time())
+            self._session = Session(terms, self._framing, time.time(), self._spool)
         self._framing_chosen = calling is not None
         self._conversation = Conversation(self._session, self, operations, guard)
         self._connections = connections
@@ -65,7 +67,7 @@ class Connection(Protocol):
         self._gauge: ReadingGauge
         self._note_life: Callable[[], None] = lambda: None
         self._reading = True
-        self._closing = self._input_over = self._output_over = False
+        self._closing = self._flushing = self._input_over = self._output_over = False
 
     @property
     def peer(self) -> str:
@@ -98,7 +100,7 @@ class Connection(Protocol):
         if not self._framing_chosen:
             self._framing_chosen, terms = True, self._terms
             self._framing = framing_for(
-                data[0], terms.unit_id, terms.message_size, terms.limits.line
+                data[0], terms.unit_id, terms.message_size, terms.limits.line, self._spool
             )
             self._session.use_reader(self._framing)
         self._note_life()
@@ -110,6 +112,7 @@ class Connection(Protocol):
         """Let the session go as far as it can, and write what it has to say."""
         session, framing = self._session, self._framing
         if self._closing:
+            self._write_the_rest()
             return
         now = time.time()
         while True:
@@ -119,9 +122,9 @@ class Connection(Protocol):
             commands = session.take_output()
             for command in commands:
                 framing.write(command)
-            if octets := framing.take_octets():
-                self.transport.write(octets)
-            elif framing.failure and not (commands or session.closing):
+            if self._write():
+                continue
+            if framing.failure and not (commands or session.closing):
                 log.info("session_broken_off", peer=self.peer, reason=framing.failure)
                 session.abort(framing.failure)
             elif not commands:
@@ -134,9 +137,27 @@ class Connection(Protocol):
             stalled = framing.alternates and not self._writable.is_set()
             self._read(session.wants_input and framing.wants_input and not stalled)
 
+    def _write(self) -> bool:
+        try:
+            octets = self._framing.take_octets(congested=not self._writable.is_set())
+        except SpoolError as error:  # In the middle of a document, nothing more can be said.
+            log.error("document_not_output", peer=self.peer, reason=str(error))
+            self.drop()
+            return False
+        if octets:
+            self.transport.write(octets)
+        return bool(octets)
+
+    def drop(self) -> None:
+        """End it without a word."""
+        self._session.closed = True
+        self._framing = TextFraming(0)
+        self.transport.abortConnection()
+
     async def drained(self) -> None:
         await self._taken.wait()
-        await self._writable.wait()
+        if not self._closing:
+            await self._writable.wait()
 
     def shut_down(self) -> None:
         self._session.abort("the unit is shutting down")
@@ -166,6 +187,7 @@ class Connection(Protocol):
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         self._closing = self._session.closed = True
+        self._flushing, self._framing = False, TextFraming(0)  # Its files go at once.
         self._writable.set()
         self._taken.set()
         if self._timer:
@@ -182,13 +204,20 @@ class Connection(Protocol):
             (self.transport.resumeProducing if wanted else self.transport.pauseProducing)()
 
     def _close(self) -> None:
-        self._closing = True
+        self._closing = self._flushing = True
         self._conversation.finish()
-        self._writable.set()
         self._read(True)
-        self.transport.unregisterProducer()
-        self.transport.loseWriteConnection()
         self._set_timer(_FLUSH_SECONDS, self.transport.abortConnection)
+        self._write_the_rest()
+
+    def _write_the_rest(self) -> None:
+        while self._flushing and self._framing.is_streaming and self._write():
+            pass
+        if self._flushing and not self._framing.is_streaming:
+            self._flushing = False
+            self._writable.set()
+            self.transport.unregisterProducer()
+            self.transport.loseWriteConnection()
 
     def _watch_deadline(self) -> None:
         now = time.time()

@@ -8,12 +8,17 @@ from typing import Any
 import structlog
 
 from tlmau.access.guard import Denial, Denied, Guard
+from tlmau.budget import Share
+from tlmau.conversion.workers import NoWorker
 from tlmau.model.names import fold
 from tlmau.server.attendant import Attendant
+from tlmau.server.loading import SessionOver, result_of, room_for
 from tlmau.server.pusher import Line
 from tlmau.service.operations import Operations
 from tlmau.session import events
 from tlmau.session.machine import Session
+from tlmau.spool import SpoolError
+from tlmau.tapdu.tapdus import Probe
 from tlmau.transfer.waiting import insist
 from tlmau_store import StoreError, terminals
 from tlmau_store.records import Terminal
@@ -29,6 +34,8 @@ class Conversation:
         self._operations = operations
         self._guard = guard
         self._attendant: Attendant | None = None
+        self._terminal = ""
+        self._share: Share | None = None  # For what has just been read, until it is handed on.
         self._tasks: set[asyncio.Task[None]] = set()
         self._finishing: asyncio.Task[None] | None = None
 
@@ -40,7 +47,10 @@ class Conversation:
             work = self._overlapping(self._attendant.confirm(event), event.slot)
         else:
             work = self._deal_with(event)
-        self._spawn(work)
+        task = self._spawn(work)
+        if self._share and _ends_with_a_commit(event):
+            share, self._share = self._share, None
+            task.add_done_callback(lambda _: share.release())
 
     def finish(self) -> asyncio.Task[None]:
         """Let the tasks in hand end, and then give back what the session holds."""
@@ -48,10 +58,11 @@ class Conversation:
             self._finishing = asyncio.create_task(self._finish())
         return self._finishing
 
-    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = self._loop.create_task(work)
         self._tasks.add(task)
         task.add_done_callback(self._done)
+        return task
 
     def _done(self, task: asyncio.Task[None]) -> None:
         self._tasks.discard(task)
@@ -59,10 +70,16 @@ class Conversation:
         if isinstance(error, StoreError):
             log.error("store_failed", peer=self._line.peer, reason=str(error))
             self._session.abort("the unit's store failed; try again later")
-        elif error:
+        elif isinstance(error, SpoolError | NoWorker):
+            log.error("document_not_output", terminal=self._terminal, reason=str(error))
+            self._session.abort(f"{error}; try again later")
+        elif error and not isinstance(error, SessionOver):
             log.error("session_crashed", peer=self._line.peer, exc_info=error)
             self._session.abort("the unit has an internal error")
         self._line.advance()
+        if self._share:  # What was read has been refused.
+            self._share.release()
+            self._share = None
 
     async def _overlapping(self, work: Coroutine[Any, Any, None], slot: events.Slot) -> None:
         try:
@@ -84,8 +101,8 @@ class Conversation:
         match event:
             case events.LogOn() | events.Calling():
                 return await self._log_on(event)
-            case events.SlowWork(work):
-                return await asyncio.to_thread(work)
+            case events.SlowWork():
+                return await self._work_on(event)
             case events.Request() if attendant:
                 await attendant.perform(event)
             case _ if attendant and isinstance(event, events.OutputEvent):
@@ -96,6 +113,17 @@ class Conversation:
             case _ if attendant and isinstance(event, events.DraftEvent):
                 return await attendant.keep(event)
         return None
+
+    async def _work_on(self, event: events.SlowWork) -> Any:
+        site, session = self._operations.site, self._session
+        share = await room_for(site, session, self._terminal, event.size)
+        try:
+            result = await result_of(site, session, self._terminal, event)
+        except BaseException:
+            share.release()
+            raise
+        self._share = share
+        return result
 
     async def _log_on(
         self, event: events.LogOn | events.Calling
@@ -109,6 +137,7 @@ class Conversation:
         except StoreError as error:
             log.error("store_failed", peer=self._line.peer, reason=str(error))
             return events.Refusal("the unit's store failed; try again later", temporary=True)
+        self._terminal = terminal.id
         started = "logged_on" if isinstance(event, events.LogOn) else "calling"
         log.info(started, peer=self._line.peer, terminal=terminal.id, session=caller.session)
         self._attendant = Attendant(
@@ -132,3 +161,9 @@ class Conversation:
         if self._attendant:
             self._attendant.stop()
             await insist(self._attendant.let_go, self._line.peer)
+
+
+def _ends_with_a_commit(event: events.Event) -> bool:
+    """Another request may wait for the terminal to read, and must hold no share meanwhile."""
+    is_probe = isinstance(event, events.Request) and isinstance(event.tapdu, Probe)
+    return is_probe or isinstance(event, events.Submit | events.KeepDraft)

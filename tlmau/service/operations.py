@@ -143,7 +143,8 @@ class Operations:
     async def submit(self, submission: Submission) -> records.Message:
         if self.site.config.limits.rate:
             submission = evolve(submission, paced=True)
-        result = await self.store.write_merged(self._accept, submission)
+        async with self.store.turn_for(sum([len(part.content) for part in submission.body])):
+            result = await self.store.write_merged(self._accept, submission)
         if isinstance(result, TapduError):
             raise result.detached()
         return result

@@ -61,7 +61,7 @@ def drop_interrupted(tx: Transaction, terminal: str) -> None:
     drafts.remove(tx, [draft.call_id for draft in resumable if draft.broken_at is not None])
 
 
-def resume(tx: Transaction, caller: Caller, earlier: str) -> tuple[str, Send, list[Page]] | None:
+def resume(tx: Transaction, caller: Caller, earlier: str) -> Draft | None:
     """Take over an earlier session's draft, even if we haven't yet seen that session die."""
     own = _resumable(tx, caller.terminal)
     named = [draft for draft in own if earlier in (draft.first_reference, draft.reference)]
@@ -70,7 +70,14 @@ def resume(tx: Transaction, caller: Caller, earlier: str) -> tuple[str, Send, li
         return None
     draft = named[-1]  # A terminal's own references need not be unique.
     drafts.take_over(tx, draft.call_id, caller.session, caller.reference)
-    return draft.call_id, plain.loads(draft.control, Send), _pages(tx, draft)
+    return draft
+
+
+def contents_of(tx: Transaction, draft: Draft) -> tuple[Send, list[Page]] | None:
+    """Return None if it has gone meanwhile."""
+    if drafts.get(tx, draft.call_id) is None:
+        return None
+    return plain.loads(draft.control, Send), _pages(tx, draft)
 
 
 def submit_incomplete(work: Work, draft: Draft) -> None:

@@ -4,34 +4,21 @@ Every TAPDU that is refused here gets one EXCEPTION, and from then until the nex
 normal documents are dropped: a body never runs as a command.
 """
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any, TypeVar
-
 from attrs import evolve
 from msgspec import Struct, field
 
 from tlmau.limits import DEFAULT_LIMITS, LimitSettings
+from tlmau.model.message import Message
 from tlmau.model.registration import Recovery
 from tlmau.session import commands as c
-from tlmau.session import events
+from tlmau.session import events, reading
 from tlmau.session.events import Admitted, Call, Steps
 from tlmau.session.output import Output
-from tlmau.tapdu.documents import (
-    Coding,
-    Page,
-    is_ber,
-    is_t61,
-    read_body,
-    whole_documents,
-)
+from tlmau.session.pages import Pages
+from tlmau.spool import Spool
+from tlmau.tapdu.documents import Coding, Page, is_ber
 from tlmau.tapdu.errors import Cause, TapduError
 from tlmau.tapdu.tapdus import Send
-
-T = TypeVar("T")
-
-_QUICK_TEXT, _QUICK_BER = 20_000, 1000  # What takes about 10 ms to read, at worst.
-_PAGE_OVERHEAD = 100  # Counted against the size limit, which so bounds empty pages too.
 
 
 class _Open(Struct):
@@ -40,16 +27,14 @@ class _Open(Struct):
     call: Call | None  # None while documents are dropped.
     recovery: Recovery = Recovery.DROP
     send: Send | None = None
-    pages: list[Page] = field(default_factory=list)
-    documents: int = 0
-    size: int = 0
-    last_size: int = 0  # Of its last document, so far.
+    pages: Pages = field(default_factory=Pages)
+    long_control: Page | None = None  # With it, `send` lacks its heading.
     resumed_from: str | None = None
     interrupted: bool = False  # By CDR, perhaps before the document's first checkpoint.
 
     @property
     def between_pages(self) -> bool:
-        return bool(self.pages) and self.pages[-1].more
+        return self.pages.last.more
 
     @property
     def unfinished(self) -> bool:
@@ -62,37 +47,22 @@ class _Open(Struct):
     def add(self, page: Page) -> None:
         self.interrupted = False
         if self.call is None:
-            self.pages = [page._replace(content=b"")]
-            return
-        self.last_size = len(page.content) + (self.last_size if self.between_pages else 0)
-        self.pages.append(page)
-        self.documents += not page.more
-        self.size += len(page.content) + _PAGE_OVERHEAD * page.more
-
-    def replace_pages(self, pages: list[Page]) -> None:
-        self.pages, self.documents, self.size = [], 0, 0
-        for page in pages:
-            self.add(page)
+            self.pages, page = Pages(), page.holding(b"")
+        self.pages.add(page)
 
     def rewind(self, reference: int, checkpoint: int) -> bool:
         """Drop what follows that checkpoint of a document. Say whether there is one."""
-        for index in reversed(range(len(self.pages))):
-            if self.pages[index].reference == reference:
-                # Counted, not searched: a CDC in T.62 gives the later pages a new reference.
-                keep = index + 1 - self.pages[index].checkpoint + checkpoint
-                last = self.pages[keep - 1] if 0 < keep <= len(self.pages) else None
-                if checkpoint and not (last and last.more and last.checkpoint == checkpoint):
-                    return False
-                if keep < len(self.pages):
-                    self.replace_pages(self.pages[: max(keep, 0)])
-                return True
-        return checkpoint == 0 and not self.between_pages
+        keep = self.pages.count_up_to(reference, checkpoint)
+        if keep is not None and keep < len(self.pages):
+            self.pages.keep_first(keep)
+            self.interrupted &= not keep
+        return keep is not None
 
     def restart_document(self) -> bool:
         """Let a new document replace the interrupted one, if the count would show a missing one."""
         if not (self.interrupted and self.send and self.send.quantity_of_docs):
             return False
-        return not self.between_pages or self.rewind(self.pages[-1].reference, 0)
+        return not self.between_pages or self.rewind(self.pages.last.reference, 0)
 
 
 class Assembly:
@@ -104,7 +74,9 @@ class Assembly:
         coding: Coding,
         largest: int,
         limits: LimitSettings = DEFAULT_LIMITS,
+        spool: Spool | None = None,
     ) -> None:
+        self._spool = spool
         self._output = output
         self._session_id = admitted.session_id
         started, _, self._session_number = admitted.session_id.partition("/")
@@ -123,7 +95,7 @@ class Assembly:
                 yield from self.break_off("the next control document", now)
             self._open = None
         elif self._open and self._open.unfinished and not self._open.restart_document():
-            last = self._open.pages[-1].reference if self._open.between_pages else "the one before"
+            last = self._open.pages.last.reference if self._open.between_pages else "the one before"
             yield from self._refuse(f"document {page.reference} began before {last} had ended", now)
         if self._open is None:
             self.saw_tapdu = True
@@ -131,7 +103,7 @@ class Assembly:
                 yield events.DropInterrupted()
             call_id = f"{self._call_prefix}/{page.reference:03}/{self._session_number}"
             coding = Coding(self._coding.charset, self._coding.zone, is_ber(page))
-            self._open = _Open(Call(call_id, coding), self.recovery)
+            self._open = _Open(Call(call_id, coding), self.recovery, None, Pages(self._spool))
         yield from self._take(self._open, page, now)
 
     def starts_afresh(self, command: c.Cdc) -> bool:
@@ -195,14 +167,12 @@ class Assembly:
             yield from self._refuse(f"the control document was broken off by {by}", now)
         elif tapdu.send.quantity_of_docs is None and not tapdu.unfinished:
             yield from self._submit(tapdu, tapdu.call, tapdu.send, now)
-        elif tapdu.recovery is Recovery.SUBMIT_INCOMPLETE and tapdu.documents:
-            message = evolve(tapdu.send.message, incomplete=True)
-            incomplete = evolve(tapdu.send, quantity_of_docs=None, message=message)
-            yield from self._submit(tapdu, tapdu.call, incomplete, now)
+        elif tapdu.recovery is Recovery.SUBMIT_INCOMPLETE and tapdu.pages.finished:
+            yield from self._submit(tapdu, tapdu.call, tapdu.send, now, incomplete=True)
             self._open = _Open(None)  # The rest of its body may yet come.
         elif not (resumable and tapdu.recovery is Recovery.RESUME):
-            promised = tapdu.send.quantity_of_docs or tapdu.documents + 1
-            detail = f"{by} came after {tapdu.documents} of {promised} body documents"
+            promised = tapdu.send.quantity_of_docs or tapdu.pages.finished + 1
+            detail = f"{by} came after {tapdu.pages.finished} of {promised} body documents"
             yield from self._refuse(detail, now, field="quantity_of_docs")
 
     def _in_charset(self, page: Page) -> Page:
@@ -215,9 +185,8 @@ class Assembly:
         self._open = _Open(None)
         if found := (yield events.ResumeDraft(session_id)):
             call_id, send, pages = found
-            self._open = _Open(Call(call_id, self._coding), Recovery.RESUME, send)
+            self._open = _Open(Call(call_id, self._coding), Recovery.RESUME, send, pages)
             self._open.resumed_from = session_id
-            self._open.replace_pages(pages)
 
     def _take(self, tapdu: _Open, page: Page, now: float) -> Steps:
         tapdu.add(page)
@@ -230,43 +199,39 @@ class Assembly:
             if tapdu.kept and not (yield events.KeepPage(call.id, position, page)):
                 yield from self._not_kept(page, now)
                 return
-            if tapdu.documents == send.quantity_of_docs:
+            if tapdu.pages.finished == send.quantity_of_docs:
                 yield from self._submit(tapdu, call, send, now, page)
             else:
                 self._acknowledge(page)
         elif call and not page.more:
-            yield from self._read_control(tapdu, call, now)
+            yield from self._read_control(tapdu, call, page, now)
         else:
             self._acknowledge(page)
 
     def _excess(self, tapdu: _Open, call: Call) -> str | None:
         """Say which limit the TAPDU has passed, if any."""
-        limits = self._limits
+        limits, last = self._limits, tapdu.pages.last
         if tapdu.send is None:
             key = "ber_tapdu_size" if call.coding.ber else "tapdu_size"
-            if tapdu.size > (most := getattr(limits, key)):
+            if last.size > (most := getattr(limits, key)):
                 return f"the control document is above {most} octets (limits.{key})"
-        elif tapdu.size > self._largest:
+        elif last.size > self._largest:
             return f"the body is above {self._largest} octets (limits.message_size)"
-        elif tapdu.documents > limits.documents:
+        elif tapdu.pages.finished > limits.documents:
             return f"the body is above {limits.documents} documents (limits.documents)"
-        elif limits.document_size and tapdu.last_size > limits.document_size:
+        elif limits.document_size and last.document_size > limits.document_size:
             return f"a document is above {limits.document_size} octets (limits.document_size)"
         return None
 
-    def _read_control(self, tapdu: _Open, call: Call, now: float) -> Steps:
-        last = tapdu.pages[-1]
-        (control,) = whole_documents(tapdu.pages)
-        read = partial(_attempt, call.coding.read, control, now, self._limits.nesting)
-        slow = tapdu.size > (_QUICK_BER if call.coding.ber else _QUICK_TEXT)
-        result = (yield events.SlowWork(read)) if slow else read()
+    def _read_control(self, tapdu: _Open, call: Call, last: Page, now: float) -> Steps:
+        (control,) = tapdu.pages.whole_documents()
+        result = yield from reading.control(call, control, now, self._limits.nesting)
         if isinstance(result, TapduError):
             self._acknowledge(last)
             yield from self._answer_with(result, now)
             return
-        request, text = result
-        tapdu.call = call = Call(call.id, call.coding, text)
-        tapdu.replace_pages([])
+        request, call = result
+        tapdu.call, tapdu.pages = call, Pages(self._spool)
         if not isinstance(request, Send):
             self._acknowledge(last)
             # Only a SEND has a body. Documents that another TAPDU announces are no commands.
@@ -278,23 +243,34 @@ class Assembly:
             tapdu.send = request
             if tapdu.kept and not (yield events.KeepDraft(call.id, request, tapdu.recovery)):
                 yield from self._not_kept(last, now)
-            else:
-                self._acknowledge(last)
+                return
+            self._acknowledge(last)
+            if control.size > reading.LONG_CONTROL:
+                tapdu.long_control, tapdu.send = control, evolve(request, message=Message())
 
     def _submit(
-        self, tapdu: _Open, call: Call, send: Send, now: float, last: Page | None = None
+        self,
+        tapdu: _Open,
+        call: Call,
+        send: Send,
+        now: float,
+        last: Page | None = None,
+        incomplete: bool = False,
     ) -> Steps:
-        slow = tapdu.size > _QUICK_TEXT and any(map(is_t61, tapdu.pages))
-        read = partial(_attempt, read_body, tapdu.pages, send.message.body_types)
-        body = (yield events.SlowWork(read)) if slow else read()
+        documents, nesting = tapdu.pages.whole_documents(), self._limits.nesting
+        result = yield from reading.body(call, send, documents, tapdu.long_control, now, nesting)
         if last:  # Right before the slot, so that it leaves only when that is filled.
             self._acknowledge(last)
-        if isinstance(body, TapduError):
-            yield from self._answer_with(body, now)
+        if isinstance(result, TapduError):
+            yield from self._answer_with(result, now)
             self._open = None  # Its body is over, so a normal document may start the next TAPDU.
             return
+        send, body = result
+        if incomplete:
+            message = evolve(send.message, incomplete=True)
+            send = evolve(send, quantity_of_docs=None, message=message)
         self._open = None
-        slot = self._output.hold_slot(tapdu.size + len(call.text or ""))
+        slot = self._output.hold_slot(call.size + sum([len(part.content) for part in body]))
         yield events.Submit(call, send, body, tapdu.kept, slot)
 
     def _acknowledge(self, page: Page) -> None:
@@ -313,13 +289,9 @@ class Assembly:
     def _answer_with(self, error: TapduError, now: float) -> Steps:
         tapdu = self._open
         yield from self.discard()
-        self._open = _Open(None, pages=tapdu.pages[-1:] if tapdu else [])
+        self._open = _Open(None)
+        if tapdu and len(tapdu.pages):
+            last = tapdu.pages.last
+            self._open.add(Page(b"", last.reference, last.checkpoint, last.more))
         if tapdu and tapdu.call:
             self._output.send(tapdu.call.coding.write(tapdu.call.exception(error), (), now))
-
-
-def _attempt(read: Callable[..., T], *arguments: Any) -> T | TapduError:
-    try:
-        return read(*arguments)
-    except TapduError as error:
-        return error

@@ -165,7 +165,7 @@ def _arguments(command: c.Command) -> list[str]:
 
 
 def _content_options(page: Page) -> list[str]:
-    size = "" if page.as_lines else f"SIZE={len(page.content)}"
+    size = "" if page.as_lines else f"SIZE={page.size}"
     return [_option("TYPE", page.media_type), _option("NAME", page.name), size, "MORE" * page.more]
 
 

@@ -12,6 +12,7 @@ from msgspec import Struct
 from tlmau.model.message import Document
 from tlmau.model.registration import Recovery
 from tlmau.tapdu.documents import Coding, Page
+from tlmau.tapdu.elements import ELEMENTS
 from tlmau.tapdu.errors import TapduError
 from tlmau.tapdu.tapdus import ExceptionTapdu, Send, Tapdu
 from tlmau.tapdu.text import line_of
@@ -56,12 +57,16 @@ class Call(Struct, frozen=True):
     id: str
     coding: Coding
     text: str | None = None
+    size: int = 0  # Of its control document.
+    lines: dict[int, int] | None = None  # In place of a long text: where each element starts.
 
     def exception(self, error: TapduError) -> ExceptionTapdu:
         if self.coding.ber:
             error.line = None
         elif error.field and self.text and not error.line:
             error.line = line_of(self.text, error.field)
+        elif error.field and self.lines and not error.line:
+            error.line = self.lines.get(ELEMENTS[error.field].number)
         return ExceptionTapdu(correlation=self.id, error=error.error)
 
 
@@ -129,15 +134,20 @@ class DropInterrupted(Struct, frozen=True):
 
 
 class ResumeDraft(Struct, frozen=True):
-    """Resumed with the draft's call id, SEND and pages, or with None."""
+    """Resumed with the draft's call id, SEND and Pages, or with None."""
 
     session_id: str
 
 
 class SlowWork(Struct, frozen=True):
-    """A pure function that would hold up other sessions. Resumed with what it returns."""
+    """A pure function that would hold up other sessions.
+
+    Resumed with what it returns, or with a TapduError if it couldn't be done.
+    """
 
     work: Callable[[], Any]
+    size: int  # Of what it loads, which stays in memory until the TAPDU is answered.
+    needs_a_worker: bool  # On a thread it would hold the GIL for too long.
 
 
 class Ending(Struct, frozen=True):

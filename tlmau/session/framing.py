@@ -7,6 +7,7 @@ from tlmau.session import commands as c
 from tlmau.session.t62.framing import T62Framing
 from tlmau.session.t62.transport import TPKT_VERSION
 from tlmau.session.text_framing import TextFraming
+from tlmau.spool import Spool
 
 
 class Reader(Protocol):
@@ -35,17 +36,25 @@ class Framing(Reader, Protocol):
     def backed_up(self) -> bool: ...
 
     @property
+    def is_streaming(self) -> bool:
+        """Whether it has more to write, for which the other side need only read."""
+
+    @property
     def failure(self) -> str | None:
         """Why the framing has ended the session by itself, if it has."""
 
     def write(self, command: c.Command) -> None: ...
 
-    def take_octets(self) -> bytes: ...
+    def take_octets(self, congested: bool = False) -> bytes: ...
 
 
 def framing_for(
-    first_octet: int, unit_id: str, largest_content: int, longest_line: int = DEFAULT_LIMITS.line
+    first_octet: int,
+    unit_id: str,
+    largest_content: int,
+    longest_line: int = DEFAULT_LIMITS.line,
+    spool: Spool | None = None,
 ) -> Framing:
     if first_octet == TPKT_VERSION:
-        return T62Framing(unit_id, largest_content)
-    return TextFraming(largest_content, longest_line)
+        return T62Framing(unit_id, largest_content, spool=spool)
+    return TextFraming(largest_content, longest_line, spool)

@@ -4,6 +4,8 @@ Each command's handler is a generator, which stops at an event until the unit ha
 """
 
 from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import UTC, tzinfo
 from typing import Any
 
@@ -19,6 +21,7 @@ from tlmau.session.events import Event, Slot, Steps
 from tlmau.session.framing import Reader
 from tlmau.session.output import Output, Parcel
 from tlmau.settings import write_duration
+from tlmau.spool import Spool
 from tlmau.tapdu.documents import Coding, Page
 
 _LOG_ON_TRIES = 3
@@ -59,7 +62,10 @@ class _References:
 
 
 class Session:
-    def __init__(self, terms: Terms, reader: Reader, now: float) -> None:
+    def __init__(
+        self, terms: Terms, reader: Reader, now: float, spool: Spool | None = None
+    ) -> None:
+        self._spool = spool
         self._terms = terms
         self._reader = reader
         self._output = Output()
@@ -74,6 +80,7 @@ class Session:
         self._farewell: c.Command | None = None
         self.coding = Coding(Charset.UTF8, terms.zone)
         self._deadline = now + terms.log_on_seconds
+        self._delays = 0
         self.closed = False
 
     @property
@@ -115,6 +122,16 @@ class Session:
         if self._assembly:
             self._deadline = now + self._terms.idle_seconds
 
+    @contextmanager
+    def kept_waiting(self, clock: Callable[[], float]) -> Iterator[None]:
+        """While it is the unit that takes its time, the terminal isn't idle."""
+        self._delays += 1
+        try:
+            yield
+        finally:
+            self._delays -= 1
+            self.note_activity(clock())
+
     def end_of_input(self) -> None:
         """The terminal will send no more. What it has sent is still answered."""
         self._reader.end_of_input()
@@ -124,6 +141,8 @@ class Session:
         return min(self._deadline, now + self._terms.idle_seconds)
 
     def check_deadline(self, now: float) -> None:
+        if self._delays:
+            self.note_activity(now)
         allowed = self._terms.idle_seconds if self._assembly else self._terms.log_on_seconds
         self._deadline = min(self._deadline, now + allowed)  # The clock may have gone back.
         if now < self._deadline:
@@ -307,7 +326,13 @@ class Session:
         zone = UTC if command.timezone else terms.zone
         self.coding = Coding(CHARSET_BY_NAME[command.charset], zone, command.coding == "BER")
         self._assembly = Assembly(
-            output, terms.unit_id, admitted, self.coding, terms.message_size, terms.limits
+            output,
+            terms.unit_id,
+            admitted,
+            self.coding,
+            terms.message_size,
+            terms.limits,
+            self._spool,
         )
         self.note_activity(now)
 

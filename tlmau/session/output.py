@@ -11,7 +11,7 @@ from tlmau.session.events import Slot
 from tlmau.tapdu.documents import Page
 
 # Together these allow 256 small requests under way, or fewer large ones.
-_MOST_WEIGHT = 4 * 2**20
+_MOST_WEIGHT = 2**19
 _LEAST_WEIGHT = _MOST_WEIGHT // 256
 _MOST_HELD = 8 * 2**20
 _HELD_OVERHEAD = 200
@@ -121,7 +121,7 @@ class Output:
             return []
         if not self.has_turn:
             self._held.append((pages, token))
-            self._held_size += sum(len(page.content) + _HELD_OVERHEAD for page in pages)
+            self._held_size += sum(page.size + _HELD_OVERHEAD for page in pages)
             return []
         documents = self._numbered(pages)
         if token is not None:

@@ -4,6 +4,8 @@ Content is always consumed, even where its command is refused, so it can never r
 """
 
 import re
+from collections import deque
+from collections.abc import Iterator
 
 from attrs import define
 from msgspec.structs import replace
@@ -11,6 +13,7 @@ from msgspec.structs import replace
 from tlmau.limits import DEFAULT_LIMITS
 from tlmau.session import commands as c
 from tlmau.session.command_lines import LineError, read_line, split, write_line
+from tlmau.spool import PIECE, Spool, Spooled
 from tlmau.tapdu.documents import Page
 
 _END_OF_TEXT = re.compile(rb"\n\.\r?\n")
@@ -23,6 +26,8 @@ class _Content:
     command: c.Cds | c.Cdc | None  # None while refused content is skipped.
     remaining: int | None  # None for lines.
     line: int
+    octets: Spooled
+    taken: int = 0  # From the buffer, as they came.
     searched: int = 0
 
 
@@ -31,7 +36,13 @@ class TextReader:
 
     alternates = False
 
-    def __init__(self, largest_content: float, longest_line: int = DEFAULT_LIMITS.line) -> None:
+    def __init__(
+        self,
+        largest_content: float,
+        longest_line: int = DEFAULT_LIMITS.line,
+        spool: Spool | None = None,
+    ) -> None:
+        self._spool = spool
         self._largest = largest_content
         self._longest_line = longest_line
         self._buffer = bytearray()
@@ -108,7 +119,8 @@ class TextReader:
         sizes = [word[5:] for word in words if word.upper().startswith("SIZE")]
         if len(sizes) > 1 or (sizes and not re.fullmatch(r"[0-9]{1,18}", sizes[0])):
             return c.Garbled(f"line {self._line}: SIZE must be one number of octets", fatal=True)
-        content = self._content = _Content(None, int(sizes[0]) if sizes else None, self._line)
+        size = int(sizes[0]) if sizes else None
+        content = self._content = _Content(None, size, self._line, Spooled(self._spool))
         if not sizes:
             self._buffer[:0] = b"\n"  # Now even an empty text ends in line break, dot, line break.
         try:
@@ -124,32 +136,40 @@ class TextReader:
     def _read_content(self, content: _Content) -> c.Command | c.Garbled | None:
         if content.remaining is None:
             return self._read_text(content)
-        if len(self._buffer) >= content.remaining:
-            return self._finish(content, self._take(content.remaining))
-        if content.command is None:
-            content.remaining -= len(self._take(len(self._buffer)))
-        return None
+        octets = self._take(content.remaining)
+        content.remaining -= len(octets)
+        if content.command:
+            content.octets.append(octets)
+        return None if content.remaining else self._finish(content)
 
     def _read_text(self, content: _Content) -> c.Command | c.Garbled | None:
         end = _END_OF_TEXT.search(self._buffer, content.searched)
         length = end.start() if end else max(len(self._buffer) - _ENDING_SPAN, 0)
-        if refusal := self._refuse_if_above(length - 2, content):
+        if refusal := self._refuse_if_above(content.taken + length - 2, content):
             return refusal
         if end:
-            lines = self._take(end.end())[:length]
+            self._keep_lines(content, self._take(end.end())[:length].removesuffix(b"\r"))
             self._line -= 1  # For the line break that we put in front.
-            return self._finish(content, _undotted(lines))
+            return self._finish(content)
         if content.command is None:
             self._take(length)
+        elif length > PIECE:  # A doubled dot stays whole, and the last line keeps its CR.
+            line_break = self._buffer.rfind(b"\n", length - 3, length - 1)
+            self._keep_lines(content, self._take(length - 1 if line_break < 0 else line_break))
+            content.searched = 0
         else:
             content.searched = length
         return None
+
+    def _keep_lines(self, content: _Content, lines: bytes) -> None:
+        content.octets.append(lines.replace(b"\n..", b"\n.")[0 if content.taken else 1 :])
+        content.taken += len(lines)
 
     def _refuse_if_above(self, size: int, content: _Content) -> c.Garbled | None:
         if content.command is None or size <= self._largest:
             return None
         control = isinstance(content.command, c.Cds) and content.command.control
-        content.command, content.searched = None, 0
+        content.command, content.searched, content.octets = None, 0, Spooled()
         reason = f"line {content.line}: the document is above the limit of {self._largest} octets"
         return c.Garbled(f"{reason} (limits.message_size)", document=True, control=control)
 
@@ -159,11 +179,11 @@ class TextReader:
         self._line += taken.count(b"\n")
         return taken
 
-    def _finish(self, content: _Content, octets: bytes) -> c.Command | None:
+    def _finish(self, content: _Content) -> c.Command | None:
         self._content = None
         if content.command is None:
             return None
-        return replace(content.command, page=content.command.page._replace(content=octets))
+        return replace(content.command, page=content.command.page.holding(content.octets))
 
 
 def _undotted(lines: bytes) -> bytes:
@@ -172,22 +192,58 @@ def _undotted(lines: bytes) -> bytes:
 
 
 class TextFraming(TextReader):
-    """Both directions. It holds nothing back, and leaves the end of a session to its user."""
+    """Both directions. It leaves the end of a session to its user."""
 
     wants_input = True
-    backed_up = False
     failure = None
 
-    def __init__(self, largest_content: float, longest_line: int = DEFAULT_LIMITS.line) -> None:
-        super().__init__(largest_content, longest_line)
+    def __init__(
+        self,
+        largest_content: float,
+        longest_line: int = DEFAULT_LIMITS.line,
+        spool: Spool | None = None,
+    ) -> None:
+        super().__init__(largest_content, longest_line, spool)
         self._written: list[bytes] = []
+        self._later: deque[Iterator[bytes]] | None = None  # A spooled document, and all behind it.
+
+    @property
+    def backed_up(self) -> bool:
+        return bool(self._later)
+
+    @property
+    def is_streaming(self) -> bool:
+        return bool(self._later)
 
     def write(self, command: c.Command) -> None:
-        self._written.append(write_command(command))
+        if type(command) is c.Cds and command.page.spooled:
+            self._later = self._later or deque()
+            self._later.append(_streamed(command))
+        elif self._later:
+            self._later.append(iter([write_command(command)]))
+        else:
+            self._written.append(write_command(command))
 
-    def take_octets(self) -> bytes:
+    def take_octets(self, congested: bool = False) -> bytes:
+        """Of a spooled document, return one piece at a time, and none while `congested`."""
         written, self._written = self._written, []
+        while self._later and not (written or congested):
+            if (piece := next(self._later[0], None)) is not None:
+                return piece
+            self._later.popleft()
         return b"".join(written)
+
+
+def _streamed(command: c.Cds) -> Iterator[bytes]:
+    yield write_line(command)
+    if not command.page.as_lines:
+        yield from command.page.pieces()
+        return
+    before = b"\n"
+    for piece in command.page.pieces():
+        yield (before + piece).replace(b"\n.", b"\n..")[1:].replace(b"\n", b"\r\n")
+        before = piece[-1:] or before
+    yield b"\r\n.\r\n" if command.page.size else b".\r\n"
 
 
 def write_command(command: c.Command) -> bytes:

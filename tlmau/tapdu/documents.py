@@ -1,5 +1,6 @@
 """Documents as they travel: pages of octets, which make up control documents and bodies."""
 
+import codecs
 import re
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, tzinfo
@@ -13,6 +14,7 @@ from tlmau.model import labels
 from tlmau.model.charsets import CHARSET_BY_NAME, Charset, as_t61
 from tlmau.model.kinds import corrected
 from tlmau.model.message import PLAIN_TEXT, BodyType, Document
+from tlmau.spool import PIECE, Spooled, SpoolError
 from tlmau.tapdu import text
 from tlmau.tapdu.errors import Cause, TapduError
 from tlmau.tapdu.escapes import encode_escaped
@@ -46,6 +48,26 @@ class Page(NamedTuple):
     charset: Charset = Charset.UTF8
     media_type: str | None = None
     name: str | None = None
+    spooled: Spooled | None = None  # In place of `content`, where that is large.
+
+    @property
+    def size(self) -> int:
+        return self.spooled.size if self.spooled else len(self.content)
+
+    def holding(self, content: bytes | Spooled) -> "Page":
+        if isinstance(content, bytes):
+            return Page(content, *self[1:-1])
+        if content.is_in_memory and not content.is_growing:
+            return Page(content.read(), *self[1:-1])
+        return Page(b"", *self[1:-1], content)
+
+    def loaded(self) -> "Page":
+        return self.holding(self.spooled.read()) if self.spooled else self
+
+    def pieces(self) -> Iterator[bytes]:
+        if self.spooled:
+            return self.spooled.pieces()
+        return (self.content[at : at + PIECE] for at in range(0, len(self.content), PIECE))
 
 
 class Coding(Struct, frozen=True):
@@ -137,14 +159,53 @@ def _document(page: Page, media_type: str) -> Document:
     essence, semicolon, parameters = media_type.partition(";")
     essence = essence.strip().lower()
     if essence == PLAIN_TEXT:
+        if len(page.content) > PIECE and _is_utf8(page):
+            return Document(_long_utf8(page), PLAIN_TEXT, page.name)
         return Document.of_text(_decode(page, f"document {page.reference}, "), page.name)
     kept = "" if essence.startswith("image/") else semicolon + parameters
     return Document(page.content, essence + kept, page.name)
 
 
-def is_t61(page: Page) -> bool:
-    """Say whether its text would be slow to read: T.61 is decoded in Python."""
-    return labels.name_of(_charset_of(page)) == "t.61"
+def is_slow_to_read(page: Page) -> bool:
+    """Say whether it may be text that has to be recoded, which holds the GIL."""
+    essence = (page.media_type or PLAIN_TEXT).partition(";")[0].strip().lower()
+    try:
+        return essence == PLAIN_TEXT and not _is_utf8(page)
+    except SpoolError:  # Whoever reads it will say so.
+        return False
+
+
+def _is_utf8(page: Page) -> bool:
+    if not page.media_type:
+        return page.charset is Charset.UTF8
+    start = page.spooled.part(0, 4).read() if page.spooled else page.content[:4]
+    is_declared = CHARSET_BY_NAME.get(_charset_of(page)) is Charset.UTF8
+    return is_declared and labels.marked_name(start) in (None, "utf-8")
+
+
+def _long_utf8(page: Page) -> bytes:
+    """Check it in pieces: as one string it could take four times its size."""
+    content, at = page.content, 0
+    while at < len(content):
+        try:
+            at += codecs.utf_8_decode(content[at : at + PIECE], None, at + PIECE >= len(content))[1]
+        except UnicodeDecodeError as error:
+            detail = f"document {page.reference}, {_wrong_octet(page, at + error.start)}"
+            raise TapduError(Cause.PARAMETER_INVALID, detail) from None
+    at = len(codecs.BOM_UTF8) if content.startswith(codecs.BOM_UTF8) else 0
+    if not at and b"\r" not in content:
+        return content
+    pieces = []
+    while at < len(content):
+        end = at + PIECE + content.startswith(b"\r\n", at + PIECE - 1)
+        pieces.append(content[at:end].replace(b"\r\n", b"\n"))
+        at = end
+    return b"".join(pieces)
+
+
+def _wrong_octet(page: Page, at: int) -> str:
+    line = page.content.count(b"\n", 0, at) + 1
+    return f"line {line}: the octet {page.content[at]:02X} is not {_charset_of(page)}"
 
 
 def _decode(page: Page, where: str) -> str:
@@ -156,9 +217,7 @@ def _decode(page: Page, where: str) -> str:
             return CHARSET_BY_NAME[charset].decode(page.content)
         return labels.decode(page.content, charset)
     except UnicodeDecodeError as error:
-        charset = _charset_of(page)
-        line = page.content.count(b"\n", 0, error.start) + 1
-        detail = f"{where}line {line}: the octet {page.content[error.start]:02X} is not {charset}"
+        detail = where + _wrong_octet(page, error.start)
     except labels.Unreadable as problem:
         unknown = f"TYPE: {charset} is not a character set that we read"
         detail = where + (str(problem) if labels.name_of(charset) else unknown)

@@ -56,6 +56,10 @@ class TapduError(Exception):
     def __str__(self) -> str:
         return f"{self.cause.value}: {self.error.detail}"
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """It may come back from a worker process."""
+        return type(self), (self.cause, self.detail), {"line": self.line, "field": self.field}
+
     def detached(self) -> "TapduError":
         """Return a copy to keep or to raise again.
 

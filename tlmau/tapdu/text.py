@@ -37,8 +37,12 @@ def write_tapdu(tapdu: Tapdu, calendar: Calendar) -> str:
 
 def line_of(text: str, field: str) -> int | None:
     """Return the line of a readable control document on which a field's element starts."""
-    number = ELEMENTS[field].number
-    return next((raw.line for raw in cut(text)[1] if raw.number == number), None)
+    return element_lines(text).get(ELEMENTS[field].number)
+
+
+def element_lines(text: str) -> dict[int, int]:
+    """As `line_of`, for all elements by their numbers."""
+    return {raw.number: raw.line for raw in reversed(cut(text)[1])}
 
 
 def _write(value: Any, layout: Layout, calendar: Calendar, lines: list[str]) -> None:

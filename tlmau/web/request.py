@@ -5,11 +5,13 @@ import math
 import time
 from datetime import datetime, timedelta
 from http import HTTPStatus
+from tempfile import SpooledTemporaryFile
 from typing import Any
 
 from twisted.web.server import Request
 
 from tlmau.config import Config
+from tlmau.spool import PIECE, temporary_folder
 
 _LINGER_SECONDS = 30
 _RETRY_SECONDS = 5
@@ -56,7 +58,10 @@ class BoundedRequest(Request):
         return "text/plain", b"a body may have %d octets (limits.http_body)\n" % self.largest_body
 
     def gotLength(self, length: int | None) -> None:
-        super().gotLength(length)  # type: ignore[no-untyped-call]
+        if length is not None and length <= PIECE:
+            super().gotLength(length)  # type: ignore[no-untyped-call]
+        else:
+            self.content = SpooledTemporaryFile(PIECE, dir=temporary_folder())  # noqa: SIM115
         if length and length > self.largest_body:
             self.requestHeaders.removeHeader(b"Expect")  # Or "100 Continue" would follow.
             self._refuse()

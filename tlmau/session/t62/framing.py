@@ -26,6 +26,7 @@ from tlmau.session.t62.spdus import (
     write_spdu,
 )
 from tlmau.session.t62.transport import Disconnected, Transport, Tsdu
+from tlmau.spool import Spool
 
 _USER_ABORT, _PROTOCOL_ERROR = 0x02, 0x04  # Bits of P.DISCONNECT.
 _MOST_UNREAD = 2**18
@@ -46,13 +47,16 @@ class _State(Enum):
 
 class T62Framing:
     alternates = True
+    is_streaming = False  # A document goes on only as it is acknowledged.
     exhausted = False  # It ends the session by itself, once it has read all.
 
-    def __init__(self, own_id: str, largest_content: float, calling: bool = False) -> None:
+    def __init__(
+        self, own_id: str, largest_content: float, calling: bool = False, spool: Spool | None = None
+    ) -> None:
         self._own_id = own_id
         self._calling = calling
-        self._transport = Transport(calling)
-        self._receiver = Receiver(self._transport.send, largest_content)
+        self._transport = Transport(calling, spool)
+        self._receiver = Receiver(self._transport.send, largest_content, spool)
         self._sender = Sender(self._transport.send)
         self._state = _State.IDLE
         self._css = Parameters()
@@ -108,19 +112,21 @@ class T62Framing:
             self._answer(command)
         self._send_waiting()
 
-    def take_octets(self) -> bytes:
+    def take_octets(self, congested: bool = False) -> bytes:
+        if self._state is _State.OUR_TURN and not congested:
+            self._sender.go_on()
         return self._transport.take_octets()
 
     def _read(self, tsdu: Tsdu) -> None:
         try:
             spdu = read_spdu(tsdu.octets)
             if spdu:
-                self._take(spdu, tsdu.cut)
+                self._take(spdu, tsdu)
         except (ProtocolError, WrongValue) as error:
             self._abort(_PROTOCOL_ERROR, str(error), reflected=tsdu.octets[:9] or None)
             self._fail(str(error))
 
-    def _take(self, spdu: Spdu, cut: bool) -> None:
+    def _take(self, spdu: Spdu, tsdu: Tsdu) -> None:
         match self._state, spdu.kind:
             case _, Kind.CSA:
                 self._send(Kind.RSAP)
@@ -129,7 +135,7 @@ class T62Framing:
             case _State.IDLE, Kind.CSS if not self._calling:
                 self._take_css(spdu.parameters)
             case _State.THEIR_TURN, kind if kind.is_document_command:
-                self._pass_on(self._receiver.take(spdu, cut))
+                self._pass_on(self._receiver.take(spdu, tsdu))
             case _State.THEIR_TURN, Kind.CSCC | Kind.CSE:
                 self._pass_on(self._receiver.interrupt())
                 self._incoming += self._confirmations(spdu.parameters)

@@ -6,7 +6,7 @@ After a refusal, the rest of that document is skipped.
 
 from collections.abc import Callable
 
-from attrs import define, field
+from attrs import define
 
 from tlmau.session import commands as c
 from tlmau.session.command_lines import LineError, check_labels
@@ -23,6 +23,8 @@ from tlmau.session.t62.spdus import (
     WrongValue,
     write_spdu,
 )
+from tlmau.session.t62.transport import Tsdu
+from tlmau.spool import Spool, Spooled
 from tlmau.tapdu.documents import Page
 
 _NO_TAPDUS = (unverified.OPERATOR_DOCUMENT, unverified.MONITOR_DOCUMENT)
@@ -32,14 +34,15 @@ _NO_TAPDUS = (unverified.OPERATOR_DOCUMENT, unverified.MONITOR_DOCUMENT)
 class _Document:
     page: Page  # The one under way, without its content.
     control: bool
+    text: Spooled
     first: bool = True  # None of its pages has been passed on.
     linked: int | None = None  # The document that a CDC goes on with,
     session: str | None = None  # and that one's session, if it is an earlier one.
-    text: bytearray = field(factory=bytearray)
 
 
 class Receiver:
-    def __init__(self, send: Callable[[bytes], None], largest: float) -> None:
+    def __init__(self, send: Callable[[bytes], None], largest: float, spool: Spool | None) -> None:
+        self._spool = spool
         self._send = send
         self._largest = largest
         self._document: _Document | None = None
@@ -54,11 +57,11 @@ class Receiver:
     @property
     def room(self) -> float:
         """How much more text the page under way may take."""
-        return self._largest - len(self._document.text) if self._document else 0
+        return self._largest - self._document.text.size if self._document else 0
 
-    def take(self, spdu: Spdu, cut: bool) -> c.Command | c.Garbled | None:
+    def take(self, spdu: Spdu, tsdu: Tsdu) -> c.Command | c.Garbled | None:
         try:
-            return self._take(spdu, cut)
+            return self._take(spdu, tsdu)
         except (WrongValue, LineError) as error:
             self._respond(Kind.RDGR, {P.REFLECTED: spdu.header, P.EXPLANATION: str(error)})
             lost = self.interrupt()
@@ -85,7 +88,7 @@ class Receiver:
             case c.Rdgr(reason, temporary):
                 self._decline(Reason.NOT_NOW if temporary else Reason.LOCAL_ERROR, reason)
 
-    def _take(self, spdu: Spdu, cut: bool) -> c.Command | c.Garbled | None:
+    def _take(self, spdu: Spdu, tsdu: Tsdu) -> c.Command | c.Garbled | None:
         match spdu.kind:
             case Kind.CDS | Kind.CDC:
                 self._start(spdu)
@@ -101,7 +104,7 @@ class Receiver:
             case Kind.UNKNOWN_COMMAND:
                 raise WrongValue(f"document command {spdu.header[0]} is unknown")
             case _ if self._document:
-                return self._go_on(self._document, spdu, cut)
+                return self._go_on(self._document, spdu, tsdu)
             case _ if not self._skipping:
                 raise WrongValue(f"{spdu.kind.name} came outside a document: send CDS first")
         return None
@@ -113,7 +116,7 @@ class Receiver:
         media_type, name = given.text(P.MEDIA_TYPE) or None, given.text(P.FILE_NAME) or None
         check_labels(media_type, name)
         page = Page(b"", given.number(P.DOCUMENT), media_type=media_type, name=name)
-        document = _Document(page, _is_control(given))
+        document = _Document(page, _is_control(given), Spooled(self._spool))
         if spdu.kind is Kind.CDC:
             self._link(document, given.group(P.LINKING))
         self._document, self._skipping = document, False
@@ -135,14 +138,16 @@ class Receiver:
             document.session = session
         document.control |= document.session is None and document.linked == self._last_control
 
-    def _go_on(self, document: _Document, spdu: Spdu, cut: bool) -> c.Command | c.Garbled | None:
+    def _go_on(self, document: _Document, spdu: Spdu, tsdu: Tsdu) -> c.Command | c.Garbled | None:
         if spdu.kind is Kind.CDUI:
-            if cut or len(spdu.text) > self.room:
+            if tsdu.cut or len(spdu.text) + (tsdu.rest.size if tsdu.rest else 0) > self.room:
                 self._document = None
                 reason = f"the document is above the limit of {self._largest} octets"
                 reason += " (limits.message_size)"
                 return c.Garbled(reason, document=True, control=document.control)
-            document.text += spdu.text
+            document.text.append(spdu.text)
+            if tsdu.rest:
+                document.text.extend(tsdu.rest)
             return None
         expected = document.page.checkpoint % REFERENCES
         if spdu.parameters.number(P.CHECKPOINT) != expected:
@@ -154,9 +159,10 @@ class Receiver:
         return self._finish_page(document, more=spdu.kind is Kind.CDPB)
 
     def _finish_page(self, document: _Document, more: bool) -> c.Cds | c.Cdc:
-        page = document.page._replace(content=bytes(document.text), more=more)
+        page = document.page._replace(more=more).holding(document.text)
         following = Page(b"", page.reference, page.checkpoint + 1)
-        self._document = _Document(following, document.control, first=False) if more else None
+        text = Spooled(self._spool)
+        self._document = _Document(following, document.control, text, first=False) if more else None
         self._last_passed = page.reference
         if document.first and document.linked is None:
             return c.Cds(page, document.control)

@@ -1,6 +1,6 @@
 """Send one document at a time, in pages, with no more unacknowledged than the window allows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from attrs import define
 
@@ -10,14 +10,16 @@ from tlmau.session.t62.spdus import REFERENCES, Kind, P, ProtocolError, Reason, 
 
 PAGE_SIZE = 32_000
 
+_PAGES_AT_ONCE = 8  # Of a spooled document. The other side's window may be 255.
 _ACCENTS = range(0xC1, 0xD0)  # In T.61 each belongs to the octet after it.
 
 
 @define
 class _Document:
     reference: int
-    content: bytes
-    position: int = 0
+    pieces: Iterator[bytes]
+    is_spooled: bool
+    ahead: bytes = b""  # Taken from `pieces`, and not yet sent.
     sent: int = 0  # Checkpoints.
     acknowledged: int = 0
     ended: bool = False
@@ -44,10 +46,20 @@ class Sender:
             P.FILE_NAME: page.name,
         }
         self._send(write_spdu(Kind.CDS, values))
-        content = page.content.replace(b"\n", b"\r\n") if page.as_lines else page.content
-        self._document = _Document(page.reference, content)
+        pieces = page.pieces()
+        if page.as_lines:
+            pieces = (piece.replace(b"\n", b"\r\n") for piece in pieces)
+        self._document = _Document(page.reference, pieces, page.spooled is not None)
         self.last_reference = page.reference
         self._fill_window(self._document)
+
+    def go_on(self) -> None:
+        """Send more of a spooled document, if the window has room."""
+        document = self._document
+        if document and document.is_spooled and not document.discarding:
+            for _ in range(_PAGES_AT_ONCE):
+                if not self._send_page(document):
+                    return
 
     def take(self, response: Spdu) -> c.Rdep | c.Rdgr | None:
         """Return RDEP when the other side holds the document, and RDGR when it has refused it."""
@@ -79,17 +91,29 @@ class Sender:
         return None
 
     def _fill_window(self, document: _Document) -> None:
-        content = document.content
-        while not document.ended and document.sent - document.acknowledged < self.window:
-            end = document.position + PAGE_SIZE
-            document.ended = end >= len(content)
-            if not document.ended and content[end - 1] in (*_ACCENTS, *b"\r"):
-                end -= 1
-            if text := content[document.position : end]:
-                self._send(write_spdu(Kind.CDUI, text=text))
-            document.position, document.sent = end, document.sent + 1
-            boundary = Kind.CDE if document.ended else Kind.CDPB
-            self._send(write_spdu(boundary, {P.CHECKPOINT: str(document.sent)}))
+        while not document.is_spooled and self._send_page(document):
+            pass
+
+    def _send_page(self, document: _Document) -> bool:
+        if document.ended or document.sent - document.acknowledged >= self.window:
+            return False
+        while len(document.ahead) <= PAGE_SIZE:
+            piece = next(document.pieces, None)
+            if piece is None:
+                document.ended = True
+                break
+            if not piece:  # It is still being written.
+                return False
+            document.ahead += piece
+        end = PAGE_SIZE
+        if not document.ended and document.ahead[end - 1] in (*_ACCENTS, *b"\r"):
+            end -= 1
+        if text := document.ahead[:end]:
+            self._send(write_spdu(Kind.CDUI, text=text))
+        document.ahead, document.sent = document.ahead[end:], document.sent + 1
+        boundary = Kind.CDE if document.ended else Kind.CDPB
+        self._send(write_spdu(boundary, {P.CHECKPOINT: str(document.sent)}))
+        return True
 
 
 def explanation(refusal: Spdu) -> str:

@@ -5,6 +5,9 @@ A wrong packet is answered with ER or DR as soon as its header shows the fault.
 
 from typing import NamedTuple, NoReturn
 
+from tlmau.session.t62.spdus import LONGEST_HEADER
+from tlmau.spool import Spool, Spooled
+
 TPKT_VERSION = 3
 
 _CR, _CC, _DR, _DT, _ER = 0xE0, 0xD0, 0x80, 0xF0, 0x70
@@ -27,10 +30,13 @@ class Disconnected(Exception):
 class Tsdu(NamedTuple):
     octets: bytes
     cut: bool  # It is above the limit. These are its first octets, and the rest is skipped.
+    rest: Spooled | None = None  # What follows `octets` in a long one, and can only be text.
 
 
 class Transport:
-    def __init__(self, calling: bool) -> None:
+    def __init__(self, calling: bool, spool: Spool | None = None) -> None:
+        self._spool = spool
+        self._rest: Spooled | None = None
         self._calling = calling
         self._input = bytearray()
         self._output = bytearray()
@@ -100,12 +106,16 @@ class Transport:
         if self._skipping:
             self._skipping = not last
             return None
-        self._tsdu += tpdu[_DT_HEADER:]
-        cut = len(self._tsdu) > limit
+        if len(self._tsdu) > LONGEST_HEADER:
+            self._rest = self._rest or Spooled(self._spool)
+            self._rest.append(tpdu[_DT_HEADER:])
+        else:
+            self._tsdu += tpdu[_DT_HEADER:]
+        cut = len(self._tsdu) + (self._rest.size if self._rest else 0) > limit
         if not (last or cut):
             return None
-        tsdu = Tsdu(bytes(self._tsdu), cut)
-        self._tsdu, self._skipping = bytearray(), not last
+        tsdu = Tsdu(bytes(self._tsdu), cut, self._rest)
+        self._tsdu, self._rest, self._skipping = bytearray(), None, not last
         return tsdu
 
     def _connect(self, tpdu: bytes) -> None:

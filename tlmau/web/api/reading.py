@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 
 import msgspec
+from attrs import evolve
 
 from tlmau.config import Config
 from tlmau.limits import LimitSettings
@@ -62,19 +63,30 @@ _FIELD = re.compile(r"Object (contains unknown|missing required) field `(.*)`", 
 
 
 def read_submission(config: Config, terminal: str, json: bytes, key: str | None) -> Submission:
-    given = _decoded(json, config.limits)
+    return with_options(config, *read_message(config.limits, terminal, json, key))
+
+
+def with_options(config: Config, submission: Submission, given: dict[str, str]) -> Submission:
+    return evolve(submission, options=_options(config, given)) if given else submission
+
+
+def read_message(
+    limits: LimitSettings, terminal: str, json: bytes, key: str | None
+) -> tuple[Submission, dict[str, str]]:
+    """All that a worker can do: the options come back as they were given."""
+    given = _decoded(json, limits)
     body: tuple[Document, ...] = (Document.of_text(given.text),) if given.text else ()
     body += tuple(_document(one, f"documents[{n}]") for n, one in enumerate(given.documents))
     if not body:
         raise invalid("text", "give text, documents or both")
-    _check_sizes(body, config.limits, "documents" if given.documents else "text")
-    return Submission(
+    _check_sizes(body, limits, "documents" if given.documents else "text")
+    submission = Submission(
         terminal=terminal,
         message=_message(given),
         body=body,
-        options=_options(config, given.options),
         intake=Intake("API", f"api:{key}", _digest(given)) if key else Intake("API", None, ""),
     )
+    return submission, given.options
 
 
 def _check_sizes(body: Sequence[Document], limits: LimitSettings, field: str) -> None:
@@ -194,7 +206,7 @@ def _document(given: shapes.NewDocument, field: str) -> Document:
 
 
 def _from_base64(text: str) -> bytes:
-    """Decode in pieces, since one long call would keep the GIL from the reactor's thread."""
+    """Decode in pieces, which spares a copy of the whole."""
     text = text.replace("\n", "").replace("\r", "")
     if 0 <= text.find("=") < len(text) - 2:
         raise ValueError("= may stand only at the end")

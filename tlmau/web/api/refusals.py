@@ -44,6 +44,10 @@ class Refusal(Exception):
             shapes.Error(code.name.lower(), field, detail or code.meaning)
         )
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """It may come back from a worker process."""
+        return Refusal, (self.code,), {"body": self.body}
+
 
 def invalid(field: str | None, detail: str) -> Refusal:
     return Refusal(Code.INVALID, field, detail)

@@ -1,7 +1,5 @@
 """`/api/v1/` and `/openapi.json`: find the route, check the caller, and answer in JSON."""
 
-import asyncio
-from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -9,21 +7,21 @@ import structlog
 from twisted.web.resource import Resource
 
 from tlmau.access.guard import Denial, Denied
+from tlmau.conversion.workers import NoWorker
 from tlmau.service.operations import Operations
 from tlmau.settings import suggest
+from tlmau.spool import SpoolError
 from tlmau.tapdu.errors import TapduError
 from tlmau.web.answering import answer_later
 from tlmau.web.api.description import BASE, DESCRIPTION_PATH, description
 from tlmau.web.api.refusals import Code, Refusal, invalid, refusal_for
-from tlmau.web.api.request import JSON, SMALL_BODY, ApiRequest
+from tlmau.web.api.request import JSON, ApiRequest
 from tlmau.web.api.routes import KEY_HEADER, ROUTES, Call, Route
 from tlmau.web.credentials import TerminalLogins, challenge
 from tlmau.web.request import text_of
 from tlmau_store import StoreError
 
 log = structlog.get_logger()
-
-_LARGE_AT_ONCE = 2  # The others wait in their temporary files.
 
 
 class Api(Resource):
@@ -34,7 +32,6 @@ class Api(Resource):
         self.logins = logins
         self.config = operations.site.config  # For its sections that no reload changes.
         self._operations = operations
-        self._large_bodies = asyncio.Semaphore(_LARGE_AT_ONCE)
 
     def render(self, request: Any) -> int:
         request.setHeader("Cache-Control", "no-store")
@@ -50,7 +47,7 @@ class Api(Resource):
             return _refuse(request, Refusal(Code.BUSY if busy else Code.TLS_REQUIRED))
         except TapduError as error:
             return _refuse(request, refusal_for(error))
-        except StoreError as error:
+        except (StoreError, SpoolError, NoWorker) as error:
             log.error("store_failed", way="API", reason=str(error))
             return _refuse(request, Refusal(Code.STORE_FAILED))
         except Exception:
@@ -81,8 +78,7 @@ class Api(Resource):
             request.size,
             partial(_body, request),
         )
-        async with self._large_bodies if request.size > SMALL_BODY else nullcontext():
-            return route.status, await route.handle(call)
+        return route.status, await route.handle(call)
 
 
 def _check_body(request: ApiRequest) -> None:

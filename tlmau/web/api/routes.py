@@ -11,12 +11,13 @@ import msgspec
 import structlog
 from attrs import frozen
 
+from tlmau.conversion.workers import TooCostly
 from tlmau.service.operations import Operations
 from tlmau.service.output import Loan
 from tlmau.service.work import Caller, Submission, moment
 from tlmau.tapdu import tapdus
 from tlmau.web.api import shapes, views
-from tlmau.web.api.reading import read_submission
+from tlmau.web.api.reading import read_message, read_submission, with_options
 from tlmau.web.api.refusals import Code, Refusal, invalid
 from tlmau_store import Transaction, mailbox
 
@@ -28,6 +29,8 @@ ENTRY_PATTERN = "^[0-9]{1,18}$"
 USUAL_PAGE, LONGEST_PAGE = 100, 1000
 
 _QUICKLY_READ = 8192  # Octets. Up to here, the way to a thread and back costs more than it saves.
+_READ_ON_A_THREAD = 2**18  # And up to here, starting a worker does.
+_COPIES = 2  # Of a body that is being read.
 
 
 @frozen
@@ -60,15 +63,29 @@ class Call:
 async def submit(call: Call) -> bytes:
     if call.key is not None and not re.fullmatch(KEY_PATTERN, call.key):
         raise invalid(KEY_HEADER, "must be 1 to 255 ASCII characters, without spaces")
-    config = call.operations.site.config
-
-    def read() -> Submission:
-        return read_submission(config, call.terminal, call.body(), call.key)
-
-    submission = read() if call.size <= _QUICKLY_READ else await asyncio.to_thread(read)
-    row = await call.operations.submit(submission)
+    if call.size <= _QUICKLY_READ:
+        row = await call.operations.submit(_read(call))
+    else:
+        with await call.operations.site.budget.take(_COPIES * call.size, call.terminal):
+            row = await call.operations.submit(await _read_apart(call))
     log.info("accepted", terminal=call.terminal, submission=row.submission_id, way="API")
     return msgspec.json.encode(shapes.Accepted(row.submission_id, moment(row.submitted_at)))
+
+
+def _read(call: Call) -> Submission:
+    return read_submission(call.operations.site.config, call.terminal, call.body(), call.key)
+
+
+async def _read_apart(call: Call) -> Submission:
+    if call.size <= _READ_ON_A_THREAD:
+        return await asyncio.to_thread(_read, call)
+    site, terminal = call.operations.site, call.terminal
+    read = partial(read_message, site.config.limits, terminal, await asyncio.to_thread(call.body))
+    try:
+        message = await site.workers.run(read, call.key, size=call.size, owner=terminal)
+    except TooCostly as error:
+        raise Refusal(Code.TOO_LARGE, None, error.failure.detail) from None
+    return with_options(site.config, *message)
 
 
 async def status(call: Call) -> bytes:
