@@ -67,6 +67,7 @@ class Transaction(ABC):
     """It sees one snapshot. If another node changes a row that it changes, it is run again."""
 
     SKIP_LOCKED: ClassVar[str] = ""  # Ends a SELECT that claims work.
+    LIMITS_KEYS: ClassVar[bool] = False  # Whether an index refuses a long value.
 
     def __init__(self, now: float, node: str = LONE, lane: int = 0) -> None:
         self.now = now

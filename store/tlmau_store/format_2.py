@@ -36,9 +36,21 @@ _STATEMENTS = (
     # In format 1, what was kept in a store that was then turned off never came again.
     "UPDATE mailbox SET output_at = NULL, acknowledged = 1 WHERE output_at NOTNULL"
     " AND terminal IN (SELECT id FROM terminals WHERE document_store = 0)",
+    # The provider's id, if `reference` is only its digest.
+    "ALTER TABLE awaited_reports ADD COLUMN whole TEXT",
+)
+# `terminal` may be an X.400 name of any length. Only the reader of one inbox ever adds such a
+# message, so its own look for a repeat needs no unique index behind it.
+_FOR_LIMITED_KEYS = (
+    "DROP INDEX messages_by_ipm",
+    """CREATE UNIQUE INDEX messages_by_ipm ON messages
+    (ipm_key, (CASE WHEN length(terminal) <= 300 THEN terminal ELSE '#' || CAST(id AS TEXT) END))
+    WHERE ipm_key IS NOT NULL""",
+    "DROP INDEX messages_open",
+    "CREATE INDEX messages_open ON messages (id) WHERE open_deliveries > 0",
 )
 
 
 def second_format(tx: Transaction) -> None:
-    for statement in _STATEMENTS:
+    for statement in _STATEMENTS + (_FOR_LIMITED_KEYS if tx.LIMITS_KEYS else ()):
         tx.execute(statement)

@@ -1,16 +1,44 @@
-"""Providers' reports: those that are awaited, and those that came before anything awaited them."""
+"""Providers' reports: those that are awaited, and those that came before anything awaited them.
 
+A reference that an index can't hold is kept under its digest. Callers only see the reference.
+"""
+
+import hashlib
 import secrets
 from collections.abc import Iterable, Sequence
-from itertools import starmap
 
-from tlmau_store.engine import IN_LIST, LONGEST_KEY, Transaction
+from tlmau_store.engine import IN_LIST, LONGEST_KEY, Record, Transaction
 from tlmau_store.records import AwaitedReport, Delivery, ParkedReport
+
+_FOUND = "reference, delivery_id, since"
+
+
+class _Awaited(Record):
+    backend: str
+    reference: str
+    delivery_id: int
+    since: float
+    whole: str | None
+
+
+def _key(reference: str) -> str:
+    """A digest is made longer than any plain key. A NUL would end a string in SQLite's lists."""
+    if len(reference) <= LONGEST_KEY and "\0" not in reference:
+        return reference
+    return hashlib.sha256(reference.encode()).hexdigest().ljust(LONGEST_KEY + 1, ".")
+
+
+def _by_key(references: Iterable[str]) -> dict[str, str]:
+    return {_key(reference): reference for reference in references}
 
 
 def await_reports(tx: Transaction, awaited: Sequence[AwaitedReport]) -> None:
-    usable = [one for one in awaited if len(one.reference) <= LONGEST_KEY]
-    tx.insert("awaited_reports", usable, "ON CONFLICT DO NOTHING")
+    rows = []
+    for one in awaited:
+        key = _key(one.reference)
+        whole = None if key == one.reference else one.reference
+        rows.append(_Awaited(one.backend, key, one.delivery_id, one.since, whole))
+    tx.insert("awaited_reports", rows, "ON CONFLICT DO NOTHING")
 
 
 def awaited_references(
@@ -18,21 +46,30 @@ def awaited_references(
 ) -> list[str]:
     """Return a page of the references that have waited for less than `youngest_of` seconds."""
     sql = (
-        "SELECT DISTINCT reference FROM awaited_reports"
+        "SELECT DISTINCT reference, whole FROM awaited_reports"
         " WHERE backend = ? AND reference > ? AND since > ? ORDER BY reference LIMIT ?"
     )
-    return [row[0] for row in tx.execute(sql, backend, after, tx.now - youngest_of, limit)]
+    rows = tx.execute(sql, backend, _key(after), tx.now - youngest_of, limit)
+    return [whole or key for key, whole in rows]
 
 
 def take_awaited(tx: Transaction, backend: str, references: Iterable[str]) -> list[AwaitedReport]:
     """Return what waited for these reports, and stop waiting."""
-    sql = f"DELETE FROM awaited_reports WHERE backend = ? AND reference {IN_LIST} RETURNING *"
-    return list(starmap(AwaitedReport, tx.execute(sql, backend, list(references))))
+    sql = f"DELETE FROM awaited_reports WHERE backend = ? AND reference {IN_LIST}"
+    return _awaited(tx, f"{sql} RETURNING {_FOUND}", backend, references)
 
 
 def find_awaited(tx: Transaction, backend: str, references: Iterable[str]) -> list[AwaitedReport]:
-    rest = f"awaited_reports WHERE backend = ? AND reference {IN_LIST}"
-    return tx.select(AwaitedReport, rest, backend, list(references))
+    sql = f"SELECT {_FOUND} FROM awaited_reports WHERE backend = ? AND reference {IN_LIST}"
+    return _awaited(tx, sql, backend, references)
+
+
+def _awaited(
+    tx: Transaction, sql: str, backend: str, references: Iterable[str]
+) -> list[AwaitedReport]:
+    asked = _by_key(references)
+    rows = tx.execute(sql, backend, list(asked))
+    return [AwaitedReport(backend, asked[key], *rest) for key, *rest in rows]
 
 
 def awaiting_more(tx: Transaction, ids: Iterable[int]) -> set[int]:
@@ -50,7 +87,7 @@ def await_nothing(tx: Transaction, deliveries: Sequence[Delivery]) -> None:
 
 
 def park(tx: Transaction, parked: Sequence[ParkedReport]) -> None:
-    parked = [one for one in parked if len(one.reference) <= LONGEST_KEY]
+    parked = [one.replace(reference=_key(one.reference)) for one in parked]
     if parked:
         tx.alone()  # Another node may just be recording what they are about.
     newer = "arrived_at = excluded.arrived_at, ending = excluded.ending"
@@ -62,9 +99,11 @@ def take_parked(
 ) -> list[ParkedReport]:
     sql = (
         f"DELETE FROM parked_reports WHERE backend = ? AND reference {IN_LIST}"
-        " AND arrived_at >= ? RETURNING *"
+        " AND arrived_at >= ? RETURNING reference, arrived_at, ending"
     )
-    return list(starmap(ParkedReport, tx.execute(sql, backend, list(references), since)))
+    asked = _by_key(references)
+    rows = tx.execute(sql, backend, list(asked), since)
+    return [ParkedReport(backend, asked[key], *rest) for key, *rest in rows]
 
 
 def drop_parked(tx: Transaction, before: float, limit: int) -> int:

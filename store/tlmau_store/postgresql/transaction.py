@@ -13,6 +13,7 @@ _MOST_REVISED = 500  # In one statement, where each row looks for its place in a
 
 class PostgresTransaction(Transaction):
     SKIP_LOCKED = "FOR UPDATE SKIP LOCKED"
+    LIMITS_KEYS = True
 
     def __init__(
         self, cursor: Cursor[Any], now: float, node: str = LONE, lane: int = 0, alone: bool = True
