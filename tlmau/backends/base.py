@@ -6,7 +6,15 @@ to each recipient, and decides nothing about retries.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping, Sequence
+from collections.abc import (
+    AsyncIterator,
+    Awaitable,
+    Callable,
+    Hashable,
+    Iterable,
+    Mapping,
+    Sequence,
+)
 from datetime import UTC, datetime, tzinfo
 from typing import Any, ClassVar, Protocol, TypeVar
 from zoneinfo import ZoneInfo
@@ -14,11 +22,12 @@ from zoneinfo import ZoneInfo
 from attrs import field, frozen
 
 from tlmau.budget import Budget
-from tlmau.conversion.workers import Workers
+from tlmau.conversion.workers import HEAVY, LIGHT, Workers
 from tlmau.limits import DEFAULT_LIMITS, LimitSettings
 from tlmau.model.addresses import Channel, Domain
 from tlmau.model.changes import Change
 from tlmau.model.incoming import InboundRule, Incoming
+from tlmau.model.kinds import media_type_of
 from tlmau.model.message import Conversion, Document
 from tlmau.model.reports import Diagnostic, Failure, Undeliverable
 from tlmau.model.states import Ending
@@ -88,15 +97,37 @@ class Content:
     settings: Any  # The back end's own, with this message's options in place.
     continued: bool = False  # This back end has already taken it for other recipients.
     changes: tuple[Change, ...] = ()  # What an explicit conversion has done to the body.
+    identity: Hashable | None = None  # It is the same in each batch, for the workers' `key`.
+    made: dict[Hashable, Any] = field(factory=dict, init=False, repr=False)  # See `converting`.
 
-    def as_text(self, medium: str) -> str:
-        """Return the body, or the subject where there is none; raise Undeliverable if not text."""
+    @property
+    def size(self) -> int:
+        return sum([len(document.content) for document in self.body]) + len(self.subject or "")
+
+    @property
+    def weight(self) -> int:
+        """The `size` to give the workers."""
+        size = self.size
+        return HEAVY if size <= LIGHT and any(map(_is_picture, self.body)) else size
+
+    def check_is_text(self, medium: str) -> None:
         for document in self.body:
             if not document.is_text:
                 detail = f"{medium} carries text only, not {document.media_type}"
                 raise Undeliverable(Diagnostic.INFORMATION_TYPE_UNSUPPORTED, detail)
+
+    def as_text(self, medium: str) -> str:
+        """Return the body, or the subject where there is none; raise Undeliverable if not text."""
+        self.check_is_text(medium)
         text = "\n".join([document.text for document in self.body])
         return text if text.strip() else self.subject or ""
+
+
+def _is_picture(document: Document) -> bool:
+    if document.is_text:
+        return False
+    found = media_type_of(document.content, document.name, None)
+    return document.media_type.startswith("image/") or found.startswith("image/")
 
 
 @frozen(eq=False)
@@ -218,6 +249,9 @@ class Desk(Protocol):
 
 
 class Backend(ABC):
+    #: Whether a heavy batch may be handed over while a light one is.
+    SIDE_BY_SIDE: ClassVar[bool] = False
+
     def __init__(self, settings: BackendSettings) -> None:
         #: Whether Accepted is followed by a report. If not, hand-over is the final state.
         self.gives_reports = settings.reports
@@ -234,8 +268,17 @@ class Backend(ABC):
     async def collect(self, desk: Desk) -> None:
         """Fetch reports and messages once. The provider may forget one when `desk` has it."""
 
+    def check(self, job: Job) -> None:  # noqa: B027
+        """Raise Undeliverable for a heavy job that is out of bounds at a glance."""
+
+    async def convert(self, jobs: Sequence[Job]) -> None:  # noqa: B027
+        """Do the slow part of `prepare` ahead, for heavy jobs that share their Content.
+
+        It runs beside other hand-overs. What it raises concerns only these jobs.
+        """
+
     def parts(self, job: Job) -> int:
-        """Return what a job counts against `rate`. This runs on the store's thread."""
+        """Return what a job counts against `rate`. This runs on another thread."""
         return 1
 
     def patience(self, job: Job) -> Patience | None:

@@ -70,6 +70,8 @@ class SpoolSettings(base.BackendSettings):
 class SpoolBackend(base.Backend):
     """A ticket is a file's name."""
 
+    SIDE_BY_SIDE = True
+
     def __init__(
         self, settings: SpoolSettings, surroundings: base.Surroundings, inbox: WatchedInbox
     ) -> None:

@@ -24,13 +24,16 @@ CHANNEL_BY_TARGET = {
 _BY_A_PARTNER = (TerminalType.G3, TerminalType.G4, TerminalType.VIDEOTEX)  # P1 can ask for these.
 
 
+def is_left_to_the_provider(target: TerminalType, channel: Channel) -> bool:
+    by_a_partner = channel is Channel.X400 and target in _BY_A_PARTNER
+    return by_a_partner or CHANNEL_BY_TARGET.get(target) is channel
+
+
 def convert(
     body: tuple[Document, ...], target: TerminalType, channel: Channel, conversion: Conversion
 ) -> Converted:
     """Return the body as the recipient is to get it and what changed, or raise Undeliverable."""
-    if CHANNEL_BY_TARGET.get(target) is channel:
-        return body, ()
-    if channel is Channel.X400 and target in _BY_A_PARTNER:
+    if is_left_to_the_provider(target, channel):
         return body, ()
     if target not in ALPHABETS or not all(document.is_text for document in body):
         raise Undeliverable(

@@ -3,6 +3,8 @@
 `tlmau.conversion.workers` starts it, with its memory in octets as the one argument.
 """
 
+import copyreg
+import io
 import os
 import pickle
 import resource
@@ -12,7 +14,8 @@ import threading
 import time
 import traceback
 from contextlib import suppress
-from typing import BinaryIO
+from types import FunctionType
+from typing import Any, BinaryIO
 
 LENGTH_OCTETS = 8
 
@@ -38,7 +41,16 @@ def _answer(calls: BinaryIO) -> bytes:
         return pickle.dumps((function(*arguments), None), pickle.HIGHEST_PROTOCOL)
     except Exception as error:  # noqa: BLE001  It is raised again in the unit.
         error.add_note("".join(traceback.format_tb(error.__traceback__)))
-        return pickle.dumps((None, error))
+        _ErrorPickler(answer := io.BytesIO()).dump((None, error))
+        return answer.getvalue()
+
+
+class _ErrorPickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """An error with its own `__init__` can't be made again from its `args`."""
+        if isinstance(value, Exception) and isinstance(type(value).__init__, FunctionType):
+            return copyreg.__newobj__, (type(value), *value.args), vars(value)  # type: ignore[attr-defined]
+        return NotImplemented
 
 
 def _end_with(parent: int) -> None:

@@ -12,12 +12,14 @@ from attrs import evolve
 
 from tlmau.backends.base import Backend, ProviderError
 from tlmau.config import Config
-from tlmau.service import flow, outward
+from tlmau.service import flow
+from tlmau.service.transfers import transfers_for
 from tlmau.service.work import Site
 from tlmau.settings import Endpoint
 from tlmau.transfer.collector import Collector
 from tlmau.transfer.dispatcher import Dispatcher
 from tlmau.transfer.health import Health
+from tlmau.transfer.loading import Loader
 from tlmau.transfer.policy import Policy
 from tlmau.transfer.queue import Queue
 from tlmau.web.callbacks import Callback
@@ -35,7 +37,9 @@ class _Carrier:
         self.health = Health(queue.backend, kind)
         take_in = partial(flow.take_in, site)
         self.collector = Collector(backend, queue, store, take_in, self.health)
-        self._dispatcher = Dispatcher(backend, queue, store, self.health)
+        transfers = partial(transfers_for, site, store)
+        loader = Loader(backend, queue, store, site.workers, transfers)
+        self._dispatcher = Dispatcher(backend, queue, store, self.health, loader, site.budget)
         self._credit_due = 0.0
         self._asking: asyncio.Task[None] | None = None
 
@@ -127,6 +131,5 @@ class Carriers:
             settings.report_within,
             grace=2 * settings.poll_every,
         )
-        settle, transfers = partial(flow.settle, site), partial(outward.transfers, site)
-        queue = Queue(name, settings, policy, settle, backend.parts, transfers)
+        queue = Queue(name, settings, policy, partial(flow.settle, site))
         return _Carrier(backend, queue, self._store, site, configured.kind_name)

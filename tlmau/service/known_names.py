@@ -5,7 +5,8 @@ messages that it was lately given still have all of it.
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any, TypeVar
 
 import attrs
@@ -15,19 +16,19 @@ from tlmau.model.names import IpmId, ORName
 from tlmau.service import stored
 from tlmau.tapdu import plain
 from tlmau.tapdu.names import write_ipm_id, write_name
-from tlmau_store import Transaction, from_partners, messages
+from tlmau_store import records
+from tlmau_store.from_partners import Listed
 
 T = TypeVar("T")
 
-_MOST_MESSAGES, _MOST_REFERENCES = 1000, 8
+_MOST_REFERENCES = 8
 _NAME_IN_JSON = re.compile(r'"((?:<[^<>]*>){1,2})')
 
 
 class _Received:
     """One message from a partner: its originator, and all that its heading names."""
 
-    def __init__(self, tx: Transaction, message_id: int) -> None:
-        row = messages.get(tx, message_id)
+    def __init__(self, row: records.Message) -> None:
         message = stored.message_of(row)
         self.originator, self.this_ipm = stored.originator_of(row), message.this_ipm
         self.forms: dict[object, Any] = {}
@@ -38,9 +39,12 @@ class _Received:
 class _Inbox:
     """What one terminal has lately had from partners, newest first."""
 
-    def __init__(self, tx: Transaction, terminal: str) -> None:
-        self._tx = tx
-        self.listed = from_partners.latest(tx, terminal, _MOST_MESSAGES)
+    def __init__(
+        self, listed: Sequence[Listed], rows: Mapping[int, records.Message | None], unread: set[int]
+    ) -> None:
+        self.listed = listed
+        self._rows = rows
+        self._unread = unread
         self._read: dict[int, _Received] = {}
         self._id_by_name: dict[str, int] = {}
         self._id_by_originator: dict[str, int] = {}
@@ -51,7 +55,7 @@ class _Inbox:
     def naming(self, name: ORName) -> list[_Received]:
         text = write_name(name)
         ids = (self._id_by_originator.get(text), self._id_by_name.get(_in_json(text)))
-        return [self._get(one) for one in ids if one is not None]
+        return list(filter(None, map(self._get, ids)))
 
     def identified(self, ipm_id: IpmId) -> _Received | None:
         """The unit's submission id stands in for an empty identifier."""
@@ -61,10 +65,14 @@ class _Inbox:
                 return self._get(one.id)
         return None
 
-    def _get(self, message_id: int) -> _Received:
-        if message_id not in self._read:
-            self._read[message_id] = _Received(self._tx, message_id)
-        return self._read[message_id]
+    def _get(self, message_id: int | None) -> _Received | None:
+        if message_id is None:
+            return None
+        if message_id not in self._rows:
+            self._unread.add(message_id)
+        elif message_id not in self._read and (row := self._rows[message_id]):
+            self._read[message_id] = _Received(row)
+        return self._read.get(message_id)
 
 
 @attrs.frozen
@@ -102,18 +110,21 @@ class Answer:
 
 
 class KnownNames:
-    """It lasts for one transaction."""
+    """For one terminal. It has no store: an answer is whole only if nothing is left `unread`."""
 
-    def __init__(self, tx: Transaction, home: Domain) -> None:
-        self._tx, self._home = tx, home
-        self._inboxes: dict[str, _Inbox] = {}
+    def __init__(self, listed: Sequence[Listed], home: Domain) -> None:
+        self.listed = listed
+        self.rows: dict[int, records.Message | None] = {}  # None for one that is gone.
+        self.unread: set[int] = set()
+        self._home = home
 
-    def answer(self, terminal: str, about: Iterable[IpmId | None]) -> Answer:
-        if terminal not in self._inboxes:
-            self._inboxes[terminal] = _Inbox(self._tx, terminal)
-        inbox = self._inboxes[terminal]
-        subjects = map(inbox.identified, list(filter(None, about))[:_MOST_REFERENCES])
-        return Answer(inbox, list(filter(None, subjects)), self._home)
+    @cached_property
+    def _inbox(self) -> _Inbox:
+        return _Inbox(self.listed, self.rows, self.unread)
+
+    def answer(self, about: Iterable[IpmId | None]) -> Answer:
+        subjects = map(self._inbox.identified, list(filter(None, about))[:_MOST_REFERENCES])
+        return Answer(self._inbox, list(filter(None, subjects)), self._home)
 
 
 def _quoted(ipm_id: IpmId) -> str:

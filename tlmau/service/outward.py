@@ -20,33 +20,24 @@ from tlmau.model.transfers import (
 from tlmau.service import stored
 from tlmau.service.known_names import KnownNames
 from tlmau.service.replies import Verdict
-from tlmau.service.work import Kind, Site, moment
+from tlmau.service.work import Kind, moment
 from tlmau.tapdu import plain
 from tlmau.tapdu.tapdus import ReceiptStatusNotice
-from tlmau_store import Transaction, messages, records
+from tlmau_store import records
 from tlmau_store.records import Delivery
 
 
 def transfers(
-    site: Site, tx: Transaction, rows: Sequence[Delivery]
-) -> dict[int, Transfer | TransferReport]:
-    """Return what goes to the partner for each delivery, by its id."""
-    home = site.config.domain
-    found = messages.get_many(tx, {delivery.message_id for delivery in rows})
-    submitted: dict[int, Submitted] = {}
-    known = KnownNames(tx, home)
-    built: dict[int, Transfer | TransferReport] = {}
-    for delivery in rows:
-        row = found[delivery.message_id]
-        if row.kind == Kind.REPORT:
-            verdict = plain.loads(row.heading, Verdict)
-            built[delivery.id] = report_of(verdict, row.submission_id, row.submitted_at, home)
-        elif row.kind == Kind.RECEIPT:
-            built[delivery.id] = receipt_of(row, home, known)
-        else:
-            submitted[row.id] = submitted.get(row.id) or Submitted(row, home, known)
-            built[delivery.id] = submitted[row.id].transfer_for(delivery)
-    return built
+    row: records.Message, rows: Sequence[Delivery], home: Domain, known: KnownNames
+) -> list[Transfer | TransferReport]:
+    """Return what goes to the partner for each of a message's deliveries."""
+    if row.kind == Kind.REPORT:
+        verdict = plain.loads(row.heading, Verdict)
+        return [report_of(verdict, row.submission_id, row.submitted_at, home) for _ in rows]
+    if row.kind == Kind.RECEIPT:
+        return [receipt_of(row, home, known) for _ in rows]
+    submitted = Submitted(row, home, known)
+    return [submitted.transfer_for(delivery) for delivery in rows]
 
 
 def report_of(verdict: Verdict, local_id: str, made_at: float, home: Domain) -> TransferReport:
@@ -66,7 +57,7 @@ def receipt_of(row: records.Message, home: Domain, known: KnownNames | None = No
         sender = _named(notice.ipn_originator, stored.originator_name(row.terminal))
         notice = evolve(notice, ipn_originator=sender)
         if known:
-            answer = known.answer(row.terminal, [notice.subject_ipm])
+            answer = known.answer([notice.subject_ipm])
             to = answer.address(notice.this_recipient)
             notice = evolve(answer.heading(notice), this_recipient=to)
     recipient = Recipient(Descriptor(notice.this_recipient), report=ReportRequest.NO_REPORT)
@@ -90,7 +81,7 @@ class Submitted:
         self._address: Callable[[ORName], ORName] = lambda name: name
         if known and not row.envelope:
             about = [message.replied_to_ipm, *message.related_ipms, *message.obsoleted_ipms]
-            answer = known.answer(row.terminal, about)
+            answer = known.answer(about)
             message, self._address = answer.heading(message), answer.address
         self._message = message
         self._entries = message.recipients

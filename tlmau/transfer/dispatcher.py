@@ -1,24 +1,29 @@
 """Feed one back end: claim, prepare, commit, confirm, commit.
 
-Each back end has its own dispatcher, so a dead provider delays only its own messages.
+Each back end has its own dispatcher, so a dead provider delays only its own messages. Heavy
+messages are claimed and converted apart from the light ones, and join them only for the hand-over.
 """
 
 import asyncio
 import re
 import time
 from collections.abc import Awaitable, Collection, Iterable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import AsyncExitStack, ExitStack, suppress
+from functools import partial
 from typing import TypeVar
 
 import structlog
 
 from tlmau.backends import base
 from tlmau.backends.base import Job, Outcome, Staging, Unavailable, Unknown
+from tlmau.budget import Budget
 from tlmau.model.states import State
 from tlmau.transfer.health import Health
+from tlmau.transfer.heavy_turns import HeavyTurns
+from tlmau.transfer.loading import Loader
 from tlmau.transfer.policy import Answer, backoff
 from tlmau.transfer.queue import LEASE_SECONDS, Batch, Queue
-from tlmau.transfer.waiting import insist, turns, wait_for
+from tlmau.transfer.waiting import Stopped, insist, turns, unless_stopped, wait_for
 from tlmau_store import CHANGED_OUTSIDE, Store, StoreError, deliveries
 from tlmau_store.records import Delivery
 
@@ -37,13 +42,28 @@ _FILE_NAME = re.compile(r"\S*[0-9a-f]{8}\S*")  # New in each attempt, while the 
 
 
 class Dispatcher:
-    def __init__(self, backend: base.Backend, queue: Queue, store: Store, health: Health) -> None:
+    def __init__(
+        self,
+        backend: base.Backend,
+        queue: Queue,
+        store: Store,
+        health: Health,
+        loader: Loader,
+        budget: Budget,
+    ) -> None:
         self._name = queue.backend
         self._backend = backend
         self._queue = queue
         self._router = queue.policy.router
         self._store = store
         self._health = health
+        self._loader = loader
+        self._budget = budget
+        self._job = f"sending {self._name}"
+        self._heavy = HeavyTurns(store, self._name, self._heavy_round, self._may_send)
+        self._light_lock = self._heavy_lock = asyncio.Lock()  # Held for a hand-over.
+        if backend.SIDE_BY_SIDE and not queue.settings.rate:
+            self._heavy_lock = asyncio.Lock()
         self._paused_at = 0.0
         self._failures = 0
         self._trouble: str | None = None
@@ -55,11 +75,13 @@ class Dispatcher:
         with ExitStack() as listening:
             for topic in ((deliveries.TOPIC, self._name), CHANGED_OUTSIDE):
                 listening.callback(self._store.listen(topic, self._wake.set))
-            await self._dispatch()
+            async with asyncio.TaskGroup() as group:
+                group.create_task(self._heavy.run())
+                await self._dispatch()
 
     async def _dispatch(self) -> None:
         if self._queue.settings.rate:  # One sender at a time keeps to it for all the nodes.
-            async for _ in turns(self._store, f"sending {self._name}", self._stopping):
+            async for _ in turns(self._store, self._job, self._stopping):
                 await self._round()
         while not self._stopping.is_set():
             await self._round()
@@ -69,10 +91,12 @@ class Dispatcher:
         await self._resume_if_asked()
         look_again_at: float | None = self._router.useful_from(self._name)
         if look_again_at is not None and look_again_at <= time.time():
-            batch = await insist(lambda: self._store.claim(self._queue.claim), self._name)
-            if batch.rows:
-                await self._hand_over(batch)
-                await self._tidy()
+            async with self._light_lock:
+                batch = await insist(lambda: self._store.claim(self._queue.claim), self._name)
+                if batch.claimed:
+                    await self._loader.load_light(batch)
+                    await self._send(batch)
+            if batch.claimed:
                 if self._wake.is_set() and not batch.is_full:
                     await wait_for(self._stopping, _GATHERING_SECONDS)
                 return
@@ -80,10 +104,42 @@ class Dispatcher:
         delay = _LONGEST_SLEEP if look_again_at is None else look_again_at - time.time()
         await wait_for(self._wake, min(max(delay, _SHORTEST_SLEEP), _LONGEST_SLEEP))
 
+    def _may_send(self) -> bool:
+        if self._stopping.is_set() or self._router.useful_from(self._name) > time.time():
+            return False
+        return not self._queue.settings.rate or self._store.node.holds(self._job)
+
+    async def _heavy_round(self, turn: str) -> bool:
+        claim = partial(self._queue.claim, turn=turn)
+        batch = await insist(lambda: self._store.claim(claim), self._name)
+        if not batch.claimed:
+            return False
+        async with AsyncExitStack() as held:
+
+            async def load() -> None:
+                await held.enter_async_context(self._budget.hold(batch.size, turn))
+                await self._loader.load_heavy(batch)
+
+            with suppress(Stopped):
+                await unless_stopped(self._stopping, load())
+            async with self._heavy_lock:
+                if self._stopping.is_set() or self._router.resumes_at(self._name) > time.time():
+                    batch.rows.clear()
+                await self._send(batch)
+        return True
+
     def stop(self) -> None:
-        """End after the batch in hand."""
+        """End after the hand-overs in hand. What is still being converted is given back."""
         self._stopping.set()
         self._wake.set()
+        self._heavy.stop()
+
+    async def _send(self, batch: Batch) -> None:
+        if len(batch.rows) < len(batch.claimed):
+            await insist(lambda: self._store.write(self._queue.give_back, batch), self._name)
+        if batch.rows:
+            await self._hand_over(batch)
+            await self._tidy()
 
     async def _resume_if_asked(self) -> None:
         """A pause also ends when the clock goes back to before its start."""

@@ -1,30 +1,25 @@
 """The transactions on one back end's queue: claim work, and record outcomes."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-from attrs import define, field, frozen
+from attrs import define, evolve, field, frozen
 
 from tlmau.backends import base
-from tlmau.backends.base import Accepted, Job, Prepared, Returned
-from tlmau.model.addresses import Channel
+from tlmau.backends.base import Accepted, Job, Prepared, Refused, Returned, Unavailable, Unknown
+from tlmau.conversion.workers import LIGHT
 from tlmau.model.changes import in_turn
-from tlmau.model.reports import Undeliverable
 from tlmau.model.states import Ending, State
-from tlmau.model.transfers import Transfer, TransferReport
 from tlmau.transfer.changes import record_changes
-from tlmau.transfer.contents import Contents, job_for
 from tlmau.transfer.policy import Answer, Policy
 from tlmau.transfer.reports import Reports, Settle
 from tlmau.transfer.routes import Router, no_route
 from tlmau_store import Transaction, deliveries, messages, records, reports
 from tlmau_store.records import AwaitedReport, Delivery
 
-#: Gives what to send to an X.400 partner for each of these deliveries, by its id.
-Transfers = Callable[[Transaction, Sequence[Delivery]], Mapping[int, Transfer | TransferReport]]
-
 LEASE_SECONDS = 600
-_LARGEST_BATCH = 8 * 2**20  # Octets of documents, though one message always fits.
+LARGEST_BATCH = 8 * 2**20  # Octets of documents, though one message always fits.
+_MOST_HEAVY = 100  # Messages in a batch.
 _BURST_SECONDS = 0.5  # Under a rate, a batch holds this much time's parts, or one job.
 
 
@@ -34,11 +29,24 @@ class Batch:
 
     lease: str
     claimed_at: float
-    rows: dict[Job, Delivery] = field(factory=dict)
-    deadlines: dict[int, float | None] = field(factory=dict)  # By message.
-    parts: dict[Job, int] = field(factory=dict)  # Counted only under a rate.
+    claimed: list[Delivery] = field(factory=list)  # As they were before the lease.
+    outlines: Mapping[int, records.Outline] = field(factory=dict)
+    begun: set[int] = field(factory=set)
     next_due: float | None = None
     is_full: bool = False  # It may have left work that is due.
+    # The loader sorts what was claimed into these three. The rest is given back.
+    rows: dict[Job, Delivery] = field(factory=dict)
+    failed: dict[Job, tuple[Delivery, Refused | Unavailable]] = field(factory=dict)
+    heavy: list[Delivery] = field(factory=list)
+    not_before: float = 0  # For what is given back.
+    parts: dict[Job, int] = field(factory=dict)  # Counted only under a rate.
+
+    @property
+    def size(self) -> int:
+        return sum(self.outlines[one].size for one in {row.message_id for row in self.claimed})
+
+    def add(self, job: Job, row: Delivery) -> None:
+        self.rows[job] = row.replace(lease=self.lease, due_at=self.claimed_at + LEASE_SECONDS)
 
 
 @frozen
@@ -47,45 +55,57 @@ class Queue:
     settings: base.BackendSettings
     policy: Policy
     settle: Settle
-    count_parts: Callable[[Job], int]
-    transfers: Transfers
 
-    def claim(self, tx: Transaction) -> Batch:
+    @property
+    def room(self) -> float:
+        """The parts that a batch may have."""
+        return self.settings.rate * _BURST_SECONDS if self.settings.rate else math.inf
+
+    def claim(self, tx: Transaction, turn: str = deliveries.LIGHT) -> Batch:
+        """Lease light work, or one originator's heavy work."""
         batch = Batch(deliveries.new_lease(tx), tx.now)
-        room = self.settings.rate * _BURST_SECONDS if self.settings.rate else math.inf
-        limit = math.ceil(min(self.settings.batch_size, room))
-        due = deliveries.due(tx, self.backend, limit)
+        limit = math.ceil(min(self.settings.batch_size, self.room))
+        due = deliveries.due(tx, self.backend, limit, turn)
         mine = self._keep_own(tx, due)
         if not mine:
-            batch.next_due = deliveries.next_due(tx, self.backend)
+            batch.next_due = deliveries.next_due(tx, self.backend, turn)
             return batch
-        outlines = messages.outlines(tx, {row.message_id for row in mine})
-        bodies = messages.documents(tx, _within_size(mine, outlines))
-        firsts = {row.message_id: row.id for row in sorted(mine, key=lambda row: -row.id)}
-        begun = deliveries.begun(tx, firsts.values(), State.QUEUED)
-        contents = Contents(self.settings, outlines, bodies, begun)
-        foreign = [row for row in mine if row.channel == Channel.X400 and row.message_id in bodies]
-        transfers = self.transfers(tx, foreign) if foreign else {}
-        refused = []
-        for row in (row for row in mine if row.message_id in bodies):
-            try:
-                content = contents.of(row)
-            except Undeliverable as error:
-                refused.append((row, Ending(State.FAILED, error.failure)))
-                continue
-            job = job_for(row, content, transfers.get(row.id))
-            if self.settings.rate:
-                batch.parts[job] = self.count_parts(job)
-                room -= batch.parts[job]
-                if room < 0 and batch.rows:
-                    break
-            batch.rows[job] = row.replace(lease=batch.lease, due_at=tx.now + LEASE_SECONDS)
-            batch.deadlines[row.message_id] = outlines[row.message_id].deadline
-        self.settle(tx, refused)
-        deliveries.lease(tx, (row.id for row in batch.rows.values()), batch.lease, LEASE_SECONDS)
-        batch.next_due = tx.now
-        batch.is_full = len(due) == limit or len(batch.rows) < len(mine)
+        outlines = batch.outlines = messages.outlines(tx, {row.message_id for row in mine})
+        if turn:
+            chosen = _within_size(mine, outlines)
+        else:
+            chosen = {one.id for one in outlines.values() if one.size <= LIGHT}
+            heavy = [row for row in mine if row.message_id not in chosen]
+            deliveries.set_aside_as_heavy(tx, heavy, outlines)
+        claimed = batch.claimed = [row for row in mine if row.message_id in chosen]
+        firsts = {row.message_id: row.id for row in sorted(claimed, key=lambda row: -row.id)}
+        batch.begun = deliveries.begun(tx, firsts.values(), State.QUEUED)
+        deliveries.lease(tx, (row.id for row in claimed), batch.lease, LEASE_SECONDS)
+        batch.next_due, batch.is_full = tx.now, len(due) == limit
         return batch
+
+    def give_back(self, tx: Transaction, batch: Batch) -> None:
+        """End the lease on all that was claimed and isn't among the batch's `rows`."""
+        kept = {row.id for row in batch.rows.values()}
+        others = (row.id for row in batch.claimed if row.id not in kept)
+        held = deliveries.still_leased(tx, others, batch.lease)
+        heavy = [row for row in batch.heavy if row.id in held]
+        deliveries.set_aside_as_heavy(tx, heavy, batch.outlines)
+        held -= {row.id for row in heavy} | {row.id for row, _ in batch.failed.values()}
+        later = [
+            row.replace(lease=None, due_at=max(row.due_at or 0, batch.not_before))
+            for row in batch.claimed
+            if row.id in held
+        ]
+        deliveries.postpone(tx, later)
+        failed, answers = evolve(batch, rows={}), dict[Job, Answer]()
+        for job, (row, answer) in batch.failed.items():
+            failed.add(job, row)
+            was_pinned = row.state == State.PREPARED  # Then it may have gone before a crash.
+            refusal = answer.failure if isinstance(answer, Refused) else None
+            answers[job] = Unknown(refusal.detail) if refusal and was_pinned else answer
+        if answers:
+            self.record(tx, failed, answers)
 
     def record(
         self, tx: Transaction, batch: Batch, answers: Mapping[Job, Answer]
@@ -105,7 +125,8 @@ class Queue:
             if job in void:
                 advanced[job] = row.replace(lease=None, due_at=tx.now)
                 continue
-            step = self.policy.next_step(row, answer, batch.deadlines[row.message_id], tx.now)
+            deadline = batch.outlines[row.message_id].deadline
+            step = self.policy.next_step(row, answer, deadline, tx.now)
             if isinstance(step, Ending):
                 ended.append((row, step))
                 continue
@@ -182,12 +203,12 @@ def reroute(
     return staying
 
 
-def _within_size(rows: Sequence[Delivery], outlines: Mapping[int, records.Outline]) -> list[int]:
-    chosen: list[int] = []
+def _within_size(rows: Sequence[Delivery], outlines: Mapping[int, records.Outline]) -> set[int]:
+    chosen: set[int] = set()
     size = 0
     for message_id in dict.fromkeys(row.message_id for row in rows):
         size += outlines[message_id].size
-        if chosen and size > _LARGEST_BATCH:
+        if chosen and (size > LARGEST_BATCH or len(chosen) == _MOST_HEAVY):
             break
-        chosen.append(message_id)
+        chosen.add(message_id)
     return chosen

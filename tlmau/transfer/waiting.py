@@ -33,6 +33,7 @@ async def unless_stopped(stopping: asyncio.Event, work: Awaitable[T]) -> T:
     finally:
         task.cancel()
         stop.cancel()
+        await asyncio.wait([task])
 
 
 async def wait_for(event: asyncio.Event, seconds: float | None) -> None:

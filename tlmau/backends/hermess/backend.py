@@ -14,7 +14,7 @@ from datetime import datetime
 import structlog
 from attrs import astuple, evolve, frozen
 
-from tlmau.backends import base
+from tlmau.backends import base, converting
 from tlmau.backends.base import Job, Outcome, Staging
 from tlmau.backends.hermess import wire
 from tlmau.backends.hermess.failover import Step, load_failover
@@ -59,6 +59,7 @@ class HermessBackend(base.Backend):
         )
 
     async def prepare(self, jobs: Sequence[Job]) -> Mapping[Job, Staging]:
+        await self.convert(jobs)
         return {job: self._stage(job) for job in jobs}
 
     async def confirm(self, tickets: Mapping[Job, str]) -> Mapping[Job, Outcome]:
@@ -76,6 +77,15 @@ class HermessBackend(base.Backend):
                 return
             await desk.record([self._report(status) for status in statuses])
             previous = statuses
+
+    def check(self, job: Job) -> None:
+        converting.check_sms(job.content, self._settings.longest_text)
+
+    async def convert(self, jobs: Sequence[Job]) -> None:
+        for content in base.by_content(jobs):
+            await converting.convert(
+                self._surroundings.workers, _sms_text, content, self._settings.longest_text
+            )
 
     def parts(self, job: Job) -> int:
         try:
@@ -182,13 +192,7 @@ class HermessBackend(base.Backend):
         return "00" + address.removeprefix("+")
 
     def _text(self, content: base.Content) -> Fitted:
-        fitted = fit(with_lf(content.as_text("an SMS")), alphabets.HERMESS, content.conversion)
-        if not fitted.text.strip():
-            raise Undeliverable(Diagnostic.CONTENT_SYNTAX_ERROR, "there is no text for the SMS")
-        if len(fitted.text) > (longest := self._settings.longest_text):
-            detail = f"the text has {len(fitted.text)} characters, and the limit is {longest}"
-            raise Undeliverable(Diagnostic.CONTENT_TOO_LONG, detail)
-        return fitted
+        return converting.converted(_sms_text, content, self._settings.longest_text)
 
     def _report(self, status: wire.Status) -> base.Report:
         words = ", ".join(filter(None, (status.state or "no state", status.error)))
@@ -204,6 +208,17 @@ class HermessBackend(base.Backend):
             return base.Report(status.code, give_back(setback))
         failure = _failure(Diagnostic.RECIPIENT_UNAVAILABLE, f"Hermess reports: {words}")
         return base.Report(status.code, Ending(State.FAILED, failure, at=at))
+
+
+def _sms_text(content: base.Content, longest: int) -> Fitted:
+    converting.check_sms(content, longest)
+    fitted = fit(with_lf(content.as_text("an SMS")), alphabets.HERMESS, content.conversion)
+    if not fitted.text.strip():
+        raise Undeliverable(Diagnostic.CONTENT_SYNTAX_ERROR, "there is no text for the SMS")
+    if len(fitted.text) > longest:
+        detail = f"the text has {len(fitted.text)} characters, and the limit is {longest}"
+        raise Undeliverable(Diagnostic.CONTENT_TOO_LONG, detail)
+    return fitted
 
 
 def give_back(setback: wire.Setback) -> base.Returned:

@@ -3,19 +3,19 @@
 A file is stored under a name that InTime ignores, and renamed once the scheduler has committed.
 """
 
-import asyncio
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, suppress
 
 import structlog
 
-from tlmau.backends import base
+from tlmau.backends import base, converting
 from tlmau.backends.base import Job, Outcome, ProviderError, Staging
 from tlmau.backends.ftp import FtpConnection, FtpRefusal, ftp_connection
 from tlmau.backends.intime import names, statuses, wire
 from tlmau.backends.intime.composing import compose
 from tlmau.backends.intime.folders import Folders
+from tlmau.backends.intime.parts import check_bounds
 from tlmau.backends.intime.settings import InTimeSettings, callback_address
 from tlmau.model.changes import Change
 from tlmau.model.reports import Failure, Reason, Undeliverable
@@ -44,6 +44,7 @@ class InTimeBackend(base.Backend):
         self._surroundings = surroundings
         self._clock = clock
         self._callback = callback_address(settings, surroundings)
+        self._where = (surroundings.zone, self._callback)
         self._folders = Folders(settings, surroundings, clock)
         self._never_renamed: set[str] = set()
         self._polls_since_use: int | None = None
@@ -52,14 +53,14 @@ class InTimeBackend(base.Backend):
             log.warning("configuration", problem=problem)
 
     async def prepare(self, jobs: Sequence[Job]) -> Mapping[Job, Staging]:
+        await self.convert(jobs)
         self._never_renamed.clear()
         staged: dict[Job, Staging] = {}
         messages: list[Addressed] = []
         changes: Changes = {}
         for content, group in base.by_content(jobs).items():
             try:
-                zone = self._surroundings.zone
-                message, made = await asyncio.to_thread(compose, content, zone, self._callback)
+                message, made = converting.converted(compose, content, *self._where)
                 messages.append((message, group))
                 changes |= dict.fromkeys(group, made)
             except Undeliverable as error:
@@ -73,6 +74,13 @@ class InTimeBackend(base.Backend):
         except ProviderError as error:
             return dict.fromkeys(jobs, base.Unavailable(str(error))) | staged
         return staged
+
+    def check(self, job: Job) -> None:
+        check_bounds(job.content.body, wire.LARGEST_MESSAGE)
+
+    async def convert(self, jobs: Sequence[Job]) -> None:
+        for content in base.by_content(jobs):
+            await converting.convert(self._surroundings.workers, compose, content, *self._where)
 
     async def confirm(self, tickets: Mapping[Job, str]) -> Mapping[Job, Outcome]:
         self._polls_since_use = 0

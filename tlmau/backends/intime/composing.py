@@ -27,7 +27,7 @@ class Composed(NamedTuple):
 
 
 def compose(content: Content, zone: tzinfo, callback: str | None) -> Composed:
-    """Raise Undeliverable if it can't be an MMS. Pictures take time: call this on a thread."""
+    """Raise Undeliverable if it can't be an MMS."""
     settings = content.settings
     body = [part for part in content.body if not part.is_text or part.content.strip()]
     if not body and not (content.subject or "").strip():

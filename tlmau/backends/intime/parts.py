@@ -1,7 +1,6 @@
 """Fit a body into an MMS: text as it is, and pictures as JPEG or GIF that are small enough."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from pathlib import PurePosixPath
 
 from attrs import evolve
@@ -16,15 +15,20 @@ _EXTENSIONS = {m.JPEG: (".jpg", ".jpeg"), m.GIF: (".gif",)}
 _TYPE_BY_SIGNATURE = {b"\xff\xd8\xff": m.JPEG, b"GIF87a": m.GIF, b"GIF89a": m.GIF}
 
 
-def fit_parts(body: Sequence[Document], room: int, conversion: Conversion) -> list[Document]:
-    """Return parts whose base64 takes at most `room` octets, or raise Undeliverable."""
+def check_bounds(body: Sequence[Document], room: int) -> None:
+    """Raise Undeliverable for what no conversion can make fit."""
     for part in body:
         if not (part.is_text or part.media_type.startswith("image/")):
             detail = f"an MMS carries text and pictures, and {label_of(part)} is {part.media_type}"
             raise Undeliverable(Diagnostic.INFORMATION_TYPE_UNSUPPORTED, detail)
-    room -= sum(encoded_size(part) for part in body if part.is_text)
-    if room < 0:
+    if sum(encoded_size(part) for part in body if part.is_text) > room:
         raise Undeliverable(Diagnostic.CONTENT_TOO_LONG, "the text is above an MMS's 295 kB")
+
+
+def fit_parts(body: Sequence[Document], room: int, conversion: Conversion) -> list[Document]:
+    """Return parts whose base64 takes at most `room` octets, or raise Undeliverable."""
+    check_bounds(body, room)
+    room -= sum(encoded_size(part) for part in body if part.is_text)
     fitted = list(body)
     waiting = [index for index, part in enumerate(body) if not part.is_text]
     # The smallest go first, so that the room that they don't need passes to the larger.
@@ -37,7 +41,6 @@ def fit_parts(body: Sequence[Document], room: int, conversion: Conversion) -> li
     return fitted
 
 
-@lru_cache(maxsize=2)  # A message to many recipients comes again in each batch.
 def _fit_picture(picture: Document, room: int, conversion: Conversion) -> bytes:
     from tlmau.conversion import mms_pictures  # Pillow is loaded only where there are pictures.
 

@@ -5,15 +5,14 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-from tlmau.backends import base
+from tlmau.backends import base, converting
 from tlmau.backends.base import Job, Staging
 from tlmau.backends.spool import SpoolBackend
 from tlmau.backends.uf import wire
-from tlmau.backends.uf.bodies import sms_text
+from tlmau.backends.uf.bodies import LONGEST_SMS, body_for
 from tlmau.backends.uf.composing import Composer
 from tlmau.backends.uf.inbox import Inbox
 from tlmau.backends.uf.settings import UfSettings
-from tlmau.conversion import gsm
 from tlmau.model.addresses import Channel
 from tlmau.model.reports import Undeliverable
 from tlmau.model.states import Ending, State
@@ -34,14 +33,23 @@ class UfBackend(SpoolBackend):
         self._layout = wire.Layout(settings.newline, settings.charset, settings.reserved_line)
 
     async def prepare(self, jobs: Sequence[Job]) -> Mapping[Job, Staging]:
+        await self.convert(jobs)
         files, staged = await asyncio.to_thread(self._compose, jobs)
         await self._stage(files)
         return staged
 
+    def check(self, job: Job) -> None:
+        if job.channel is Channel.SMS:
+            converting.check_sms(job.content, LONGEST_SMS)
+
+    async def convert(self, jobs: Sequence[Job]) -> None:
+        for content, channel in dict.fromkeys((job.content, job.channel) for job in jobs):
+            await converting.convert(self._surroundings.workers, body_for, content, channel)
+
     def parts(self, job: Job) -> int:
         if job.channel is Channel.SMS:
             with suppress(Undeliverable):  # `prepare` will refuse it.
-                return gsm.parts(sms_text(job.content).text)
+                return converting.converted(body_for, job.content, job.channel).parts
         return 1
 
     def _compose(self, jobs: Sequence[Job]) -> tuple[dict[str, bytes], dict[Job, Staging]]:

@@ -11,17 +11,20 @@ from email.header import Header
 from attrs import evolve, frozen
 
 from tlmau.backends.base import Content
+from tlmau.backends.converting import check_sms
 from tlmau.backends.uf import archives, media
 from tlmau.backends.uf.faxing import faxable
 from tlmau.backends.uf.settings import UfSettings
 from tlmau.backends.uf.wire import AddressType, ContentType
-from tlmau.conversion import alphabets
+from tlmau.conversion import alphabets, gsm
 from tlmau.conversion.text import THE_TEXT, Fitted, fit, text_part, with_lf
 from tlmau.model.addresses import Channel
 from tlmau.model.changes import Change
 from tlmau.model.kinds import damage_of, label_of
 from tlmau.model.message import Conversion, Document
 from tlmau.model.reports import Diagnostic, Undeliverable
+
+LONGEST_SMS = 255 * 153  # Septets: its parts are numbered in one octet.
 
 _LONGEST_MAIL_LINE = 998
 _LONGEST_SUBJECT_LINE = _LONGEST_MAIL_LINE - len("Subject: ")
@@ -37,22 +40,28 @@ class Body:
     type: AddressType
     commands: tuple[str, ...] = ()
     changes: tuple[Change, ...] = ()
+    parts: int = 1  # Of an SMS.
 
 
-def body_for(channel: Channel, content: Content) -> Body:
+def body_for(content: Content, channel: Channel) -> Body:
     if channel is Channel.FAX:
         return _fax(content)
     if channel is Channel.MAIL:
         return _mail(content)
     if channel is Channel.SMS:
-        return _text_body(sms_text(content), content.settings, AddressType.SMS)
+        return _sms(content)
     text = fitted(content.as_text("a telex"), content.settings, content.conversion)
     return _text_body(text, content.settings, AddressType.TELEX)
 
 
-def sms_text(content: Content) -> Fitted:
+def _sms(content: Content) -> Body:
+    check_sms(content, LONGEST_SMS)
     alphabet = alphabets.gsm_in(content.settings.charset)
-    return fit(with_lf(content.as_text("an SMS")), alphabet, content.conversion, blanks="\t")
+    text = fit(with_lf(content.as_text("an SMS")), alphabet, content.conversion, blanks="\t")
+    if (length := gsm.septets(text.text)) > LONGEST_SMS:
+        detail = f"the text has {length} septets, and the limit is {LONGEST_SMS}"
+        raise Undeliverable(Diagnostic.CONTENT_TOO_LONG, detail)
+    return evolve(_text_body(text, content.settings, AddressType.SMS), parts=gsm.parts(text.text))
 
 
 def fitted(text: str, settings: UfSettings, conversion: Conversion, part: str = THE_TEXT) -> Fitted:

@@ -4,15 +4,18 @@ import re
 import secrets
 import textwrap
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 from attrs import frozen
 
 from tlmau.backends.base import Content, Job, Refused, Surroundings, by_content
+from tlmau.backends.converting import converted
 from tlmau.backends.uf import wire
 from tlmau.backends.uf.bodies import Body, body_for, fitted
 from tlmau.backends.uf.settings import UfSettings
 from tlmau.backends.uf.wire import AddressType, ContentType
-from tlmau.conversion.text import THE_SUBJECT
+from tlmau.conversion import alphabets
+from tlmau.conversion.text import THE_SUBJECT, fit
 from tlmau.model.addresses import Channel, dialled_from, mail_address
 from tlmau.model.changes import Change
 from tlmau.model.domains import domain_in_ascii
@@ -20,6 +23,7 @@ from tlmau.model.message import Conversion
 from tlmau.model.reports import Diagnostic, Undeliverable
 
 _LONGEST_LINE = 80
+_LONGEST_FREE_TEXT = 2 * wire.MOST_ATTENTION_LINES * _LONGEST_LINE  # The rest has no room anyway.
 _LONGEST_COST_CENTRE = 30
 
 #: What the recipients in one file have in common: the body, and the originator.
@@ -58,7 +62,7 @@ class Composer:
 
     def _addressed(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Body, wire.Addressee]]:
         try:
-            body = body_for(jobs[0].channel, jobs[0].content)
+            body = converted(body_for, jobs[0].content, jobs[0].channel)
             _cost_centre(jobs[0].content.settings)
             _originator(jobs[0].channel, jobs[0].content)
         except Undeliverable as error:
@@ -156,15 +160,23 @@ def _free_lines(job: Job, changes: list[Change]) -> Iterator[str]:
         (THE_SUBJECT, subject),
     ]
     for part, text in texts:
-        if not text:
-            continue
-        text, made = fitted(" ".join(text.split()), settings, Conversion.ALLOWED, part)
-        wrapped = textwrap.wrap(" ".join(text.split()), _LONGEST_LINE, break_on_hyphens=False)
-        lines = list(filter(None, map(_without_command, wrapped)))
-        if made or lines != wrapped:
-            how = made[0].how if made else "lost a leading / or dot, which UF reads as a command"
-            changes.append(Change(part, how, "\n".join(lines)))
-        yield from lines
+        if text:
+            lines, made = _wrapped(text[:_LONGEST_FREE_TEXT], settings.charset, part)
+            changes += made
+            yield from lines
+
+
+@lru_cache(16)  # A circular's recipients share all but their names.
+def _wrapped(text: str, charset: str, part: str) -> tuple[list[str], tuple[Change, ...]]:
+    text, made = fit(
+        " ".join(text.split()), alphabets.of_charset(charset), Conversion.ALLOWED, part
+    )
+    wrapped = textwrap.wrap(" ".join(text.split()), _LONGEST_LINE, break_on_hyphens=False)
+    lines = list(filter(None, map(_without_command, wrapped)))
+    if not made and lines == wrapped:
+        return lines, ()
+    how = made[0].how if made else "lost a leading / or dot, which UF reads as a command"
+    return lines, (Change(part, how, "\n".join(lines)),)
 
 
 def _without_command(line: str) -> str:

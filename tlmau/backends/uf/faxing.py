@@ -1,7 +1,6 @@
 """Make a document one that the provider can fax, or raise Undeliverable in words that name it."""
 
 from contextlib import suppress
-from functools import lru_cache
 from pathlib import PurePosixPath
 
 from attrs import evolve
@@ -41,7 +40,6 @@ def faxable(document: Document, conversion: Conversion) -> Document:
     return Document(_pages(document.content, label, conversion), m.TIFF, name)
 
 
-@lru_cache(maxsize=2)  # A message to many recipients comes again in each batch.
 def _pages(content: bytes, label: str, conversion: Conversion) -> bytes:
     from tlmau.conversion import fax_pictures  # Pillow is loaded only where there are pictures.
 

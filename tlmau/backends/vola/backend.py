@@ -7,7 +7,7 @@ nothing goes out twice.
 import asyncio
 from collections.abc import Mapping, Sequence
 
-from tlmau.backends import base
+from tlmau.backends import base, converting
 from tlmau.backends.base import Job, LostReply, Outcome, ProviderError, Staging
 from tlmau.backends.polling import Poll
 from tlmau.backends.vola import wire
@@ -17,6 +17,7 @@ from tlmau.backends.vola.reports import ReportPoll
 from tlmau.backends.vola.settings import VolaSettings
 from tlmau.backends.vola.wire import Command
 from tlmau.conversion import alphabets, gsm
+from tlmau.conversion.alphabets import Alphabet
 from tlmau.conversion.text import Fitted, fit, with_lf
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import TESTED
@@ -39,9 +40,12 @@ class VolaBackend(base.Backend):
         self._settings = settings
         self._surroundings = surroundings
         is_utf_8 = settings.encoding == "utf-8"
-        self._alphabet = alphabets.GSM if is_utf_8 else alphabets.gsm_in("iso-8859-1")
+        alphabet = alphabets.GSM if is_utf_8 else alphabets.gsm_in("iso-8859-1")
+        blanks = "\t" if settings.line_break == "lf" else "\t\n"
+        self._form = (alphabet, blanks, settings.longest_text)
 
     async def prepare(self, jobs: Sequence[Job]) -> Mapping[Job, Staging]:
+        await self.convert(jobs)
         texts, answers = self._texts(jobs)
         tests = [job for job in texts if job.content.settings.test]
         real = [job for job in texts if not job.content.settings.test]
@@ -72,6 +76,13 @@ class VolaBackend(base.Backend):
         )
         poll.finish()
 
+    def check(self, job: Job) -> None:
+        converting.check_sms(job.content, self._settings.longest_text)
+
+    async def convert(self, jobs: Sequence[Job]) -> None:
+        for content in base.by_content(jobs):
+            await converting.convert(self._surroundings.workers, _sms_text, content, *self._form)
+
     def parts(self, job: Job) -> int:
         try:
             return gsm.parts(self._text(job.content).text)
@@ -89,17 +100,7 @@ class VolaBackend(base.Backend):
         await self.gateway.close()
 
     def _text(self, content: base.Content) -> Fitted:
-        fitted = Fitted(text := content.as_text("an SMS"))
-        if not (text.isascii() and text.isprintable() and gsm.all_in_gsm(text)):
-            blanks = "\t" if self._settings.line_break == "lf" else "\t\n"
-            fitted = fit(with_lf(text), self._alphabet, content.conversion, blanks=blanks)
-        if not fitted.text.strip():
-            raise Undeliverable(Diagnostic.CONTENT_SYNTAX_ERROR, "there is no text for the SMS")
-        length, longest = gsm.septets(fitted.text), self._settings.longest_text
-        if length > longest:
-            detail = f"the text has {length} septets, and the limit is {longest}"
-            raise Undeliverable(Diagnostic.CONTENT_TOO_LONG, detail)
-        return fitted
+        return converting.converted(_sms_text, content, *self._form)
 
     def _texts(self, jobs: Sequence[Job]) -> tuple[dict[Job, Fitted], dict[Job, Answer]]:
         """Return each job's text, and the refusals of those that have none."""
@@ -159,6 +160,19 @@ class VolaBackend(base.Backend):
             half = len(tickets) // 2
             return await self._release(tickets[:half]) | await self._release(tickets[half:])
         return dict.fromkeys(tickets, base.Accepted())
+
+
+def _sms_text(content: base.Content, alphabet: Alphabet, blanks: str, longest: int) -> Fitted:
+    converting.check_sms(content, longest)
+    fitted = Fitted(text := content.as_text("an SMS"))
+    if not (text.isascii() and text.isprintable() and gsm.all_in_gsm(text)):
+        fitted = fit(with_lf(text), alphabet, content.conversion, blanks=blanks)
+    if not fitted.text.strip():
+        raise Undeliverable(Diagnostic.CONTENT_SYNTAX_ERROR, "there is no text for the SMS")
+    if (length := gsm.septets(fitted.text)) > longest:
+        detail = f"the text has {length} septets, and the limit is {longest}"
+        raise Undeliverable(Diagnostic.CONTENT_TOO_LONG, detail)
+    return fitted
 
 
 def _blames_a_message(error: ProviderError) -> bool:

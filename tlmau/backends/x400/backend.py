@@ -1,10 +1,6 @@
-"""Hand messages, probes, receipts and reports to an X.400 partner as P1 files.
+"""Hand messages, probes, receipts and reports to an X.400 partner as P1 files."""
 
-All coding is done on threads, since pyasn1 is slow.
-"""
-
-import asyncio
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from attrs import evolve
 
@@ -16,12 +12,14 @@ from tlmau.backends.x400.envelopes import name_of
 from tlmau.backends.x400.inbox import Inbox, reference
 from tlmau.backends.x400.names import write_name
 from tlmau.backends.x400.settings import X400Settings
+from tlmau.conversion.workers import HEAVY
 from tlmau.model.addresses import Channel
 from tlmau.model.reports import Undeliverable
 from tlmau.model.states import Ending, State
 from tlmau.model.transfers import Transfer, TransferReport
 
 _OCTETS_AT_ONCE = 8 * 2**20
+_FEW_NAMES = 200
 _UNANSWERED = Ending(State.HANDED_OVER, note="handed over to the partner: no report answers it")
 
 
@@ -33,29 +31,45 @@ class X400Backend(SpoolBackend):
 
     async def prepare(self, jobs: Sequence[Job]) -> Mapping[Job, Staging]:
         staged: dict[Job, Staging] = {}
-        files = self._files(jobs, staged)
-        # A few at a time: each blind recipient of a large document gets a file of its own.
-        while some := await asyncio.to_thread(_take_some, files):
-            await self._stage(some)
+        files: dict[str, bytes] = {}
+        size = 0
+        for group in self._groups(jobs, staged):
+            content = group[0].content
+            written = content.made.pop(tuple(group), None) or await self._write(group)
+            if isinstance(written, base.Refused):
+                staged |= dict.fromkeys(group, written)
+                continue
+            name = f"{self._new_stem(content.submission_id)}.p1"
+            files[name], changes = written
+            staged |= {job: base.Prepared(name, _references(job), changes=changes) for job in group}
+            # A few at a time: each blind recipient of a large document gets a file of its own.
+            if (size := size + len(files[name])) >= _OCTETS_AT_ONCE:
+                await self._stage(files)
+                files, size = {}, 0
+        await self._stage(files)
         return staged
+
+    async def convert(self, jobs: Sequence[Job]) -> None:
+        for group in self._groups(jobs, {}):
+            group[0].content.made[tuple(group)] = await self._write(group, HEAVY)
 
     def _taken(self, job: Job, ticket: str) -> base.Accepted:
         return base.Accepted(ending=None if _is_answered(job) else _UNANSWERED)
 
-    def _files(
-        self, jobs: Sequence[Job], staged: dict[Job, Staging]
-    ) -> Iterator[tuple[str, bytes]]:
-        """Yield each file's name and octets, and put each job's answer in `staged`."""
-        for group in self._groups(jobs, staged):
-            content = group[0].content
-            try:
-                octets, changes = wire.write(self._merged(group), content.body, self._home)
-            except Undeliverable as error:
-                staged |= dict.fromkeys(group, base.Refused(error.failure))
-                continue
-            name = f"{self._new_stem(content.submission_id)}.p1"
-            staged |= {job: base.Prepared(name, _references(job), changes=changes) for job in group}
-            yield name, octets
+    async def _write(self, group: Sequence[Job], least: int = 0) -> wire.Written | base.Refused:
+        """`least` is for a message that the scheduler has found heavy, perhaps by its heading."""
+        content, transfer = group[0].content, self._merged(group)
+        if isinstance(transfer, Transfer) and len(transfer.message.recipients) > _FEW_NAMES:
+            least = HEAVY
+        try:
+            return await self._surroundings.workers.run(
+                wire.write,
+                *(transfer, content.body, self._home),
+                size=max(content.weight, least),
+                owner=content.originator,
+            )
+        except Undeliverable as error:
+            return base.Refused(error.failure)
 
     def _groups(self, jobs: Sequence[Job], staged: dict[Job, Staging]) -> list[list[Job]]:
         """Return the jobs that share each file. A name that can't be written fails by itself."""
@@ -88,16 +102,6 @@ class X400Backend(SpoolBackend):
             for addressee in job.transfer.envelope.addressees
         )
         return evolve(first, envelope=evolve(first.envelope, addressees=addressees))
-
-
-def _take_some(files: Iterator[tuple[str, bytes]]) -> dict[str, bytes]:
-    some, size = {}, 0
-    for name, octets in files:
-        some[name] = octets
-        size += len(octets)
-        if size >= _OCTETS_AT_ONCE:
-            break
-    return some
 
 
 def _is_answered(job: Job) -> bool:
