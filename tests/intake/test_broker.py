@@ -4,6 +4,7 @@ import os
 import shutil
 from collections import Counter
 
+import aio_pika
 import pytest
 from pamqp.commands import Basic
 
@@ -177,3 +178,113 @@ def test_a_message_is_read_by_its_content_type_or_its_content_encoding(rig, brok
     rig.await_states("delivered", "delivered", "delivered")
     assert [one.text for one in rig.sent["hermess"]] == ["più"] * 3
     assert "'klingon' is unknown" in eventually(lambda: rig.logged("dead_letter"))[0]["reason"]
+
+
+def quorum(broker, queue, count):
+    """Its messages have no ids, and it drops one that comes back twice."""
+    rules = {"x-queue-type": "quorum", "x-delivery-limit": 1}
+
+    async def fill(channel):
+        await channel.declare_queue(queue, durable=True, arguments=rules)
+        for number in range(count):
+            message = aio_pika.Message(request(f"Codice {number}"), delivery_mode=2)
+            await channel.default_exchange.publish(message, queue)
+
+    broker.use(fill)
+
+
+def waiting(broker, queue):
+    """Return how many messages are ready, and how many consumers there are."""
+
+    async def look(channel):
+        found = (await channel.declare_queue(queue, passive=True)).declaration_result
+        return found.message_count, found.consumer_count
+
+    return broker.use(look)
+
+
+def sent_once_each(rig, count):
+    eventually(lambda: len(rig.sent["hermess"]) >= count)
+    numbers = sorted(int(one.text.split()[1]) for one in rig.sent["hermess"])
+    assert (numbers, stored(rig)) == (list(range(count)), count)
+
+
+@pytest.mark.parametrize("cause", ["quota", "queue", "store", "rate"])
+def test_a_unit_without_room_leaves_the_messages_to_the_broker(rig, broker, cause):
+    queue = f"no-room-{cause}"
+    limits = {"queue": {"queue": 1}, "rate": {"rate": "1/h", "burst": 1}}.get(cause, {})
+    quorum(broker, queue, 0)
+    hermess = bank(reading(rig, broker, queue).configure(limits=limits))
+    hermess.switches.silent = True
+    if cause == "quota":
+        rig.subscribers("set", ACME, restrict={"daily_quota": 1})
+    elif cause == "store":
+        rig.break_table("messages")
+    quorum(broker, queue, 8)
+    left = (8 if cause == "store" else 7, 0)
+    for starts in range(1, 4):  # Each is past the delivery limit, if it merely returns them.
+        eventually(lambda: len(rig.logged("broker_messages_held")) >= starts)  # noqa: B023
+        eventually(lambda: waiting(broker, queue) == left)
+        assert rig.stop() == 0
+        rig.start()
+
+    assert rig.stop() == 0
+    rig.subscribers("set", ACME, restrict={"daily_quota": None})
+    if cause == "store":
+        rig.mend_table("messages")
+    rig.sections.pop("limits")
+    rig.configure().start()
+    sent_once_each(rig, 8)
+
+
+def test_a_quota_that_grows_by_one_at_a_time_loses_nothing_and_keeps_the_order(rig, broker):
+    quorum(broker, "trickle", 0)
+    bank(reading(rig, broker, "trickle"))
+    rig.subscribers("set", ACME, restrict={"daily_quota": 1})
+    quorum(broker, "trickle", 6)
+    for quota in range(1, 7):
+        rig.subscribers("set", ACME, restrict={"daily_quota": quota})
+        eventually(lambda: (stored(rig), waiting(broker, "trickle")[0]) == (quota, 6 - quota))  # noqa: B023
+    sent_once_each(rig, 6)
+    texts = [
+        bytes(text) for (text,) in rig.rows("SELECT content FROM documents ORDER BY message_id")
+    ]
+    assert texts == sorted(texts)
+    rig.subscribers("set", ACME, restrict={"daily_quota": None})
+    eventually(lambda: waiting(broker, "trickle") == (0, 1))
+
+
+def test_a_slow_rate_outlasts_the_consumer_timeout(rig, broker):
+    quorum(broker, "paced", 30)
+    bank(reading(rig, broker, "paced").configure(limits={"rate": "5/s", "burst": 1}))
+    sent_once_each(rig, 30)
+    assert not rig.logged("broker_unavailable")
+
+
+def test_stops_in_mid_stream_cost_no_message(rig, broker):
+    quorum(broker, "stopped", 300)
+    bank(reading(rig, broker, "stopped", prefetch=5))
+    for _ in range(4):
+        before = stored(rig)
+        eventually(lambda: stored(rig) > before or before == 300)  # noqa: B023
+        assert rig.stop() == 0
+        rig.start()
+    sent_once_each(rig, 300)
+
+
+def test_a_dead_letter_without_room_is_kept_and_holds_up_no_other(rig, broker):
+    full = {"x-max-length": 0, "x-overflow": "reject-publish"}
+    broker.use(lambda channel: channel.declare_queue("cramped.dead", durable=True, arguments=full))
+    quorum(broker, "cramped", 0)
+    broker.use(lambda channel: channel.default_exchange.publish(aio_pika.Message(b"<"), "cramped"))
+    quorum(broker, "cramped", 2)
+    bank(reading(rig, broker, "cramped"))
+    sent_once_each(rig, 2)
+    for _ in range(3):
+        assert rig.stop() == 0
+        connected = len(rig.logged("broker_messages_held"))
+        rig.start()
+        eventually(lambda: len(rig.logged("broker_messages_held")) > connected)  # noqa: B023
+    broker.use(lambda channel: channel.queue_delete("cramped.dead"))
+    eventually(lambda: rig.logged("dead_letter"))
+    assert [one.body for one in broker.take_all("cramped.dead")] == [b"<"]

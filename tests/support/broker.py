@@ -25,7 +25,9 @@ class Broker:
             f"listeners.tcp.1 = 127.0.0.1:{self.port}\n"
             "distribution.listener.interface = 127.0.0.1\n"
             "disk_free_limit.absolute = 10MB\n"
+            "consumer_timeout = 3000\n"
         )
+        (folder / "advanced.config").write_text("[{rabbit, [{channel_tick_interval, 200}]}].")
         self._environment = {
             "PATH": os.environ["PATH"],
             "HOME": str(folder),
@@ -35,6 +37,7 @@ class Broker:
             "RABBITMQ_DIST_PORT": str(node_port),
             "RABBITMQ_CONF_ENV_FILE": str(folder / "none"),
             "RABBITMQ_CONFIG_FILE": str(folder / "rabbitmq.conf"),
+            "RABBITMQ_ADVANCED_CONFIG_FILE": str(folder / "advanced.config"),
             "RABBITMQ_MNESIA_BASE": str(folder / "data"),
             "RABBITMQ_LOG_BASE": str(folder / "log"),
             "RABBITMQ_ENABLED_PLUGINS_FILE": str(folder / "plugins"),

@@ -2,6 +2,9 @@
 
 A message is acknowledged only once it is on disk here, or in the dead-letter queue there. Until
 then the broker keeps it, and gives it again after a broken connection.
+
+Nothing is held for long: a broker takes back what stays unacknowledged, and a quorum queue drops
+what has come back too often. While the unit has no room, it doesn't consume.
 """
 
 import asyncio
@@ -11,18 +14,21 @@ from urllib.parse import unquote, urlsplit
 
 import aio_pika
 import structlog
-from aio_pika.abc import AbstractChannel, AbstractConnection, AbstractIncomingMessage
-from aio_pika.exceptions import CONNECTION_EXCEPTIONS, ChannelNotFoundEntity, DeliveryError
+from aio_pika.abc import AbstractChannel, AbstractConnection, AbstractIncomingMessage, AbstractQueue
+from aio_pika.exceptions import CONNECTION_EXCEPTIONS
 
 from tlmau.backends.markup import charset_in, self_contained
-from tlmau.intake.amqp_properties import fit_to_publish, read_tolerantly
+from tlmau.intake.amqp_properties import read_tolerantly
 from tlmau.intake.bank import BankIntake, Blame, NotTaken
+from tlmau.intake.copies import RETURNS_HEADER, Copier, ensure_queue
 from tlmau.intake.settings import BrokerSettings
+from tlmau.intake.trial import Trial
 from tlmau.model import labels
 from tlmau.model.names import fold
+from tlmau.service.operations import Operations
 from tlmau.transfer.policy import backoff
 from tlmau.transfer.waiting import wait_for
-from tlmau_store import Store, StoreError, terminals
+from tlmau_store import StoreError, terminals
 
 log = structlog.get_logger()
 
@@ -31,54 +37,45 @@ REASON_HEADER = "x-tlmau-reason"
 _PATIENCE = 20
 _HEARTBEAT = 15
 _CLOSING_SECONDS = 2
+_LONGEST_HOLD = 1  # Seconds, for a dead letter that has no room.
 _NO_ROOM = "the dead-letter queue is full or missing"
 _FAILURES = (*CONNECTION_EXCEPTIONS, TimeoutError, StoreError)
 
 
-class _DeadLetters:
-    """On a connection of its own: a broker that is short of room stops reading one that publishes.
+class _Link:
+    """One connected spell."""
 
-    A copy is published, since the broker's own dead-lettering can't carry a reason.
-    """
+    def __init__(self, terminal: str, copier: Copier) -> None:
+        self.terminal = terminal
+        self.copier = copier
+        self.is_announced = self.is_lost = False
+        self.halt = asyncio.Event()  # It ends a subscription.
+        self.cancelled = asyncio.Event()  # There is no subscription.
+        self.cancelled.set()
+        self.over = asyncio.Event()
 
-    def __init__(
-        self, connection: AbstractConnection, channel: AbstractChannel, queue: str
-    ) -> None:
-        self._connection = connection
-        self._channel = channel
-        self._queue = queue
-        self._turn = asyncio.Lock()  # The client tells returned copies apart by id, and ids repeat.
+    def lose(self, *_: object) -> None:
+        self.is_lost = True
+        self.end()
 
-    async def add(self, message: AbstractIncomingMessage, reason: str) -> bool:
-        """Say whether the broker took the copy. One that blocks publishing is waited for."""
-        copy = aio_pika.Message(
-            message.body,
-            headers=fit_to_publish(message.headers) | {REASON_HEADER: reason},
-            content_type=message.content_type,
-            content_encoding=message.content_encoding,
-            correlation_id=message.correlation_id,
-            message_id=message.message_id,
-            delivery_mode=aio_pika.DeliveryMode.PERSISTENT,
-        )
-        async with self._turn:
-            try:
-                await self._channel.default_exchange.publish(copy, self._queue)
-            except DeliveryError:  # The queue is full, or has been deleted.
-                await _ensure_queue(self._connection, self._queue)
-                return False
-        log.warning("dead_letter", message_id=message.message_id, reason=reason)
-        return True
+    def end(self) -> None:
+        self.over.set()
+        self.halt.set()
 
 
 class Consumer:
-    def __init__(self, settings: BrokerSettings, intake: BankIntake, store: Store) -> None:
+    def __init__(
+        self, settings: BrokerSettings, intake: BankIntake, operations: Operations
+    ) -> None:
         self._settings = settings
         self._intake = intake
-        self._store = store
+        self._trial = Trial(operations)
+        self._store = operations.store
         self._stopping = asyncio.Event()
-        self._hang_up = asyncio.Event()
+        self._link: _Link | None = None
+        self._refused: bytes | None = None  # The request that found no room.
         self._in_hand: set[asyncio.Task[None]] = set()
-        self._failures = 0
+        self._failures = self._refusals = 0
         self._problem = "the connection was lost"
         self._logged: str | None = None
         self._held_for: str | None = None
@@ -103,12 +100,12 @@ class Consumer:
 
     def stop(self) -> None:
         self._stopping.set()
-        self._hang_up.set()
+        if self._link:
+            self._link.end()
 
     async def _consume(self) -> None:
         """Return when the connection has ended, or must."""
         settings = self._settings
-        hang_up = self._hang_up = asyncio.Event()
         terminal = await self._store.read(terminals.find, fold(settings.terminal))
         if terminal is None:
             self._problem = f"there is no terminal {settings.terminal} to take messages for"
@@ -119,19 +116,13 @@ class Consumer:
                 connections.append(await self._connect())
                 reading, writing = connections
                 for name in (settings.queue, settings.dead_letter_queue):
-                    await _ensure_queue(reading, name)
+                    await ensure_queue(reading, name)
                 outlet = await writing.channel(on_return_raises=True)
-                outlet.close_callbacks.add(lambda *_: hang_up.set())
-                dead_letters = _DeadLetters(writing, outlet, settings.dead_letter_queue)
-                await self._subscribe(await reading.channel(), dead_letters, terminal.id, hang_up)
-            self._problem, self._logged = "the connection was lost", None
-            log.info("broker_connected", queue=settings.queue)
-            if not self._stopping.is_set():
-                await hang_up.wait()
+                link = self._link = _Link(terminal.id, Copier(writing, outlet))
+                outlet.close_callbacks.add(link.lose)
+            while not (link.over.is_set() or self._stopping.is_set()):
+                await self._read_on_a_channel(await reading.channel(), link)
         finally:
-            hang_up.set()
-            if self._in_hand:
-                await asyncio.wait(self._in_hand, timeout=_CLOSING_SECONDS)
             closing = (asyncio.wait_for(one.close(), _CLOSING_SECONDS) for one in connections)
             await asyncio.gather(*closing, return_exceptions=True)
 
@@ -150,68 +141,137 @@ class Consumer:
             heartbeat=_HEARTBEAT,
         )
 
-    async def _subscribe(
-        self,
-        channel: AbstractChannel,
-        dead_letters: _DeadLetters,
-        terminal: str,
-        hang_up: asyncio.Event,
-    ) -> None:
-        async def on_message(message: AbstractIncomingMessage) -> None:
-            if not hang_up.is_set():
-                task = asyncio.create_task(self._take(message, dead_letters, terminal, hang_up))
-                self._in_hand.add(task)
-                task.add_done_callback(self._in_hand.discard)
-
-        channel.close_callbacks.add(lambda *_: hang_up.set())
-        # The broker cancels us when the queue is deleted, or its node is lost.
-        underlay = await channel.get_underlay_channel()
-        underlay.on_consumer_cancel_callbacks.add(lambda _: hang_up.set())
-        await channel.set_qos(prefetch_count=self._settings.prefetch)
-        queue = await channel.get_queue(self._settings.queue)
-        await queue.consume(on_message)
-
-    async def _take(
-        self,
-        message: AbstractIncomingMessage,
-        dead_letters: _DeadLetters,
-        terminal: str,
-        hang_up: asyncio.Event,
-    ) -> None:
+    async def _read_on_a_channel(self, channel: AbstractChannel, link: _Link) -> None:
+        """Closing it returns whatever the broker sent after we had cancelled."""
+        channel.close_callbacks.add(link.lose)
         try:
-            while not hang_up.is_set():
-                if await self._settle(message, dead_letters, terminal):
-                    await message.ack()
-                    self._failures = 0
-                    return
-                await wait_for(hang_up, self._settings.retry_after)
+            queue = await channel.get_queue(self._settings.queue)
+            if self._refused is None:
+                await self._subscribe(channel, queue, link)
+            else:
+                self._note_connected(link)
+                await self._take_singly(queue, link)
+        finally:
+            link.cancelled.set()
+            if self._in_hand:
+                patience = _CLOSING_SECONDS if link.over.is_set() else _PATIENCE
+                _, late = await asyncio.wait(self._in_hand, timeout=patience)
+                if late:  # They belong to this channel, and must not act on the next.
+                    link.lose()
+                    self._in_hand -= late
+        if not link.over.is_set():
+            channel.close_callbacks.discard(link.lose)
+            await asyncio.wait_for(channel.close(), _PATIENCE)
+
+    async def _subscribe(self, channel: AbstractChannel, queue: AbstractQueue, link: _Link) -> None:
+        async def on_message(message: AbstractIncomingMessage) -> None:
+            self._start_taking(message, link)
+
+        if not link.over.is_set():
+            link.halt.clear()
+        link.cancelled.clear()
+        async with asyncio.timeout(_PATIENCE):
+            # The broker cancels us when the queue is deleted, or its node is lost.
+            underlay = await channel.get_underlay_channel()
+            underlay.on_consumer_cancel_callbacks.add(link.lose)
+            await channel.set_qos(prefetch_count=self._settings.prefetch)
+            tag = await queue.consume(on_message)
+        self._note_connected(link)
+        await link.halt.wait()
+        if not link.is_lost:
+            async with asyncio.timeout(_CLOSING_SECONDS if link.over.is_set() else _PATIENCE):
+                await queue.cancel(tag)
+                await channel.get_queue(queue.name)  # A round trip, for the last ones to arrive.
+
+    async def _take_singly(self, queue: AbstractQueue, link: _Link) -> None:
+        """Ask for a message only when there is room. Return once that has held for a while."""
+        in_a_row = 0
+        while self._refused is not None and not link.over.is_set():
+            if not await self._trial.has_room_for(link.terminal, self._refused):
+                in_a_row = 0
+                await wait_for(link.over, self._settings.retry_after)
+                continue
+            if message := await queue.get(fail=False, timeout=_PATIENCE):
+                refusals = self._refusals
+                await asyncio.wait([self._start_taking(message, link)], timeout=_LONGEST_HOLD)
+                if self._refusals > refusals:  # The trial was wrong.
+                    in_a_row = 0
+                    await wait_for(link.over, self._settings.retry_after)
+                    continue
+            in_a_row += 1
+            if message is None or in_a_row >= self._settings.prefetch:
+                self._refused = self._held_for = None
+
+    def _note_connected(self, link: _Link) -> None:
+        if not link.is_announced:
+            link.is_announced = True
+            self._problem, self._logged = "the connection was lost", None
+            log.info("broker_connected", queue=self._settings.queue)
+
+    def _start_taking(self, message: AbstractIncomingMessage, link: _Link) -> asyncio.Task[None]:
+        task = asyncio.create_task(self._take(message, link))
+        self._in_hand.add(task)
+        task.add_done_callback(self._in_hand.discard)
+        return task
+
+    async def _take(self, message: AbstractIncomingMessage, link: _Link) -> None:
+        if link.is_lost:  # The broker has it back already.
+            return
+        try:
+            if await self._settle(message, link):
+                await message.ack()
+                self._failures = 0
+            else:
+                await self._give_back(message, link)
         except _FAILURES as error:
             self._problem = str(error) or type(error).__name__
-            hang_up.set()
+            link.lose()
 
-    async def _settle(
-        self, message: AbstractIncomingMessage, dead_letters: _DeadLetters, terminal: str
-    ) -> bool:
+    async def _settle(self, message: AbstractIncomingMessage, link: _Link) -> bool:
         """Say whether the broker may forget the message."""
         try:
-            await self._intake.submit(terminal, _xml_of(message), "queue", message.message_id)
+            xml = _xml_of(message)
+            await self._intake.submit(link.terminal, xml, "queue", message.message_id)
         except NotTaken as refusal:
             reason = str(refusal)
             if refusal.blame in (Blame.UNIT, Blame.PACE):
-                return self._hold(reason)
+                self._refused = xml
+                self._refusals += 1
+                link.halt.set()
+                self._note_held(reason)
+                return False
         except Exception as error:  # One message must not stop the queue by coming again for ever.
             log.exception("request_crashed")
             reason = f"the unit failed with {type(error).__name__}"
         else:
-            self._held_for = None
+            if self._refused is None:
+                self._held_for = None
             return True
-        return await dead_letters.add(message, reason) or self._hold(_NO_ROOM)
+        # A copy, since the broker's own dead-lettering can't carry a reason.
+        dead_letters = self._settings.dead_letter_queue
+        if await link.copier.copy(message, dead_letters, {REASON_HEADER: reason}):
+            log.warning("dead_letter", message_id=message.message_id, reason=reason)
+            return True
+        self._note_held(_NO_ROOM)
+        await wait_for(link.over, min(self._settings.retry_after, _LONGEST_HOLD))
+        return False
 
-    def _hold(self, reason: str) -> bool:
+    async def _give_back(self, message: AbstractIncomingMessage, link: _Link) -> None:
+        """A return keeps its place. Where returns are counted, a copy stands in for a second."""
+        if link.halt.is_set():
+            await link.cancelled.wait()  # Or the broker would give it again at once.
+        is_at_risk = message.headers.get(RETURNS_HEADER) and not await link.copier.is_blocked()
+        if link.is_lost:  # The broker has it back already.
+            return
+        if is_at_risk and await link.copier.copy(message, self._settings.queue, {}):
+            await message.ack()
+        else:
+            await message.nack(requeue=True)
+
+    def _note_held(self, reason: str) -> None:
         if self._held_for != reason:
             self._held_for = reason
             log.warning("broker_messages_held", reason=reason)
-        return False
 
 
 def _xml_of(message: AbstractIncomingMessage) -> bytes:
@@ -222,13 +282,3 @@ def _xml_of(message: AbstractIncomingMessage) -> bytes:
         return self_contained(message.body, charset)
     except ValueError as error:
         raise NotTaken(str(error), Blame.REQUEST) from None
-
-
-async def _ensure_queue(connection: AbstractConnection, name: str) -> None:
-    """Leave a queue as its owner declared it. Asking for a missing one closes the channel."""
-    try:
-        async with connection.channel() as channel:
-            await channel.declare_queue(name, passive=True)
-    except ChannelNotFoundEntity:
-        async with connection.channel() as channel:
-            await channel.declare_queue(name, durable=True)

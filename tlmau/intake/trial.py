@@ -1,0 +1,44 @@
+"""Find out whether a request would be taken now: submit it, and take the transaction back."""
+
+from contextlib import suppress
+from typing import NoReturn
+
+from attrs import evolve
+
+from tlmau.intake.bank import BankIntake, Blame, NotTaken
+from tlmau.service import flow
+from tlmau.service.operations import Operations
+from tlmau.service.work import Submission
+from tlmau.tapdu.errors import TapduError
+from tlmau_store import Transaction
+
+
+class _Undo(Exception):
+    pass
+
+
+class _Rehearsal(Operations):
+    async def submit(self, submission: Submission) -> NoReturn:
+        # Without its id, or a repeat would always pass.
+        new = evolve(submission, intake=None, paced=bool(self.site.config.limits.rate))
+
+        def rehearse(tx: Transaction) -> TapduError:
+            (result,) = flow.accept(self.site, tx, [new])
+            raise result.detached() if isinstance(result, TapduError) else _Undo
+
+        await self.store.check()  # What is taken back never meets a full disk.
+        raise await self.store.write(rehearse)
+
+
+class Trial:
+    def __init__(self, operations: Operations) -> None:
+        self._intake = BankIntake(_Rehearsal(operations.site, operations.store))
+
+    async def has_room_for(self, terminal: str, xml: bytes) -> bool:
+        """Say whether a new request like this one would get a final answer."""
+        with suppress(Exception):  # The real submission will meet a crash too, and report it.
+            try:
+                await self._intake.submit(terminal, xml, "queue")
+            except NotTaken as refusal:
+                return refusal.blame not in (Blame.UNIT, Blame.PACE)
+        return True
