@@ -11,6 +11,18 @@ def terminal_ids(tx: Transaction) -> list[str]:
     return [row[0] for row in tx.execute("SELECT id FROM terminals WHERE webhook_url NOTNULL")]
 
 
+def backlog(tx: Transaction) -> tuple[int, float | None]:
+    """Return how many notices the webhooks have yet to take, and when the oldest arrived."""
+    notices = (
+        "SELECT arrived_at FROM mailbox"
+        " WHERE terminal IN (SELECT id FROM terminals WHERE webhook_url NOTNULL)"
+        " AND kind != 'IPM' AND output_at IS NULL AND holder IS"
+    )
+    both = f"{notices} NULL UNION ALL {notices} NOT NULL"  # Each has an index.
+    ((count, oldest),) = tx.execute(f"SELECT count(*), min(arrived_at) FROM ({both}) AS notices")
+    return count, oldest
+
+
 def due(tx: Transaction, terminal: str, limit: int) -> list[Entry]:
     """Return notices that nobody has out, with those that were never tried first."""
     rest = f"mailbox WHERE {_TO_POST} AND post_at <= ? ORDER BY post_at, id LIMIT ?"

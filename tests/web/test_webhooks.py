@@ -166,3 +166,23 @@ def test_the_example_receiver_prints_a_notice_once_and_refuses_a_changed_or_old_
         finally:
             process.kill()
         assert process.stdout.read() == "[1]\n"
+
+
+def test_the_metrics_show_the_backlog_of_the_terminals_that_have_a_webhook(rig):
+    def figures():
+        lines = http(rig, "GET", "/metrics")[1].splitlines()
+        return {line.split()[0]: float(line.split()[-1]) for line in lines if line[0] != "#"}
+
+    receiver = Receiver(rig, lambda _: 500)
+    rig.subscribe(BETA, **receiver.settings)
+    serving(rig, webhooks=QUICK).submit(NOBODY)
+    for _ in range(3):
+        Caller(rig, BETA).submit(NOBODY)
+    eventually(lambda: figures()["tlmau_webhook_backlog"] == 3)
+    rig.change("UPDATE mailbox SET arrived_at = arrived_at - 600")
+    assert 600 <= figures()["tlmau_webhook_oldest_age_seconds"] < 1200
+    receiver.answer = lambda _: 204
+    eventually(lambda: figures()["tlmau_webhook_backlog"] == 0)
+    idle = ("webhook_oldest_age_seconds", "workers_running", "workers_waiting")
+    idle += ('worker_calls_total{outcome="crashed"}', "log_lines_dropped_total")
+    assert [figures()[f"tlmau_{name}"] for name in idle] == [0] * 5

@@ -2,12 +2,13 @@
 
 import asyncio
 import atexit
+import io
 import json
 import logging
+import os
 import sys
 import threading
 import time
-from contextlib import suppress
 from functools import lru_cache
 from traceback import extract_tb
 from typing import Any
@@ -16,11 +17,14 @@ import msgspec
 import structlog
 from twisted.logger import LogLevel, globalLogBeginner
 
+from tlmau.server.log_outlet import Outlet
+
 
 class _Stderr:
-    """A full disk or a closed pipe must cost the lines, and nothing else."""
+    """A full disk, or a pipe that is closed or unread, must cost the lines, and nothing else."""
 
-    def __init__(self) -> None:
+    def __init__(self, outlet: Outlet) -> None:
+        self._outlet = outlet
         self._lines: list[str] = []
         self._lock = threading.RLock()
 
@@ -37,10 +41,30 @@ class _Stderr:
                     self.flush()
 
     def flush(self) -> None:
-        with self._lock, suppress(OSError):
+        with self._lock:
             lines, self._lines = self._lines, []
             if lines:
-                sys.stderr.write("\n".join(lines) + "\n")
+                self._outlet.write(("\n".join(lines) + "\n").encode(errors="backslashreplace"))
+
+
+class _Text(io.TextIOBase):
+    """Stands in for `sys.stderr`, so that Python's warnings and tracebacks don't block either."""
+
+    encoding = "utf-8"
+
+    def __init__(self, stderr: _Stderr, descriptor: int) -> None:
+        self._stderr = stderr
+        self._descriptor = descriptor
+        self._unfinished = ""
+
+    def write(self, text: str) -> int:
+        lines, has_ended, self._unfinished = (self._unfinished + text).rpartition("\n")
+        if has_ended:
+            self._stderr.write(lines, at_once=True)
+        return len(text)
+
+    def fileno(self) -> int:
+        return self._descriptor
 
 
 class _Logger(structlog.BoundLoggerBase):
@@ -65,9 +89,7 @@ class _Logger(structlog.BoundLoggerBase):
         self._write("error", event, {"exc_info": True} | fields)
 
     def _write(self, level: str, event: str, fields: dict[str, Any]) -> None:
-        second, microsecond = divmod(int(time.time() * 1e6), 1_000_000)
-        fields["event"], fields["level"] = event, level
-        fields["time"] = f"{_in_iso(second)}.{microsecond:06}Z"
+        fields["event"], fields["level"], fields["time"] = event, level, _now()
         if given := fields.pop("exc_info", None):
             fields |= _without_message(given)
         self._logger.write(_as_json({**self._context, **fields}), at_once=level != "info")
@@ -81,14 +103,36 @@ class _FromLibraries(logging.Handler):
         structlog.get_logger().error("reactor_error", source=record.name, exc_info=error)
 
 
+_outlets: list[Outlet] = []
+
+
+def dropped_lines() -> int:
+    return sum(outlet.dropped for outlet in _outlets)
+
+
 def start_logging() -> None:
-    stderr = _Stderr()
-    atexit.register(stderr.flush)
+    # If it was closed at the start, its number may belong to another file by now.
+    descriptor = sys.stderr.fileno() if sys.stderr else os.open(os.devnull, os.O_WRONLY)
+    _outlets.append(outlet := Outlet(descriptor, _line_on_dropped))
+    stderr = _Stderr(outlet)
+    sys.stderr = _Text(stderr, descriptor)
+    atexit.register(outlet.close)
+    atexit.register(stderr.flush)  # It runs first.
     structlog.configure(
         wrapper_class=_Logger, logger_factory=lambda *_: stderr, cache_logger_on_first_use=True
     )
     logging.basicConfig(level=logging.ERROR, handlers=[_FromLibraries()], force=True)
     globalLogBeginner.beginLoggingTo([_from_twisted], redirectStandardIO=False)  # type: ignore[list-item]
+
+
+def _line_on_dropped(count: int) -> bytes:
+    fields = {"lines": count, "event": "log_lines_dropped", "level": "warning", "time": _now()}
+    return f"{_as_json(fields)}\n".encode()
+
+
+def _now() -> str:
+    second, microsecond = divmod(int(time.time() * 1e6), 1_000_000)
+    return f"{_in_iso(second)}.{microsecond:06}Z"
 
 
 def _as_json(fields: dict[str, Any]) -> str:

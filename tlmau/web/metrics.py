@@ -1,6 +1,6 @@
 """`/metrics`, for Prometheus. It names no terminal and no recipient."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from attrs import frozen
@@ -14,7 +14,9 @@ from tlmau.transfer.health import Health
 from tlmau.web.answering import answer_later
 from tlmau.web.api.webhooks import POSTS
 from tlmau.web.vitals import Vitals
-from tlmau_store import Store, Transaction, deliveries, tallies
+from tlmau_store import Store, Transaction, deliveries, tallies, webhooks
+
+_NO_CALLS = dict.fromkeys(("done", "too_slow", "too_large", "crashed"), 0)
 
 
 @frozen
@@ -23,17 +25,23 @@ class _Stored:
     open_recipients: int
     waiting: Sequence[Waiting]
     octets: int
+    unposted: int
+    unposted_age: float
 
 
 def _read(tx: Transaction) -> _Stored:
-    return _Stored(tallies.totals(tx), deliveries.open_count(tx), queue_depths(tx), tx.octets())
+    unposted, oldest = webhooks.backlog(tx)
+    age = 0 if oldest is None else max(tx.now - oldest, 0)
+    return _Stored(
+        tallies.totals(tx), deliveries.open_count(tx), queue_depths(tx), tx.octets(), unposted, age
+    )
 
 
-def _webhook_posts() -> Metric:
-    posts = CounterMetricFamily("tlmau_webhook_posts", "Notices posted.", labels=["outcome"])
-    for outcome, count in POSTS.items():
-        posts.add_metric([outcome], count)
-    return posts
+def _by_outcome(name: str, meaning: str, counts: Mapping[str, int]) -> Metric:
+    family = CounterMetricFamily(f"tlmau_{name}", meaning, labels=["outcome"])
+    for outcome, count in counts.items():
+        family.add_metric([outcome], count)
+    return family
 
 
 @frozen
@@ -46,12 +54,19 @@ class _Snapshot:
     def collect(self) -> Iterator[Metric]:
         yield from self._recipients()
         yield from self._backends()
-        yield _webhook_posts()
         stored, vitals = self.stored, self.vitals
+        yield _by_outcome("webhook_posts", "Notices posted.", POSTS)
+        yield _by_outcome("worker_calls", "Calls to workers.", _NO_CALLS | vitals.workers.calls)
+        dropped = vitals.dropped_log_lines()
+        yield CounterMetricFamily("tlmau_log_lines_dropped", "Lines never written.", dropped)
         oldest = max((one.oldest_age for one in stored.waiting), default=0)
         for name, meaning, value in (
             ("open_recipients", "Recipients that aren't final.", stored.open_recipients),
             ("queue_oldest_age_seconds", "The age of the oldest of them.", oldest),
+            ("webhook_backlog", "Notices that wait for a webhook.", stored.unposted),
+            ("webhook_oldest_age_seconds", "The age of the oldest of them.", stored.unposted_age),
+            ("workers_running", "Worker processes.", vitals.workers.running),
+            ("workers_waiting", "Calls that wait for one.", vitals.workers.waiting),
             ("sessions", "Terminals' connections.", vitals.sessions()),
             ("document_memory_bytes", "Documents that are in memory.", self.budget.held),
             ("document_memory_waiting", "Those who wait for room there.", self.budget.waiting),

@@ -4,6 +4,7 @@ from collections.abc import Awaitable, Callable
 
 from attrs import define
 
+from tlmau.conversion.workers import Workers
 from tlmau.transfer.health import Health
 
 
@@ -12,4 +13,6 @@ class Vitals:
     started_at: float
     backends: Callable[[], Awaitable[list[Health]]]
     sessions: Callable[[], int]
+    workers: Workers
+    dropped_log_lines: Callable[[], int]
     reload_problem: str | None = None  # Why the last reload was refused.
