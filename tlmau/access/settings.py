@@ -4,7 +4,7 @@ from pathlib import Path
 
 from attrs import frozen
 
-from tlmau.backends.urls import check_client_certificate
+from tlmau.backends.urls import check_authorities, check_client_certificate
 from tlmau.settings import Seconds, SettingError
 
 
@@ -12,10 +12,12 @@ from tlmau.settings import Seconds, SettingError
 class SecuritySettings:
     certificate: Path | None = None
     key: Path | None = None
+    ca_file: Path | None = None  # For the calls to terminals.
     passwords_in_clear: bool = False
     longest_delay: Seconds = Seconds(4)
 
     def __attrs_post_init__(self) -> None:
+        check_authorities(self.ca_file)
         if self.key and not self.certificate:
             raise SettingError("key", "needs a certificate")
         try:

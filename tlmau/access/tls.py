@@ -73,22 +73,30 @@ class TlsLayer(Protocol):
         return None
 
     def connectionMade(self) -> None:
+        self._start()
+        self._inner.makeConnection(self)  # At once, so that its limits cover the handshake.
+
+    def _start(self) -> None:
         loop = asyncio.get_running_loop()
         self._deadline = loop.call_later(self._patience, self._fail, "no handshake in time")
         self.transport.setTcpNoDelay(True)
-        self._inner.makeConnection(self)  # At once, so that its limits cover the handshake.
+
+    def _shaken_hands(self) -> None:
+        """A listener leaves the peer's certificate to the log-on."""
 
     def dataReceived(self, data: bytes) -> None:
         if self._input_over or self._output_over:
             return
-        self._tls.bio_write(data)
+        if data:
+            self._tls.bio_write(data)
         pieces, ended = [], False
         try:
             if not self._established:
                 self._tls.do_handshake()
                 self._established = True
                 self._deadline.cancel()
-            while True:
+                self._shaken_hands()
+            while not self._input_over:
                 pieces.append(self._tls.recv(_PIECE))
         except SSL.WantReadError:
             pass

@@ -19,7 +19,7 @@ from tlmau.service.flow import working
 from tlmau.service.output import take_into_store
 from tlmau.service.restrictions import Restrictions, read_restrictions, write_restrictions
 from tlmau.service.work import Site, Work
-from tlmau.settings import SettingError, read_endpoint, suggest
+from tlmau.settings import SettingError, read_call_address, suggest
 from tlmau.tapdu.errors import TapduError
 from tlmau.tapdu.names import read_name, write_name
 from tlmau.transfer.routes import Router
@@ -201,9 +201,9 @@ def find_terminal(tx: Transaction, terminal_id: str) -> Terminal:
 
 def _check_address(address: str) -> None:
     with suppress(ValueError):
-        if read_endpoint(address).port:
+        if read_call_address(address)[0].port:
             return
-    raise AdminError('the address must be HOST:PORT, such as "192.0.2.7:102"')
+    raise AdminError('the address must be HOST:PORT, such as "192.0.2.7:102", or tls://HOST:PORT')
 
 
 def _save(tx: Transaction, terminal: Terminal) -> None:

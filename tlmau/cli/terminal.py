@@ -49,7 +49,7 @@ def _setting_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option(
             "--address",
             type=Text(),
-            metavar="HOST:PORT|none",
+            metavar="[tls://]HOST:PORT|none",
             help="Where the unit calls it, over T.62, when its output is due.",
         ),
         provider_option,

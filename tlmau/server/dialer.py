@@ -13,13 +13,15 @@ from attrs import frozen
 from twisted.internet.endpoints import HostnameEndpoint, connectProtocol
 from twisted.internet.error import ConnectError, ConnectingCancelledError
 
+from tlmau.access.calling import CallingTlsLayer, calling_context
+from tlmau.model.names import fold
 from tlmau.server.connection import Connection
 from tlmau.service.output import due_for_a_call
 from tlmau.service.work import Site
-from tlmau.settings import read_endpoint
+from tlmau.settings import read_call_address
 from tlmau.transfer.policy import backoff
 from tlmau.transfer.waiting import insist, turns, wait_for
-from tlmau_store import Store
+from tlmau_store import Store, StoreError, terminals
 
 log = structlog.get_logger()
 
@@ -89,9 +91,25 @@ class Dialer:
         """Return what went wrong, if anything."""
         connection, patience = self._connection(terminal), self._site.config.limits.log_on
         try:
-            endpoint = HostnameEndpoint(self._reactor, *read_endpoint(address), timeout=patience)
-            connecting = connectProtocol(endpoint, connection)  # type: ignore[no-untyped-call]
+            where, uses_tls = read_call_address(address)
+            tls = await self._tls_for(terminal, where.host, connection) if uses_tls else None
+            endpoint = HostnameEndpoint(self._reactor, *where, timeout=patience)
+            connecting = connectProtocol(endpoint, tls or connection)  # type: ignore[no-untyped-call]
             await connecting.asFuture(asyncio.get_running_loop())
-        except (ConnectError, ConnectingCancelledError, OSError, ValueError) as error:
+        except (ConnectError, ConnectingCancelledError, OSError, ValueError, StoreError) as error:
             return f"can't connect: {error}"
+        try:
+            if tls and (problem := await tls.problem):
+                return f"no TLS: {problem}"
+        except asyncio.CancelledError:  # It is no session yet, so the unit wouldn't drain it.
+            if tls:
+                tls.abortConnection()
+            raise
         return await connection.outcome()
+
+    async def _tls_for(self, terminal: str, host: str, connection: Connection) -> CallingTlsLayer:
+        """A terminal that has certificates of its own is never known by the system's roots."""
+        row = await self._store.read(terminals.find, fold(terminal))
+        fingerprints, config = ((row and row.certificates) or "").split(), self._site.config
+        context = await asyncio.to_thread(calling_context, config.security, not fingerprints)
+        return CallingTlsLayer(connection, context, config.limits.log_on, host, fingerprints)
