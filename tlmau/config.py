@@ -28,10 +28,13 @@ from tlmau.model.slips import explain_toml_error
 from tlmau.model.transfers import way_back
 from tlmau.settings import (
     Endpoint,
+    PathOrUrl,
     Seconds,
     Secret,
     SettingError,
     as_listed,
+    in_words,
+    read_place,
     read_table,
     refuse_unknown,
     suggest,
@@ -212,6 +215,8 @@ def load_config(path: Path) -> Config:
         raise ConfigError(f"{path} doesn't exist: run `tlmau init`, or give --config") from None
     except (OSError, UnicodeError, SettingError) as error:
         raise ConfigError(f"{path}: {error}") from None
+    except Exception as error:  # noqa: BLE001  Such as lists in lists without end.
+        raise ConfigError(f"{path}: can't be read: {in_words(error)}") from None
 
 
 def _read(document: dict[str, Any], folder: Path) -> Config:
@@ -229,7 +234,7 @@ def _read(document: dict[str, Any], folder: Path) -> Config:
     ]
     return Config(
         unit=unit,
-        store=unit.store if "://" in unit.store else folder / Path(unit.store).expanduser(),
+        store=read_place(PathOrUrl, unit.store, "unit.store", folder),
         listen=read_table(ListenSettings, document.get("listen", {}), "listen", folder),
         notices=read_table(NoticeSettings, document.get("notices", {}), "notices", folder),
         queue=read_table(QueueSettings, document.get("queue", {}), "queue", folder),

@@ -28,6 +28,9 @@ _SECONDS_BY_UNIT = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400}
 _OCTETS_BY_UNIT = {"B": 1, "kB": 10**3, "MB": 10**6, "GB": 10**9}
 _RATE_BY_UNIT = {"s": 1, "m": 1 / 60, "h": 1 / 3600}
 _UNCLEAR_UNIT = re.compile(r"M|[kKMG]?b")  # Months, and bits.
+_TLS = "tls://"
+_LARGEST = 10**18  # With room to spare in the store's integers.
+_FOR_EVER = 1000 * 365 * 86400  # Dates end with the year 9999.
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _TYPE_NAMES = {str: "text in quotes", int: "a whole number", bool: "true or false"}
 
@@ -37,6 +40,13 @@ class SettingError(Exception):
         super().__init__(f"{key}: {problem}")
         self.key = key
         self.problem = problem
+
+
+def in_words(error: Exception) -> str:
+    """For an error that nobody foresaw. Its own text may quote a secret."""
+    if isinstance(error, SettingError | OSError):
+        return str(error)
+    return f"it fails with {type(error).__name__}"
 
 
 class Endpoint(NamedTuple):
@@ -69,6 +79,8 @@ def read_table(kind: type[T], table: object, where: str, folder: Path) -> T:
     except SettingError as error:
         slip = "" if error.key in secrets else _slip_in(table.get(error.key))
         raise SettingError(f"{where}.{error.key}", error.problem + slip) from None
+    except Exception as error:  # noqa: BLE001  A check that breaks still names its table.
+        raise SettingError(where, f"can't be read: {in_words(error)}") from None
 
 
 def _refuse_hidden_ends(value: object, key: str) -> None:
@@ -157,11 +169,18 @@ def read_endpoint(text: object) -> Endpoint:
     return Endpoint(host if host.isascii() else domain_in_ascii(host), int(match[3]))
 
 
+def read_call_address(text: str) -> tuple[Endpoint, bool]:
+    """Return where a terminal takes calls, and whether it does so with TLS."""
+    return read_endpoint(text.removeprefix(_TLS)), text.startswith(_TLS)
+
+
 def _amount(text: object, units: Mapping[str, float]) -> float | None:
     match = re.fullmatch(r"\s*([0-9]+(?:\.[0-9]+)?)\s*([A-Za-z]+)\s*", str(text))
     if match is None or _UNCLEAR_UNIT.fullmatch(match[2]):
         return None
     size = units.get(as_listed(match[2], units))
+    if size and float(match[1]) * size > _LARGEST:
+        raise ValueError("is too large")
     return float(match[1]) * size if size else None
 
 
@@ -175,7 +194,7 @@ def read_zone(name: object) -> ZoneInfo:
 
 
 _READERS: dict[Any, Callable[[object], object]] = {
-    Seconds: read_duration,
+    Seconds: lambda text: min(read_duration(text), _FOR_EVER),
     Octets: read_size,
     Rate: read_rate,
     Endpoint: read_endpoint,
@@ -196,7 +215,7 @@ def _read(kind: Any, value: Any, key: str, folder: Path) -> object:
         except ValueError as error:
             raise SettingError(key, str(error)) from None
     if kind in (Path, PathOrUrl):
-        return _read_place(kind, str(_read(str, value, key, folder)), key, folder)
+        return read_place(kind, str(_read(str, value, key, folder)), key, folder)
     if get_origin(kind) in (tuple, dict) or attrs.has(kind):
         return _read_collection(kind, value, key, folder)
     if get_origin(kind) is Literal:
@@ -209,10 +228,12 @@ def _read(kind: Any, value: Any, key: str, folder: Path) -> object:
         raise SettingError(key, f"must be {_TYPE_NAMES[plain]}")
     if type(value) is int and value < 1:
         raise SettingError(key, "must be 1 or more")
+    if type(value) is int and value > _LARGEST:
+        value = _LARGEST
     return value
 
 
-def _read_place(kind: Any, text: str, key: str, folder: Path) -> PathOrUrl:
+def read_place(kind: Any, text: str, key: str, folder: Path) -> PathOrUrl:
     if re.search(r"[\x00-\x1f]", text):  # In double quotes, the \t of "spool\tmp" is a tab.
         raise SettingError(key, "holds a control character: put backslashes in single quotes")
     try:
@@ -252,5 +273,5 @@ def _secret(table: Mapping[str, object], key: str, folder: Path) -> object:
         return os.environ[where]
     try:
         return read_saved_text((folder / where).read_bytes()).rstrip("\n")
-    except (OSError, UnicodeError) as error:
+    except (OSError, ValueError) as error:
         raise SettingError(source, f"can't be read: {error}") from None

@@ -11,11 +11,11 @@ from typing import Any
 from attrs import evolve
 
 from tlmau.backends.base import Backend, ProviderError
-from tlmau.config import Config
+from tlmau.config import Config, ConfigError
 from tlmau.service import flow
 from tlmau.service.transfers import transfers_for
 from tlmau.service.work import Site
-from tlmau.settings import Endpoint
+from tlmau.settings import Endpoint, in_words
 from tlmau.transfer.collector import Collector
 from tlmau.transfer.dispatcher import Dispatcher
 from tlmau.transfer.health import Health
@@ -123,7 +123,10 @@ class Carriers:
             https=config.listen.http_tls is not None,
             callback_path=f"/callbacks/{name}/{secret}",
         )
-        backend = configured.kind.create(settings, surroundings)
+        try:
+            backend = configured.kind.create(settings, surroundings)
+        except Exception as error:  # noqa: BLE001  A user's own kind may raise anything.
+            raise ConfigError(f"backends.{name}: can't start: {in_words(error)}") from None
         policy = Policy(
             site.router,
             settings.retry_after,

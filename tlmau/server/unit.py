@@ -4,7 +4,7 @@ import asyncio
 import gc
 import signal
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
@@ -25,13 +25,14 @@ from tlmau.server.connection import Connection
 from tlmau.server.dialer import Dialer
 from tlmau.server.gate import http_gate, terminal_gate, within_open_files
 from tlmau.server.listeners import Listeners, context_for
+from tlmau.server.log import dropped_lines
 from tlmau.service import housekeeping
 from tlmau.service.heavy_deposits import HeavyDeposits
 from tlmau.service.operations import Operations
 from tlmau.service.retention import Purger
 from tlmau.service.work import Site
 from tlmau.session.machine import Terms
-from tlmau.settings import Endpoint, SettingError
+from tlmau.settings import Endpoint, in_words
 from tlmau.transfer.routes import Router
 from tlmau.transfer.waiting import insist, wait_for
 from tlmau.web.api.resource import Api
@@ -74,7 +75,13 @@ class Unit:
         self._http: Endpoint | None = None
         self._carriers = Carriers(self._site, self._store, reactor, self._spawn)
         self._purger = Purger(self._site, self._store)
-        self._vitals = Vitals(time.time(), self._carriers.health, self._connections.__len__)
+        self._vitals = Vitals(
+            time.time(),
+            self._carriers.health,
+            self._connections.__len__,
+            self._site.workers,
+            dropped_lines,
+        )
         self._workers: list[Worker] = [self._purger, Webhooks(self._operations, reactor)]
         self._workers.append(HeavyDeposits(self._site, self._store))
         self._tasks: set[asyncio.Task[None]] = set()
@@ -139,11 +146,11 @@ class Unit:
         if broker := config.ubimessaging.broker:
             from tlmau.intake.broker import Consumer  # Its client is an extra.
 
-            self._workers.append(Consumer(broker, intake, self._store))
+            self._workers.append(Consumer(broker, intake, self._operations))
         self._carriers.adopt(config, secrets, self._http)
         for work in (self._keep_house(), *(worker.run() for worker in self._workers)):
             self._spawn(work)
-        _warn(config)
+        _warn(warnings_for(config))
         log.info("listening", unit=unit.id, **{key: at and str(at) for key, at in opened.items()})
         if limits != config.limits:
             fewer = {"connections": limits.connections, "http_connections": limits.http_connections}
@@ -179,16 +186,18 @@ class Unit:
             ignored = [name for name, section in kept.items() if getattr(new, name) != section]
             new = evolve(new, store=old.store, **kept)
             context = await asyncio.to_thread(context_for, new)
+            warnings = warnings_for(new)
             secrets = await self._carriers.secrets_for(new)
             if self._stopping.is_set():
                 return
             self._carriers.adopt(new, secrets, self._http)
-        except (ConfigError, SettingError, StoreError, OSError) as error:
-            self._vitals.reload_problem = str(error)
-            log.error("reload_refused", reason=str(error))
+        except Exception as error:  # noqa: BLE001  Nothing has changed yet, whatever it is.
+            reason = str(error) if isinstance(error, ConfigError | StoreError) else in_words(error)
+            self._vitals.reload_problem = reason
+            log.error("reload_refused", reason=reason)
             return
         self._listeners.context = context
-        _warn(new)
+        _warn(warnings)
         self._vitals.reload_problem = None
         self._purger.look_again()
         await insist(lambda: self._store.write(housekeeping.after_reload), "housekeeping")
@@ -221,6 +230,6 @@ class Unit:
             log.info("stopped")
 
 
-def _warn(config: Config) -> None:
-    for warning in warnings_for(config):
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
         log.warning("configuration", problem=warning)

@@ -64,7 +64,9 @@ class Collector:
             setbacks = setbacks + 1 if error and not isinstance(error, PartlyFailed) else 0
             delay = backoff(self._poll_every, setbacks) if setbacks else self._poll_every
             lasted = time.monotonic() - started + delay
-            self._count(max(1, int(lasted / self._poll_every)) if error else 1, not setbacks)
+            self._count(
+                max(1, int(min(lasted / self._poll_every, 2**31))) if error else 1, not setbacks
+            )
             await wait_for(self._stopping, delay)
 
     async def _poll(self, was_failing: bool) -> Exception | None:
