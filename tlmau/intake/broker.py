@@ -52,6 +52,7 @@ class _Link:
         self.halt = asyncio.Event()  # It ends a subscription.
         self.cancelled = asyncio.Event()  # There is no subscription.
         self.cancelled.set()
+        self.giving_back = asyncio.Lock()  # In their order.
         self.over = asyncio.Event()
 
     def lose(self, *_: object) -> None:
@@ -222,7 +223,8 @@ class Consumer:
                 await message.ack()
                 self._failures = 0
             else:
-                await self._give_back(message, link)
+                async with link.giving_back:
+                    await self._give_back(message, link)
         except _FAILURES as error:
             self._problem = str(error) or type(error).__name__
             link.lose()
@@ -257,7 +259,7 @@ class Consumer:
         return False
 
     async def _give_back(self, message: AbstractIncomingMessage, link: _Link) -> None:
-        """A return keeps its place. Where returns are counted, a copy stands in for a second."""
+        """Where returns are counted, a copy stands in for the second and any later one."""
         if link.halt.is_set():
             await link.cancelled.wait()  # Or the broker would give it again at once.
         is_at_risk = message.headers.get(RETURNS_HEADER) and not await link.copier.is_blocked()
