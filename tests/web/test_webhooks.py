@@ -186,3 +186,17 @@ def test_the_metrics_show_the_backlog_of_the_terminals_that_have_a_webhook(rig):
     idle = ("webhook_oldest_age_seconds", "workers_running", "workers_waiting")
     idle += ('worker_calls_total{outcome="crashed"}', "log_lines_dropped_total")
     assert [figures()[f"tlmau_{name}"] for name in idle] == [0] * 5
+
+
+def test_a_notice_that_a_silent_session_has_goes_to_the_webhook(rig):
+    receiver = Receiver(rig)
+    rig.subscribe(BETA, **receiver.settings)
+    serving(rig, webhooks={"retry_after": "200ms"}, limits={"loan": "500ms"})
+    dead = rig.terminal(BETA)
+    dead.output()
+
+    ack = dead.send(NOBODY, "x")
+
+    assert dead.tapdu().name == "DELIVERY-STATUS-NOTICE"
+    ((_, event),) = receiver.events(1)
+    assert event["data"]["submission_id"] == ack["SUBMISSION-ID"]
