@@ -138,3 +138,12 @@ def test_closing_ends_the_calls_without_blaming_them(tmp_path):
                 await call
 
     with_workers(scenario)
+
+
+def test_an_error_with_arguments_of_its_own_comes_back_whole():
+    async def scenario(workers, heavy):
+        with pytest.raises(ValueError, match="octet 3: it ends here") as error:
+            await heavy(jobs.cut_short)
+        assert error.value.needed == 9
+
+    with_workers(scenario)

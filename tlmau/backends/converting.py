@@ -8,8 +8,8 @@ from typing import Any, TypeVar, cast
 
 from attrs import evolve
 
-from tlmau.backends.base import Content
-from tlmau.conversion.workers import LIGHT, Workers
+from tlmau.backends.base import Content, ProviderError, Surroundings
+from tlmau.conversion.workers import LIGHT, NoWorker, TooCostly, Workers
 from tlmau.model.reports import Diagnostic, Failure, Undeliverable
 
 T = TypeVar("T")
@@ -45,6 +45,18 @@ def converted(function: Callable[..., T], content: Content, *arguments: Hashable
     if isinstance(made, Failure):
         raise Undeliverable.of(made)
     return function(content, *arguments) if made is None else cast(T, made)
+
+
+async def parse(
+    surroundings: Surroundings, read: Callable[..., T], *arguments: object, size: int
+) -> T:
+    """Read what a provider has sent. If that breaks a worker's limits, it is a ValueError."""
+    try:
+        return await surroundings.workers.run(read, *arguments, size=size, owner=surroundings.name)
+    except TooCostly as error:
+        raise ValueError(error.failure.detail) from None
+    except NoWorker as error:
+        raise ProviderError(str(error)) from None
 
 
 def check_sms(content: Content, longest: int) -> None:

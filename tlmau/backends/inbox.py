@@ -5,14 +5,18 @@ whatever could still be growing is left until it has stood still.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from time import monotonic
+from typing import TypeVar
 
 import structlog
 from attrs import define
 
 from tlmau.backends.base import Desk, ProviderError, Surroundings
+from tlmau.backends.converting import parse
 from tlmau.backends.folders import Faults, Folder, Stamp
+
+T = TypeVar("T")
 
 log = structlog.get_logger()
 
@@ -60,12 +64,24 @@ class WatchedInbox(ABC):
         huge = [name for name, size in due.items() if size > self._largest_file]
         unreadable = dict.fromkeys(huge, f"the file has more than {self._largest_file} octets")
         for sizes in _batches({name: due[name] for name in due if name not in unreadable}):
-            files, faults = await folder.read(sizes)
-            used, refused = await self._use(files, desk)
+            async with self._surroundings.budget.hold(sum(sizes.values()), self._surroundings.name):
+                files, faults = await folder.read(sizes)
+                used, refused = await self._use(files, desk)
+                del files
             self._note_stuck(faults | await folder.delete(used))
             unreadable |= refused
         if unreadable:
             await self._set_aside(folder, unreadable)
+
+    async def _parse(self, read: Callable[..., T], *arguments: object, size: int) -> T:
+        """Raise ValueError for whatever is the file's fault: one must never stop the inbox."""
+        try:
+            return await parse(self._surroundings, read, *arguments, size=size)
+        except (ValueError, ProviderError):
+            raise
+        except Exception as error:
+            log.exception("backend_crashed", backend=self._surroundings.name)
+            raise ValueError(f"the reader failed with {type(error).__name__}") from None
 
     def _is_due(self, watch: Watch) -> bool:
         if watch.is_still:

@@ -5,6 +5,7 @@ This loads Pillow: import it, and the modules that use it, only once there is a 
 
 import io
 import math
+import mmap
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -16,6 +17,10 @@ from tlmau.model.reports import Diagnostic, Reason, Undeliverable
 
 _READABLE = ("JPEG", "GIF", "PNG", "BMP", "TIFF", "WEBP")  # Some others start outside programs.
 _MOST_PIXELS = 64_000_000
+_PIXELS_AT_ONCE = 2_000_000
+_OCTETS_FOR_A_WEBP_PIXEL = 16
+#: Where the width starts, its bits, those before the height, and the side that 0 stands for.
+_WEBP_SIZE_BY_CODING = {b" ": (26, 14, 2, 0), b"L": (21, 14, 0, 1), b"X": (24, 24, 0, 1)}
 _MOST_OBLONG_PIXEL = 8  # Beyond that, the numbers are junk.
 _TRANSPOSE_BY_ORIENTATION = {
     2: Image.Transpose.FLIP_LEFT_RIGHT,
@@ -66,19 +71,46 @@ class Geometry(NamedTuple):
 @contextmanager
 def opened(content: bytes, label: str) -> Iterator[Image.Image]:
     """`label` is what a refusal calls the picture."""
+    hidden = 0  # Octets that a decoder takes itself. It tells of their lack as it does of damage.
     try:
+        _check_memory(_octets_for_webp(content))
         with Image.open(io.BytesIO(content), formats=_READABLE) as picture:
             check_size(picture)
+            if picture.info.get("progressive"):
+                hidden = 2 * len(picture.getbands()) * picture.width * picture.height
             yield picture
-    except Undeliverable:
+    except (Undeliverable, MemoryError):
         raise
     except Image.DecompressionBombError:
         raise impractical(f"{label} is above 64 megapixels") from None
     except UnidentifiedImageError:
         problem = "is" if content else "is empty, and so"
         raise impractical(f"{label} {problem} no JPEG, GIF, PNG, BMP, TIFF or WebP") from None
-    except Exception:  # noqa: BLE001  Decoders raise all kinds, and the batch must go on.
+    except Exception as error:  # noqa: BLE001  Decoders raise all kinds, and the batch must go on.
+        if str(error).startswith(("out of memory", "decoder error -9")):
+            raise MemoryError from None
+        _check_memory(hidden)
         raise impractical(f"{label} is damaged") from None
+
+
+def _check_memory(octets: int) -> None:
+    """Raise MemoryError unless this process may take so much more. None of it is touched."""
+    try:
+        mmap.mmap(-1, octets + 1, mmap.MAP_PRIVATE).close()
+    except OSError:
+        raise MemoryError from None
+
+
+def _octets_for_webp(content: bytes) -> int:
+    """Its decoder takes the memory as the file is opened, so the header is read here."""
+    if len(content) < 30 or not (content.startswith(b"RIFF") and content[8:15] == b"WEBPVP8"):
+        return 0
+    start, bits, gap, least = _WEBP_SIZE_BY_CODING.get(content[15:16], (0, 0, 0, 0))
+    both = int.from_bytes(content[start:30], "little")
+    pixels = math.prod((side & ((1 << bits) - 1)) + least for side in (both, both >> (bits + gap)))
+    if pixels > _MOST_PIXELS:
+        raise Image.DecompressionBombError
+    return pixels * _OCTETS_FOR_A_WEBP_PIXEL
 
 
 def check_size(frame: Image.Image) -> None:
@@ -117,15 +149,16 @@ def geometry_of(frame: Image.Image, content: bytes) -> Geometry:
 
 def on_paper(frame: Image.Image, geometry: Geometry, mode: str) -> Image.Image:
     """Return it upright, on white, in "L" or "RGB", and without the metadata."""
-    if frame.mode.startswith("I"):
-        frame = _in_8_bits(frame)
-    if frame.has_transparency_data:
-        with_alpha = frame if frame.mode in ("LA", "RGBA") else frame.convert("RGBA")
-        paper = Image.new(mode, frame.size, "white")
-        paper.paste(with_alpha.convert(mode), mask=with_alpha.getchannel("A"))
-    else:
-        paper = frame.convert(mode)
-    paper.info = {}
+    frame.load()
+    paper = Image.new(mode, frame.size, "white")
+    lines = max(1, _PIXELS_AT_ONCE // frame.width)  # In strips, since each step makes a copy.
+    for top in range(0, frame.height, lines):
+        strip = frame.crop((0, top, frame.width, min(top + lines, frame.height)))
+        strip, mask = _in_8_bits(strip) if strip.mode.startswith("I") else strip, None
+        if strip.has_transparency_data:
+            strip = strip if strip.mode in ("LA", "RGBA") else strip.convert("RGBA")
+            mask = strip.getchannel("A")
+        paper.paste(strip.convert(mode), (0, top), mask)
     return paper if geometry.turn is None else paper.transpose(geometry.turn)
 
 

@@ -6,7 +6,8 @@ stand-in.
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
+from typing import NamedTuple
 
 from tlmau.conversion import emoji, stand_ins
 from tlmau.conversion.alphabets import Alphabet
@@ -32,18 +33,34 @@ class NoStandIn(ValueError):
         self.character = character
 
 
-def respell(text: str, alphabet: Alphabet) -> str:
+class Whole(NamedTuple):
+    """What the rules must know of a long text, of which they see one piece."""
+
+    has_greek_words: bool = False
+    characters: Collection[str] = ()
+
+
+_ALONE = Whole()
+
+
+def respell(text: str, alphabet: Alphabet, whole: Whole = _ALONE) -> str:
     """Return composed text in the alphabet, or raise NoStandIn."""
-    speller = _Speller(text, alphabet)
+    speller = _Speller(text, alphabet, whole)
     for rule in _RULES:
-        rule(speller)
+        if speller.strangers:
+            rule(speller)
     if speller.strangers:
         raise NoStandIn(min(speller.strangers, key=speller.text.index))
     return speller.text
 
 
+def has_greek_words(text: str) -> bool:
+    return bool(_GREEK_WORD.search(text))
+
+
 class _Speller:
-    def __init__(self, text: str, alphabet: Alphabet) -> None:
+    def __init__(self, text: str, alphabet: Alphabet, whole: Whole) -> None:
+        self.whole = whole
         self.alphabet = alphabet
         self._become(text)
 
@@ -65,8 +82,9 @@ class _Speller:
         def where_needed(match: re.Match[str]) -> str:
             return match[0] if self.strangers.isdisjoint(match[0]) else rule(match)
 
-        if self.strangers and re.search(having, "".join(self.strangers)):
-            self._become(re.sub(pattern, where_needed, self.text))
+        is_needed = self.strangers and re.search(having, "".join(self.strangers))
+        if is_needed and (text := re.sub(pattern, where_needed, self.text)) != self.text:
+            self._become(text)
 
     def each(self, spellings: Callable[[str], Iterable[str]], is_word: bool = False) -> None:
         """Replace single characters by stand-ins that must not touch a number."""
@@ -188,7 +206,7 @@ def _greek_symbols(speller: _Speller) -> None:
     speller.rewrite("μ", f"(?<![{_GREEK}])μ(?=[Α-ΦΨΩ]|\\s[A-Za-z])", lambda _: "u")
     # Written wholly in Greek, micrograms would come out as mg, and microlitres as ml.
     speller.rewrite("[μΜ]", f"(?<![{_GREEK}])[μΜ](?i:γρ?|λτ?)(?![{_GREEK}])", _refuse)
-    has_words = bool(_GREEK_WORD.search(speller.text))
+    has_words = speller.whole.has_greek_words or has_greek_words(speller.text)
 
     def symbol(match: re.Match[str]) -> str:
         letter, before, after = match[0], _before(match), _after(match)
@@ -238,7 +256,7 @@ def _ambiguous_signs(speller: _Speller) -> None:
         return "**" if is_power else " "
 
     for empty, full in ("☆★", "○●"):  # Side by side they are a rating, or a choice.
-        if full in speller.text:
+        if full in speller.text or full in speller.whole.characters:
             speller.rewrite(empty, empty, _refuse)
     speller.rewrite("·", "·", dot)
     speller.rewrite("[‚、。]", "(?<=\\d)[‚、。](?=\\d)", _refuse)

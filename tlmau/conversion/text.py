@@ -5,12 +5,13 @@ It keeps the meaning and says what it changed, or it refuses and names the chara
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 from tlmau.conversion import links
 from tlmau.conversion.alphabets import Alphabet
-from tlmau.conversion.respelling import NoStandIn, respell
+from tlmau.conversion.respelling import NoStandIn, Whole, has_greek_words, respell
 from tlmau.conversion.stand_ins import plain_form
 from tlmau.model.changes import Change
 from tlmau.model.charsets import compose
@@ -20,6 +21,11 @@ from tlmau.model.reports import Diagnostic, Reason, Undeliverable, Unfit
 THE_TEXT, THE_SUBJECT = "the text", "the subject"
 
 _MOST_NAMED = 5
+_PIECE = 2**18  # Characters.
+_LETTER = "[A-Za-zÀ-ÖØ-öø-ɏΆΈ-ώЀ-ӿ]"
+_BETWEEN_WORDS = re.compile(f"{_LETTER}{{2}}[.,;:!?]?[ \n](?={_LETTER})")
+_BETWEEN_ROWS = r"[\w\n.,;:%€$£)]\n(?=[!-}])"  # For a table without words.
+_CUT = re.compile(f"{_BETWEEN_ROWS}|{_BETWEEN_WORDS.pattern}")
 
 
 class Fitted(NamedTuple):
@@ -35,16 +41,20 @@ def fit(
     Composing accents loses nothing, and counts as no change. `blanks` is white space that the
     channel lacks, and that becomes a space even where conversion is forbidden.
     """
-    text = compose(text)
-    strangers = [one for one in dict.fromkeys(text) if one in blanks or not alphabet.carries(one)]
+    pieces = [compose(piece) for piece in _pieces(text)]
+    characters = dict.fromkeys(chain.from_iterable(pieces))
+    strangers = [one for one in characters if one in blanks or not alphabet.carries(one)]
     if not strangers:
-        return Fitted(text)
-    fitted = text.translate(dict.fromkeys(map(ord, blanks), " ")) if blanks else text
+        return Fitted("".join(pieces))
+    if blanks:
+        pieces = [piece.translate(dict.fromkeys(map(ord, blanks), " ")) for piece in pieces]
     if lacking := [one for one in strangers if one not in blanks]:
         if conversion is not Conversion.ALLOWED:
             detail = f"{alphabet.name} can't carry U+{ord(min(lacking)):04X}, and conversion is"
             raise _unfit(f"{detail} forbidden", Diagnostic.CONVERSION_PROHIBITED)
-        fitted = _respelt(fitted, alphabet, part, lacking)
+        _respell(pieces, alphabet, part, lacking, characters)
+    fitted = "".join(pieces)
+    del pieces
     how = f"was converted for {alphabet.name}, which lacks {_listed(strangers)}"
     return Fitted(fitted, (Change(part, how, fitted),))
 
@@ -67,9 +77,30 @@ def text_part(place: int, documents: int) -> str:
     return THE_TEXT if documents == 1 else f"document {place + 1}"
 
 
-def _respelt(text: str, alphabet: Alphabet, part: str, lacking: list[str]) -> str:
+def _pieces(text: str) -> Iterator[str]:
+    """Cut a long text where no rule looks across: each rule copies all that it is given."""
+    start = 0
+    while len(text) - start > _PIECE:
+        end = start + _PIECE
+        if not (cut := _BETWEEN_WORDS.search(text, end, end + _PIECE) or _CUT.search(text, end)):
+            break
+        yield text[start : cut.end()]
+        start = cut.end()
+    yield text[start:]
+
+
+def _respell(
+    pieces: list[str],
+    alphabet: Alphabet,
+    part: str,
+    lacking: list[str],
+    characters: Collection[str],
+) -> None:
+    had_text = any(piece.strip() for piece in pieces)
+    whole = Whole(any(map(has_greek_words, pieces)), characters) if len(pieces) > 1 else Whole()
     try:
-        respelt = respell(links.respell_links(text, alphabet), alphabet)
+        for place, piece in enumerate(pieces):
+            pieces[place] = respell(links.respell_links(piece, alphabet), alphabet, whole)
     except links.Unreachable as error:
         problem = _named(error.character, part, alphabet)
         raise _unfit(f"{problem}, and the address would lead elsewhere") from None
@@ -77,10 +108,9 @@ def _respelt(text: str, alphabet: Alphabet, part: str, lacking: list[str]) -> st
         written = (one for one in lacking if error.character in one + plain_form(one))
         problem = _named(next(written, error.character), part, alphabet)
         raise _unfit(f"{problem}, and no stand-in keeps its meaning") from None
-    if part == THE_TEXT and text.strip() and not respelt.strip():
+    if part == THE_TEXT and had_text and not any(piece.strip() for piece in pieces):
         detail = f"{_named(lacking[0], part, alphabet)}, and there is no text beside it"
         raise _unfit(detail, Diagnostic.CONTENT_SYNTAX_ERROR, Reason.UNABLE_TO_TRANSFER)
-    return respelt
 
 
 def _listed(characters: Collection[str]) -> str:

@@ -23,8 +23,10 @@ class Change:
 
     @digest.default
     def _digest(self) -> str:
-        whole = "\0".join((self.part, self.how, self.text or ""))
-        return hashlib.sha256(whole.encode(errors="surrogatepass")).hexdigest()[:16]
+        digest = hashlib.sha256()
+        for text in (f"{self.part}\0{self.how}\0", self.text or ""):
+            digest.update(text.encode(errors="surrogatepass"))
+        return digest.hexdigest()[:16]
 
     def __str__(self) -> str:
         return f"{self.part} {self.how}"

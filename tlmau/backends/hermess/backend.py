@@ -8,8 +8,9 @@ the memos decide the next backup operator.
 import asyncio
 import json
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
+from typing import TypeVar
 
 import structlog
 from attrs import astuple, evolve, frozen
@@ -29,10 +30,13 @@ from tlmau.model.changes import Change
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import Ending, State
 
+T = TypeVar("T")
+
 log = structlog.get_logger()
 
 _MOST_POLLS_AT_ONCE = 200
 _LEAST_PATIENCE = 2
+_USUAL_REPLY = 2**16
 _BLAME_THE_MESSAGE = (400, 413, 422)
 
 
@@ -70,7 +74,7 @@ class HermessBackend(base.Backend):
         previous = None
         for _ in range(_MOST_POLLS_AT_ONCE if self.gives_reports else 0):
             try:
-                statuses = wire.read_statuses(_xml_of(await self._reports.get()))
+                statuses = await self._parse(wire.read_statuses, await self._reports.get())
             except ValueError as error:
                 raise base.ProviderError(f"Hermess's reports can't be read: {error}") from None
             if not statuses or statuses == previous:
@@ -138,13 +142,24 @@ class HermessBackend(base.Backend):
             return base.Unavailable(str(error))
         if not 200 <= reply.status < 300:
             return _after_http_error(reply.status, self._settings.safe_to_repeat)
-        setback = wire.read_reply(_xml_of(reply))
+        try:
+            setback = await self._parse(wire.read_reply, reply)
+        except ValueError as error:
+            return base.Unknown(f"Hermess's reply can't be read: {error}")
         if setback is None:
             return base.Accepted()
         returned = give_back(evolve(setback, operator=setback.operator or request.operator))
         if job.content.settings.mandatory:
             return returned
         return base.Unavailable(returned.reason, pauses=False)  # The other operators may be up.
+
+    async def _parse(self, read: Callable[[bytes], T], reply: Reply) -> T:
+        """Hermess says it only once, so a usual reply waits for no worker, and none is dropped."""
+        size = 0 if len(reply.body) <= _USUAL_REPLY else len(reply.body)
+        try:
+            return await converting.parse(self._surroundings, _read, read, reply, size=size)
+        except base.ProviderError:
+            return await asyncio.to_thread(_read, read, reply)
 
     def _request(self, job: Job) -> _Request:
         settings: HermessSettings = job.content.settings
@@ -225,6 +240,10 @@ def give_back(setback: wire.Setback) -> base.Returned:
     operator = f"operator {setback.operator}" if setback.operator else "the operator"
     reason = f"{operator} didn't take it ({setback.description})"
     return base.Returned(reason, memo=json.dumps(astuple(setback), separators=(",", ":")))
+
+
+def _read(read: Callable[[bytes], T], reply: Reply) -> T:
+    return read(_xml_of(reply))
 
 
 def _xml_of(reply: Reply) -> bytes:

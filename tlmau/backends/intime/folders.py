@@ -4,7 +4,6 @@ A file is deleted only after its statuses are stored, and only if its name has o
 writes in these folders while we read, so what looks unfinished is read again before it counts.
 """
 
-import asyncio
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -13,6 +12,7 @@ import structlog
 from attrs import define
 
 from tlmau.backends.base import Desk, ProviderError, Report, Surroundings
+from tlmau.backends.converting import parse
 from tlmau.backends.ftp import FtpConnection, FtpRefusal
 from tlmau.backends.ftp_listings import Stamp
 from tlmau.backends.intime import statuses, wire
@@ -59,6 +59,7 @@ class Folders:
         self, settings: InTimeSettings, surroundings: Surroundings, clock: Callable[[], float]
     ) -> None:
         self._settings = settings
+        self._surroundings = surroundings
         self._name = surroundings.name
         self._mark = surroundings.mark
         self._clock = clock
@@ -136,7 +137,7 @@ class Folders:
         if patient and not explanation.strip():
             return
         if file:
-            await desk.record(statuses.rejections(await _receivers(ftp, path), explanation))
+            await desk.record(statuses.rejections(await self._receivers(ftp, path), explanation))
         self._warn("file_rejected", path, statuses.in_short(explanation))
         sighting.doubt = 0
         await _delete(ftp, path)
@@ -145,7 +146,7 @@ class Folders:
     async def _take_delivered(
         self, ftp: FtpConnection, desk: Desk, path: str, sighting: _Sighting
     ) -> None:
-        reports, still_open = self._sorted(await _receivers(ftp, path))
+        reports, still_open = self._sorted(await self._receivers(ftp, path))
         if sighting.read_before:  # So it wasn't moved here first and filled in afterwards.
             reports += [
                 Report(receiver.transid, statuses.without_final_status(receiver.status))
@@ -159,12 +160,16 @@ class Folders:
     async def _take_sent(
         self, ftp: FtpConnection, desk: Desk, path: str, sighting: _Sighting
     ) -> None:
-        reports, still_open = self._sorted(await _receivers(ftp, path))
+        reports, still_open = self._sorted(await self._receivers(ftp, path))
         await desk.record(reports)
         sighting.recorded = True
         # From status 10 to 20 the size stays, and the time may be too coarse to show it.
         stamp = sighting.stamps[0]
         sighting.doubt = stamp.resolution if stamp and still_open else 0
+
+    async def _receivers(self, ftp: FtpConnection, path: str) -> list[wire.Receiver]:
+        data = await ftp.download(path, LARGEST_FILE)
+        return await parse(self._surroundings, wire.read_receivers, data, size=len(data))
 
     def _sorted(self, receivers: list[wire.Receiver]) -> tuple[list[Report], list[wire.Receiver]]:
         """Return the reports on those that have ended, and the others."""
@@ -185,10 +190,6 @@ class Folders:
 
     def _warn(self, event: str, path: str, reason: str) -> None:
         log.warning(event, backend=self._name, file=path, reason=reason)
-
-
-async def _receivers(ftp: FtpConnection, path: str) -> list[wire.Receiver]:
-    return await asyncio.to_thread(wire.read_receivers, await ftp.download(path, LARGEST_FILE))
 
 
 async def _delete(ftp: FtpConnection, path: str) -> None:

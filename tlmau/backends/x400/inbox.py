@@ -34,7 +34,7 @@ class Inbox(WatchedInbox):
         self._channels = channels
 
     async def _use(self, files: Mapping[str, bytes], desk: Desk) -> tuple[list[str], Faults]:
-        read, faults = await asyncio.to_thread(self._read, files)
+        read, faults = await self._read(files)
         # Each is its own write, so that one that fails holds up no other. They share a commit.
         writes = (self._store(file, desk) for file in read.values())
         errors = dict(zip(read, await asyncio.gather(*writes, return_exceptions=True), strict=True))
@@ -50,17 +50,16 @@ class Inbox(WatchedInbox):
                 used.append(name)
         return used, faults
 
-    def _read(self, files: Mapping[str, bytes]) -> tuple[dict[str, wire.File], Faults]:
+    async def _read(self, files: Mapping[str, bytes]) -> tuple[dict[str, wire.File], Faults]:
         around, read, faults = self._surroundings, {}, {}
         for name, data in files.items():
             try:
-                read[name] = wire.read_within(around.limits, data, around.domain)
+                read[name] = await self._parse(
+                    wire.read_within, around.limits, data, around.domain, size=len(data)
+                )
             except ValueError as error:
                 if self._has_had_its_time(self._watched[name], error):
                     faults[name] = str(error)
-            except Exception as error:  # One file must never stop the inbox.
-                log.exception("backend_crashed", backend=around.name)
-                faults[name] = f"the reader failed with {type(error).__name__}"
         return read, faults
 
     def _has_had_its_time(self, watch: Watch, error: ValueError) -> bool:
