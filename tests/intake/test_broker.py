@@ -225,6 +225,8 @@ def test_a_unit_without_room_leaves_the_messages_to_the_broker(rig, broker, caus
     for starts in range(1, 4):  # Each is past the delivery limit, if it merely returns them.
         eventually(lambda: len(rig.logged("broker_messages_held")) >= starts)  # noqa: B023
         eventually(lambda: waiting(broker, queue) == left)
+        if starts == 1:
+            assert {waiting(broker, queue) for _ in range(15)} == {left}
         assert rig.stop() == 0
         rig.start()
 

@@ -1,16 +1,18 @@
 """Find out whether a request would be taken now: submit it, and take the transaction back."""
 
-from contextlib import suppress
 from typing import NoReturn
 
+import structlog
 from attrs import evolve
 
 from tlmau.intake.bank import BankIntake, Blame, NotTaken
 from tlmau.service import flow
 from tlmau.service.operations import Operations
-from tlmau.service.work import Submission
+from tlmau.service.work import Intake, Submission
 from tlmau.tapdu.errors import TapduError
 from tlmau_store import Transaction
+
+log = structlog.get_logger()
 
 
 class _Undo(Exception):
@@ -20,7 +22,8 @@ class _Undo(Exception):
 class _Rehearsal(Operations):
     async def submit(self, submission: Submission) -> NoReturn:
         # Without its id, or a repeat would always pass.
-        new = evolve(submission, intake=None, paced=bool(self.site.config.limits.rate))
+        intake = Intake("trial", None, "")
+        new = evolve(submission, intake=intake, paced=bool(self.site.config.limits.rate))
 
         def rehearse(tx: Transaction) -> TapduError:
             (result,) = flow.accept(self.site, tx, [new])
@@ -36,9 +39,12 @@ class Trial:
 
     async def has_room_for(self, terminal: str, xml: bytes) -> bool:
         """Say whether a new request like this one would get a final answer."""
-        with suppress(Exception):  # The real submission will meet a crash too, and report it.
-            try:
-                await self._intake.submit(terminal, xml, "queue")
-            except NotTaken as refusal:
-                return refusal.blame not in (Blame.UNIT, Blame.PACE)
+        try:
+            await self._intake.submit(terminal, xml, "queue")
+        except _Undo:
+            pass
+        except NotTaken as refusal:
+            return refusal.blame not in (Blame.UNIT, Blame.PACE)
+        except Exception:  # The queue must not stand still for it.
+            log.exception("request_crashed")
         return True
