@@ -33,6 +33,13 @@ class Outlet:
 
     def write(self, lines: bytes) -> None:
         with self._lock:
+            if not (self._backlog or self._may_block):  # The usual case, in one system call.
+                try:
+                    written = os.write(self._descriptor, lines)
+                except OSError:
+                    written = 0
+                if not (lines := lines[written:]):
+                    return
             if not self._backlog:
                 self._moved_at = time.monotonic()
             self._backlog += lines
