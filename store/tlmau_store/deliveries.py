@@ -78,14 +78,15 @@ def _first_due(tx: Transaction, backend: str, turn: str) -> Sequence[float | Non
     return list(tx.execute(_FIRST_DUE, *(backend, turn) * 3)[0])
 
 
+def turn_of(message: Outline | Message) -> str:
+    return message.terminal[: LONGEST_KEY // 2]
+
+
 def set_aside_as_heavy(
     tx: Transaction, rows: Sequence[Delivery], of: Mapping[int, Outline | Message]
 ) -> None:
     """Have these wait for their originator's turn, which is no change of state."""
-    heavy = [
-        row.replace(turn=of[row.message_id].terminal[: LONGEST_KEY // 2], lease=None)
-        for row in rows
-    ]
+    heavy = [row.replace(turn=turn_of(of[row.message_id]), lease=None) for row in rows]
     tx.update("deliveries", ("turn", "backend", "due_at", "lease"), heavy)
     _wake(tx, heavy)
 

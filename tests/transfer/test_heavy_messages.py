@@ -110,3 +110,14 @@ def test_an_incoming_file_that_breaks_a_limit_is_set_aside(rig):
     eventually((inbox / "unreadable/a").exists)
     assert "limits.worker_time" in (inbox / "unreadable/a.reason").read_text()
     rig.await_states("awaiting_terminal")
+
+
+def test_a_message_passes_a_large_circular(rig):
+    rig.provider("uf", simulated=False, rate="20/s")
+    acme, beta = rig.terminal(), rig.terminal(BETA)
+    to = ",\n".join(f"<DDA=FAX,+39021{number:07}>" for number in range(2001))
+    acks = [acme.send(to, "Ciao", elements="THIS-IPM: LID=1") for _ in range(2)]
+    assert acks[0]["SUBMISSION-ID"] == acks[1]["SUBMISSION-ID"]
+    beta.send(FAX, "Ciao")
+    eventually(lambda: (out := is_out(rig))[0] and out[-1])
+    assert not is_out(rig)[-2]

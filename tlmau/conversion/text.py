@@ -23,7 +23,7 @@ THE_TEXT, THE_SUBJECT = "the text", "the subject"
 _MOST_NAMED = 5
 _PIECE = 2**18  # Characters.
 _LETTER = "[A-Za-zÀ-ÖØ-öø-ɏΆΈ-ώЀ-ӿ]"
-_BETWEEN_WORDS = re.compile(f"{_LETTER}{{2}}[.,;:!?]?[ \n](?={_LETTER})")
+_BETWEEN_WORDS = re.compile(f"{_LETTER}{{2}}(?<!μ)[.,;:!?]?[ \n](?={_LETTER}|[0-9])")
 _BETWEEN_ROWS = r"[\w\n.,;:%€$£)]\n(?=[!-}])"  # For a table without words.
 _CUT = re.compile(f"{_BETWEEN_ROWS}|{_BETWEEN_WORDS.pattern}")
 

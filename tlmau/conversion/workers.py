@@ -32,6 +32,7 @@ _IDLE_SECONDS = 10
 _START_SECONDS = 60
 _KEPT_OCTETS = 40_000_000  # Of results, though one always fits.
 _KEPT_RESULTS = 64
+_GIVE_MEMORY_BACK = {"MALLOC_MMAP_THRESHOLD_": str(2**20)}  # Else glibc keeps freed documents.
 
 
 class TooCostly(Undeliverable):
@@ -61,7 +62,9 @@ class _Process:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            env=_GIVE_MEMORY_BACK
+            | os.environ
+            | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
         )
         self._calls = cast(IO[bytes], self._process.stdin)
         self._answers = cast(IO[bytes], self._process.stdout)
@@ -183,7 +186,9 @@ class Workers:
             self._rest_later()
             return self._kept[key]
         if key not in self._under_way:
-            self._under_way[key] = asyncio.create_task(run_and_keep())
+            task = self._under_way[key] = asyncio.create_task(run_and_keep())
+            # All who waited may have left by then, and asyncio logs an error that nobody has seen.
+            task.add_done_callback(lambda done: done.cancelled() or done.exception())
         return await asyncio.shield(self._under_way[key])
 
     async def _run_in_turn(

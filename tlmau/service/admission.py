@@ -1,6 +1,5 @@
 """MessageSend and MessageProbe: store submissions, with a delivery for each recipient."""
 
-import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -14,8 +13,9 @@ from tlmau.model.states import State
 from tlmau.service import stored
 from tlmau.service.checks import check_submission
 from tlmau.service.pacing import keep_pace
-from tlmau.service.placing import enqueue, resolve
+from tlmau.service.placing import LOCAL, enqueue, resolve
 from tlmau.service.restrictions import Restrictions, charge, read_restrictions
+from tlmau.service.sealing import digest_of, seal_of
 from tlmau.service.targets import Target, probe, targets_of
 from tlmau.service.work import PRIORITIES, Kind, Submission, Work, new_submission_id
 from tlmau.tapdu import plain
@@ -26,6 +26,7 @@ from tlmau_store.records import Delivery, Event
 
 REPORT_LEVELS = (ReportRequest.NO_REPORT, ReportRequest.NON_DELIVERY_REPORT, ReportRequest.REPORT)
 
+_FEW_TARGETS = 2000  # A message to more is heavy, or all others would queue behind it.
 _QUEUE_FULL = "the queue is full (limits.queue): try again later"
 
 
@@ -113,12 +114,12 @@ def _take_from_drafts(work: Work, submission: Submission) -> None:
 
 def _row(submission: Submission, message_id: int, recipients: int, now: float) -> records.Message:
     message, partner, source = submission.message, submission.partner, submission.body_of
-    heading = plain.dumps(message)
+    seal = submission.seal or seal_of(submission)
     deadline, deferred = message.latest_delivery, message.flags.deferred_delivery
     limits = (deadline, message.content_indicator.expiry_time)
     is_message = submission.kind is Kind.MESSAGE
     key = stored.ipm_key(message.this_ipm, submission.terminal) if is_message else None
-    digest = _digest(heading, submission) if key else None
+    digest = seal.digest if key else None
     if submission.intake and submission.intake.key:
         key, digest = submission.intake.key, submission.intake.digest
     return records.Message(
@@ -138,19 +139,11 @@ def _row(submission: Submission, message_id: int, recipients: int, now: float) -
         subject=message.subject,
         conversion=message.conversion.value,
         size=source.size if source else sum(len(part.content) for part in submission.body),
-        heading=plain.dumps(evolve(message, latest_delivery=None)) if deadline else heading,
+        heading=seal.heading,
         open_deliveries=recipients,
         came_through=partner.backend if partner else None,
         envelope=plain.dumps(partner.envelope) if partner else None,
     )
-
-
-def _digest(heading: str, submission: Submission) -> str:
-    digest = hashlib.sha256((heading + json.dumps(sorted(submission.options))).encode())
-    for part in submission.body:
-        digest.update(repr((part.media_type, part.name, len(part.content))).encode())
-        digest.update(part.content)
-    return digest.hexdigest()[:32]
 
 
 def _earlier(
@@ -179,16 +172,16 @@ def _digests(
     """Yield the digests under which the same content may have been stored."""
     yield row.digest
     # Their keys are equal, so the two THIS-IPMs can differ only in spelling.
-    spelled = plain.loads(earlier.heading, Message).this_ipm
+    spelled = stored.Heading(earlier).as_written.this_ipm
     heading = plain.dumps(evolve(submission.message, this_ipm=spelled))
     if spelled != submission.message.this_ipm:
-        yield _digest(heading, submission)
+        yield digest_of(heading, submission)
     # An older store holds a document under its declared type, where we have corrected that.
     types = [outline[1] for outline in messages.document_outlines(work.tx, earlier.id)]
     if len(types) == len(submission.body):
         pairs = zip(submission.body, types, strict=True)
         body = tuple(evolve(part, media_type=media_type) for part, media_type in pairs)
-        yield _digest(heading, evolve(submission, body=body))
+        yield digest_of(heading, evolve(submission, body=body))
 
 
 def _store(
@@ -216,6 +209,8 @@ def _store(
                 work.fail(delivery, target.failure)
             else:
                 delivery = enqueue(work, delivery)
+            if len(targets) > _FEW_TARGETS and delivery.channel != LOCAL:
+                delivery = delivery.replace(turn=deliveries.turn_of(row))
             new.append(delivery)
     messages.add(tx, [row for _, row, _ in admitted], documents)
     for submission, row, _ in admitted:

@@ -1,6 +1,7 @@
 """Do what falls due with time: deferred deposits, expiry, partial notices and broken-off SENDs."""
 
 from functools import partial
+from itertools import accumulate
 
 from tlmau.model.registration import Recovery
 from tlmau.model.reports import DiscardReason
@@ -25,6 +26,7 @@ from tlmau_store import (
 
 _STEP = 500  # Of each kind in one transaction, so that terminals aren't kept waiting.
 _DRAFTS_AT_ONCE = 4
+_MOST_COPIED = 8 * 2**20
 _PARKING_SECONDS = 3600
 
 
@@ -68,7 +70,9 @@ def _expire(site: Site, tx: Transaction) -> int:
     expired = deliveries.expired(tx, _STEP)
     with working(tx, site) as work:
         if unfetched := [row for row in expired if row.state == State.AWAITING_TERMINAL]:
-            expire_unfetched(work, unfetched)
+            outlines = messages.outlines(tx, {row.message_id for row in unfetched})
+            sizes = [outlines[row.message_id].size for row in unfetched]
+            expire_unfetched(work, unfetched[: _returnable(sizes)])
         others = [row for row in expired if row.state != State.AWAITING_TERMINAL]
         work.endings += [(row, expiry(row)) for row in others]
     return len(expired)
@@ -76,6 +80,7 @@ def _expire(site: Site, tx: Transaction) -> int:
 
 def _discard_expired(site: Site, tx: Transaction) -> int:
     expired = mailbox.newly_expired(tx, _STEP)
+    expired = expired[: _returnable([entry.size for entry in expired])]
     if expired:
         owners = terminals.get_many(tx, {entry.terminal for entry in expired})
         keepers = {
@@ -85,6 +90,11 @@ def _discard_expired(site: Site, tx: Transaction) -> int:
         unwanted = [entry for entry in expired if entry.terminal not in keepers]
         receipts.discard(tx, unwanted, DiscardReason.EXPIRED)
     return len(expired)
+
+
+def _returnable(sizes: list[int]) -> int:
+    """Return how many to discard at once, since each body may be copied into a non-receipt."""
+    return max(1, sum(total <= _MOST_COPIED for total in accumulate(sizes)))
 
 
 def _send_partial_notices(site: Site, tx: Transaction) -> int:

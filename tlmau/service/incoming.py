@@ -67,7 +67,7 @@ def take_in(work: Work, backend: str, arrived: Sequence[Incoming]) -> None:
 def place(work: Work, arrival: Arrival) -> tuple[Arrival, records.Terminal]:
     """Address a message by the rules as they stand now, or raise Undeliverable."""
     backend = arrival.row.came_through or ""
-    attributes = dict(stored.name_of(arrival.message.to[0]).domain_defined)
+    attributes = dict(stored.name_of(arrival.entries[0]).domain_defined)
     key = attributes.pop(_KEY, None)
     recipient = next(iter(attributes.values()), None)
     wanted = terminal_for(work.site.config.inbound, backend, key, recipient)

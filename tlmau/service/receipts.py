@@ -37,12 +37,9 @@ class Arrival:
     """A message at one terminal."""
 
     row: records.Message
-    message: Message
+    message: Message  # Without TO, CC and BCC.
     delivery: Delivery
-
-    @property
-    def entries(self) -> list[Recipient]:
-        return stored.entries_of(self.delivery, self.message)
+    entries: list[Recipient]  # Those that name this terminal.
 
     @property
     def wants_receipt(self) -> bool:
@@ -51,8 +48,12 @@ class Arrival:
 
 def arrivals_of(tx: Transaction, rows: Sequence[Delivery]) -> list[Arrival]:
     found = messages.get_many(tx, {row.message_id for row in rows})
-    read = {message_id: stored.message_of(row) for message_id, row in found.items()}
-    return [Arrival(found[row.message_id], read[row.message_id], row) for row in rows]
+    read = {message_id: stored.Heading(row) for message_id, row in found.items()}
+    headings = ((row, read[row.message_id]) for row in rows)
+    return [
+        Arrival(found[row.message_id], one.message, row, one.entries_of(row))
+        for row, one in headings
+    ]
 
 
 def explicit_receipt(

@@ -49,10 +49,9 @@ def verdict_on(row: records.Message, envelope: Envelope, ended: Iterable[Deliver
         if (delivery := by_place.get(addressee.place)) and _is_wanted(addressee, delivery)
     )
     may_return = row.kind == Kind.MESSAGE and any(fate.failure for fate in fates)
-    message = stored.message_of(row) if may_return else Message()
     subject = evolve(envelope, addressees=(), disclosed=())
-    if message.content_return:
-        return Verdict(subject, fates, message)
+    if may_return and stored.Heading(row).message.content_return:
+        return Verdict(subject, fates, stored.message_of(row))
     return Verdict(evolve(subject, original=None), fates)
 
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterable
 
+import msgspec
 from attrs import evolve
 
 from tlmau.model.message import Document, Message, Recipient
@@ -19,9 +20,30 @@ from tlmau_store import records
 _LONGEST_KEY = 300  # With its originator, it must fit in an index.
 
 
+class Heading:
+    """A stored heading whose recipients are read one by one, since it may name thousands."""
+
+    def __init__(self, row: records.Message) -> None:
+        fields = msgspec.json.decode(row.heading, type=dict[str, msgspec.Raw])
+        lists = [fields.pop(name) for name in ("to", "cc", "bcc") if name in fields]
+        self._recipients = [
+            one for listed in lists for one in msgspec.json.decode(listed, type=list[msgspec.Raw])
+        ]
+        #: These two are without TO, CC and BCC.
+        self.as_written = plain.loads(msgspec.json.encode(fields).decode(), Message)
+        self.message = _completed(self.as_written, row)
+
+    def entries_of(self, delivery: records.Delivery) -> list[Recipient]:
+        written = (bytes(self._recipients[place]).decode() for place in places_of(delivery))
+        return [plain.loads(one, Recipient) for one in written]
+
+
 def message_of(row: records.Message) -> Message:
     """Return the message, with the THIS-IPM that the unit makes where the originator gave none."""
-    message = plain.loads(row.heading, Message)
+    return _completed(plain.loads(row.heading, Message), row)
+
+
+def _completed(message: Message, row: records.Message) -> Message:
     given = message.this_ipm or IpmId("")
     # A partner's identifier stays as it is, since a receipt must give it back so.
     user = given.user or (None if row.envelope else originator_name(row.terminal))
@@ -71,11 +93,6 @@ def places_of(delivery: records.Delivery) -> list[int]:
     """Return where a delivery's recipient stands among TO, CC and BCC, once for each name."""
     places: list[int] = json.loads(delivery.entries)
     return places
-
-
-def entries_of(delivery: records.Delivery, message: Message) -> list[Recipient]:
-    recipients = message.recipients
-    return [recipients[place] for place in places_of(delivery)]
 
 
 def name_of(recipient: Recipient) -> ORName:

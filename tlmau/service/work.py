@@ -71,6 +71,12 @@ class Partner:
     envelope: Envelope
 
 
+@frozen
+class Seal:
+    heading: str  # As it is stored.
+    digest: str | None  # It tells a repeat of its THIS-IPM from another message.
+
+
 @frozen(kw_only=True)
 class Submission:
     terminal: str
@@ -84,6 +90,7 @@ class Submission:
     kind: Kind = Kind.MESSAGE
     session: str | None = None
     call_id: str | None = None
+    seal: Seal | None = None  # Where it was worked out ahead.
     from_draft: bool = False
     broken_off: bool = False  # Recovery-3 has taken part of the body for the whole.
     paced: bool = False  # It counts against limits.rate, unless it is a repeat.

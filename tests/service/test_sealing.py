@@ -1,0 +1,22 @@
+"""What is worked out before the transaction is what the transaction would have worked out."""
+
+from datetime import UTC, datetime
+
+import pytest
+
+from tests.conversion.test_workers import with_workers
+from tlmau.model.message import Document, Message, Recipient
+from tlmau.model.names import Descriptor, IpmId, terminal_name
+from tlmau.service.sealing import seal_of, sealed
+from tlmau.service.work import Submission
+
+
+@pytest.mark.parametrize(("recipients", "octets"), [(2001, 1), (1, 2**21)])
+def test_a_large_submission_is_sealed_ahead(recipients, octets):
+    message = Message(
+        to=(Recipient(Descriptor(terminal_name("222-1=A"))),) * recipients,
+        this_ipm=IpmId("1"),
+        latest_delivery=datetime(2030, 1, 1, tzinfo=UTC),
+    )
+    submission = Submission(terminal="222-2=B", message=message, body=(Document(b"x" * octets),))
+    assert with_workers(lambda workers, _: sealed(workers, submission)).seal == seal_of(submission)

@@ -1,0 +1,51 @@
+"""Work out a submission's heading and digest, for a large one before the writer's transaction."""
+
+import asyncio
+import hashlib
+import json
+from contextlib import suppress
+
+from attrs import evolve
+
+from tlmau.conversion.workers import HEAVY, NoWorker, TooCostly, Workers
+from tlmau.model.message import Message
+from tlmau.service.work import Seal, Submission
+from tlmau.tapdu import plain
+
+_FEW_RECIPIENTS = 2000
+_FEW_OCTETS = 2**20
+
+
+async def sealed(workers: Workers, submission: Submission) -> Submission:
+    """A small one comes back as it is and at once, so that a session's SENDs keep their order."""
+    message, headings = submission.message, None
+    if len(message.recipients) > _FEW_RECIPIENTS:
+        with suppress(NoWorker, TooCostly):  # The writer can still do it.
+            headings = await workers.run(_headings, message, size=HEAVY, owner=submission.terminal)
+    elif message.this_ipm and sum([len(part.content) for part in submission.body]) > _FEW_OCTETS:
+        headings = _headings(message)
+    if headings is None:
+        return submission
+    # Hashing lets go of the GIL, and takes less time than the way to a worker.
+    return evolve(submission, seal=await asyncio.to_thread(seal_of, submission, headings))
+
+
+def seal_of(submission: Submission, headings: tuple[str, str] | None = None) -> Seal:
+    whole, to_store = headings or _headings(submission.message)
+    return Seal(to_store, digest_of(whole, submission) if submission.message.this_ipm else None)
+
+
+def digest_of(heading: str, submission: Submission) -> str:
+    digest = hashlib.sha256((heading + json.dumps(sorted(submission.options))).encode())
+    for part in submission.body:
+        digest.update(repr((part.media_type, part.name, len(part.content))).encode())
+        digest.update(part.content)
+    return digest.hexdigest()[:32]
+
+
+def _headings(message: Message) -> tuple[str, str]:
+    """Return it whole, and as it is stored."""
+    whole = plain.dumps(message)
+    if message.latest_delivery is None:
+        return whole, whole
+    return whole, plain.dumps(evolve(message, latest_delivery=None))
