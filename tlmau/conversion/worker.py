@@ -20,7 +20,16 @@ from typing import Any, BinaryIO
 LENGTH_OCTETS = 8
 
 _LOOK_SECONDS = 0.5
+_M_MMAP_THRESHOLD = -3
 _NICENESS = 10  # The unit's loop comes first.
+
+
+def give_freed_memory_back() -> None:
+    """Left to itself, glibc keeps freed blocks of up to 32 MB, for each thread."""
+    import ctypes  # An idle unit does without it.
+
+    with suppress(AttributeError, OSError):  # It is another C library.
+        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 2**20)
 
 
 def serve(calls: BinaryIO, answers: BinaryIO) -> None:
@@ -64,6 +73,7 @@ def main() -> None:
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
     threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
+    give_freed_memory_back()
     os.nice(_NICENESS)
     with suppress(ValueError, OSError):  # The host's own limit is lower.
         resource.setrlimit(resource.RLIMIT_DATA, (int(sys.argv[1]),) * 2)

@@ -16,7 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import IO, Any, NamedTuple, TypeVar, cast
 
-from tlmau.conversion.worker import LENGTH_OCTETS
+from tlmau.conversion.worker import LENGTH_OCTETS, give_freed_memory_back
 from tlmau.fair_queue import FairQueue
 from tlmau.limits import DEFAULT_LIMITS, LimitSettings
 from tlmau.model.reports import Diagnostic, Reason, Undeliverable
@@ -32,7 +32,6 @@ _IDLE_SECONDS = 10
 _START_SECONDS = 60
 _KEPT_OCTETS = 40_000_000  # Of results, though one always fits.
 _KEPT_RESULTS = 64
-_GIVE_MEMORY_BACK = {"MALLOC_MMAP_THRESHOLD_": str(2**20)}  # Else glibc keeps freed documents.
 
 
 class TooCostly(Undeliverable):
@@ -57,14 +56,13 @@ class _Process:
     """Its methods block, apart from `kill`."""
 
     def __init__(self, memory: int) -> None:
+        give_freed_memory_back()  # The unit too handles the documents that a worker does.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "tlmau.conversion.worker", str(memory)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env=_GIVE_MEMORY_BACK
-            | os.environ
-            | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
         )
         self._calls = cast(IO[bytes], self._process.stdin)
         self._answers = cast(IO[bytes], self._process.stdout)
