@@ -3,6 +3,7 @@
 import base64
 import hmac
 import secrets
+from collections.abc import Iterable
 from contextlib import suppress
 
 _PREFIX = "whsec_"
@@ -23,9 +24,14 @@ def key_of(secret: str) -> bytes:
     )
 
 
-def signed_headers(secret: str, event_id: str, now: float, body: bytes) -> dict[str, str]:
+def signed_headers(
+    secret: str, event_id: str, now: float, body: bytes | Iterable[bytes]
+) -> dict[str, str]:
     timestamp = str(int(now))
-    digest = hmac.digest(key_of(secret), f"{event_id}.{timestamp}.".encode() + body, "sha256")
+    signature = hmac.new(key_of(secret), f"{event_id}.{timestamp}.".encode(), "sha256")
+    for piece in [body] if isinstance(body, bytes) else body:
+        signature.update(piece)
+    digest = signature.digest()
     return {
         "webhook-id": event_id,
         "webhook-timestamp": timestamp,

@@ -6,6 +6,7 @@ raises nothing, so that input can still be followed. Reading those octets raises
 
 import os
 import tempfile
+import threading
 import weakref
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -65,19 +66,21 @@ class _Extent(NamedTuple):
 
 
 class Spool:
-    """The files of one writer, such as a session. It has few open, however many its documents."""
+    """Files that are shared by many documents, so that few are open. Any thread may write."""
 
-    __slots__ = ("_file",)
+    __slots__ = ("_file", "_lock")
 
     def __init__(self) -> None:
         self._file: weakref.ref[_File] | None = None
+        self._lock = threading.Lock()
 
     def write(self, data: bytearray) -> _Extent:
-        file = self._file() if self._file else None
-        if file is None or file.problem or file.size >= _FULL_FILE:
-            file = _File()
-            self._file = weakref.ref(file)
-        return file.append(data)
+        with self._lock:
+            file = self._file() if self._file else None
+            if file is None or file.problem or file.size >= _FULL_FILE:
+                file = _File()
+                self._file = weakref.ref(file)
+            return file.append(data)
 
 
 class Spooled:
@@ -135,6 +138,11 @@ class Spooled:
         """It blocks for as long as the octets are many."""
         parts = [file.read(start, size) for file, start, size in self._extents]
         return b"".join([*parts, bytes(self._tail)])
+
+    def check(self) -> None:
+        """Raise SpoolError if a write has failed."""
+        for file, _, _ in self._extents:
+            file.read(0, 0)
 
     def pieces(self) -> Iterator[bytes]:
         """Yield all in steps. An empty piece says that the next has yet to be written."""

@@ -84,8 +84,11 @@ def scan(data: bytes, longest: int | None = None) -> Element:
 
 def join(tag: Tag, content: bytes, *, constructed: bool) -> bytes:
     """Return an element with a definite length, in its shortest form."""
-    first = tag[0] | (_CONSTRUCTED if constructed else 0)
-    number, size = tag[1], len(content)
+    return header_for(tag, len(content), constructed=constructed) + content
+
+
+def header_for(tag: Tag, size: int, *, constructed: bool) -> bytes:
+    first, number = tag[0] | (_CONSTRUCTED if constructed else 0), tag[1]
     if number < 0x1F:
         header = [first | number]
     else:
@@ -96,7 +99,7 @@ def join(tag: Tag, content: bytes, *, constructed: bool) -> bytes:
     else:
         octets = size.to_bytes((size.bit_length() + 7) // 8)
         header += [0x80 | len(octets), *octets]
-    return bytes(header) + content
+    return bytes(header)
 
 
 def spell(tag: Tag) -> str:

@@ -13,7 +13,7 @@ from twisted.internet.defer import Deferred, succeed
 from twisted.internet.endpoints import HostnameEndpoint
 from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
-from twisted.web.client import Agent, HTTPConnectionPool, ResponseDone
+from twisted.web.client import Agent, FileBodyProducer, HTTPConnectionPool, ResponseDone
 from twisted.web.http import PotentialDataLoss
 from twisted.web.http_headers import Headers
 from twisted.web.iweb import IAgentEndpointFactory, IBodyProducer
@@ -22,6 +22,7 @@ from zope.interface import implementer
 from tlmau.backends.base import LostReply, ProviderError
 from tlmau.backends.tls import NoTls, SecuredEndpoint, TlsPolicy, Trust
 from tlmau.settings import write_duration
+from tlmau.spool import Spooled
 
 _LARGEST_REPLY = 16 * 2**20
 _IDLE_SECONDS = 2  # Below what servers allow, so that we seldom write to a closing connection.
@@ -62,6 +63,25 @@ class _Body:
     def resumeProducing(self) -> None: ...
 
     def stopProducing(self) -> None: ...
+
+
+class _SpooledFile:
+    def __init__(self, content: Spooled) -> None:
+        self._pieces = content.pieces()
+
+    def read(self, _: int) -> bytes:
+        return next(self._pieces, b"")
+
+    def close(self) -> None:
+        self._pieces = iter(())
+
+
+def _producer_of(content: bytes | Spooled) -> Any:
+    if isinstance(content, bytes):
+        return _Body(content)
+    producer = FileBodyProducer(_SpooledFile(content))  # type: ignore[no-untyped-call]
+    producer.length = content.size
+    return producer
 
 
 class _ReplyReader(Protocol):
@@ -146,7 +166,7 @@ class HttpClient:
 
     async def exchange(
         self,
-        content: bytes | None,
+        content: bytes | Spooled | None,
         content_type: str,
         repeatable: bool,
         headers: Mapping[str, str] | None = None,
@@ -189,7 +209,11 @@ class HttpClient:
         raise kind(f"{self._host} answered HTTP {reply.status}")
 
     async def _exchange(
-        self, attempt: _Attempt, content: bytes | None, kind: str, further: Mapping[str, str]
+        self,
+        attempt: _Attempt,
+        content: bytes | Spooled | None,
+        kind: str,
+        further: Mapping[str, str],
     ) -> Reply:
         make_agent: Any = Agent.usingEndpointFactory
         agent = make_agent(self._reactor, self._endpoint, attempt)
@@ -198,7 +222,7 @@ class HttpClient:
             response = await agent.request(b"GET", self._url, headers)
         else:
             headers.addRawHeader("Content-Type", kind)
-            response = await agent.request(b"POST", self._url, headers, _Body(content))
+            response = await agent.request(b"POST", self._url, headers, _producer_of(content))
         attempt.status = response.code
         reader = _ReplyReader()
         response.deliverBody(reader)

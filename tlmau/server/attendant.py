@@ -11,11 +11,13 @@ import structlog
 
 from tlmau.budget import Share
 from tlmau.model.registration import AutoOutput, StoreMode
+from tlmau.server.listings import send_listing
 from tlmau.server.loading import room_for
 from tlmau.server.pusher import Line, Order, Pusher
 from tlmau.server.replies import KeptReplies, KeptReply
 from tlmau.service import recovery, stored
 from tlmau.service.document_store import Selection
+from tlmau.service.listings import Listings
 from tlmau.service.loans import Borrower
 from tlmau.service.operations import Operations
 from tlmau.service.work import Caller, moment
@@ -54,6 +56,7 @@ class Attendant:
         spawn: Spawn,
     ) -> None:
         self._session = session
+        self._line = line
         self._operations = operations
         self._store = store = operations.store
         self._caller = caller
@@ -63,7 +66,7 @@ class Attendant:
         patience = operations.site.config.limits.loan
         self._loans = Borrower(store, terminal.id, caller.session, patience, line.reading_until)
         line.report_life_to(self._loans.note_life)
-        self._pusher = Pusher(session, line, store, caller, self._loans)
+        self._pusher = Pusher(session, line, store, caller, self._loans, operations.large_output)
         self._replies = KeptReplies(session, line, store, caller, self._pusher, self._loans)
         self._postponed: list[tuple[events.Call, Selection, Order]] = []  # Until our turn.
         self._pushing = _Pushing.NOTHING
@@ -102,7 +105,7 @@ class Attendant:
             else:
                 await self._operations.confirm_output(event.token)
                 self._loans.forget(event.token.entry_id)
-        except StoreError as error:  # It stays in the mailbox, and comes again.
+        except (StoreError, SpoolError) as error:  # It stays in the mailbox, and comes again.
             log.error("rdep_not_recorded", terminal=self._caller.terminal, reason=str(error))
         self._session.fill(event.slot, [])
 
@@ -112,9 +115,7 @@ class Attendant:
             answer = await self._result(call, request)
         except (TapduError, StoreError) as error:
             answer = self._exception(call, request, error)
-        if isinstance(answer, tapdus.DsReport | tapdus.StatusReport):  # It may be very long.
-            self._session.send(await asyncio.to_thread(call.coding.write, answer, (), time.time()))
-        elif answer:  # At once, or a probe's notice could overtake its ack.
+        if answer:  # At once, or a probe's notice could overtake its ack.
             self._session.send(call.coding.write(answer, (), time.time()))
         if isinstance(request, tapdus.Register) and isinstance(answer, tapdus.RegisterAck):
             await self._output_if_overdue(request.auto_output)
@@ -126,6 +127,11 @@ class Attendant:
             await self._pusher.output_waiting(own=False)
 
     async def _result(self, call: events.Call, request: tapdus.Tapdu) -> tapdus.Tapdu | None:
+        if isinstance(request, tapdus.DsQuery | tapdus.StatusQuery):
+            site, spool = self._operations.site, self._operations.large_output.spool
+            pieces = Listings(site, self._store, self._caller.terminal, call.coding).pieces(request)
+            await send_listing(self._session, self._line, call.coding, spool, pieces)
+            return None
         result = await self._operations.perform(self._caller, call.id, request)
         if isinstance(request, tapdus.Register):
             await self._refresh()

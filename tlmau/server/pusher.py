@@ -2,27 +2,24 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol
 
 from attrs import define, field
 
 from tlmau.access.peers import Peer
-from tlmau.model.changes import Change
-from tlmau.model.charsets import Charset
+from tlmau.server.loading import SessionOver
 from tlmau.service import output
 from tlmau.service.loans import Borrower
 from tlmau.service.output import Loan
-from tlmau.service.rendering import Parcel, in_t61, render
+from tlmau.service.output_pages import SMALL_ENTRY, Coded, LargeOutput, code_small, is_small
 from tlmau.service.work import Caller
 from tlmau.session.machine import Session
-from tlmau.tapdu.documents import Coding, Page
-from tlmau_store import Store, Transaction
+from tlmau.tapdu.documents import Coding
+from tlmau_store import Store
 from tlmau_store.records import Entry
 
-_SMALL = (
-    2**14
-)  # Octets of documents. More are coded apart, so that no other session waits for them.
+_RUN = 2**16  # Octets of small documents that are coded at once, and wait in memory to be read.
 
 
 class Line(Protocol):
@@ -34,6 +31,8 @@ class Line(Protocol):
     def identify(self) -> Peer: ...
 
     def advance(self) -> None: ...
+
+    def drop(self) -> None: ...
 
     async def drained(self) -> None: ...
 
@@ -59,8 +58,15 @@ class Order:
 
 class Pusher:
     def __init__(
-        self, session: Session, line: Line, store: Store, caller: Caller, loans: Borrower
+        self,
+        session: Session,
+        line: Line,
+        store: Store,
+        caller: Caller,
+        loans: Borrower,
+        large: LargeOutput,
     ) -> None:
+        self._large = large
         self._session = session
         self._line = line
         self._store = store
@@ -89,35 +95,45 @@ class Pusher:
                 await self._send(entries, order.coding, order.delete)
 
     async def _send(self, entries: Sequence[Entry], coding: Coding, delete: bool) -> None:
-        if not entries:
-            return
-        with self._loans.preparing():
-            if sum(entry.size for entry in entries) <= _SMALL:
-                written = await self._store.read_merged(_write, (entries, coding))
-            else:
-                (written,) = await self._store.read(_write, [(entries, coding)])
-        for entry in entries:
-            if entry.id not in written:  # It was deleted meanwhile.
-                self._loans.forget(entry.id)
-        for entry_id, (pages, changes) in written.items():
-            self._session.send(pages, Loan(self._caller.terminal, entry_id, delete, changes))
+        for run in _runs(entries, coding):
+            with self._loans.preparing():
+                written = await self._code_small(run, coding)
+            for entry in run:
+                coded = written.pop(entry.id, None) or await self._code_large(entry, coding)
+                if coded:
+                    loan = Loan(self._caller.terminal, entry.id, delete, *coded[1:])
+                    self._session.send(coded.pages, loan)
+                else:  # It was deleted meanwhile.
+                    self._loans.forget(entry.id)
+            await self._let_it_read()
+
+    async def _code_small(self, run: Sequence[Entry], coding: Coding) -> dict[int, Coded]:
+        if not is_small(run[0], coding):
+            return {}
+        if sum([entry.size for entry in run]) <= SMALL_ENTRY:
+            return await self._store.read_merged(code_small, (run, coding))
+        return (await self._store.read_bulk(code_small, [(run, coding)]))[0]
+
+    async def _code_large(self, entry: Entry, coding: Coding) -> Coded | None:
+        await self._let_it_read()
+        if self._session.closing:
+            raise SessionOver
+        with self._loans.preparing(), self._session.kept_waiting(time.time):
+            return await self._large.code(entry, coding)
+
+    async def _let_it_read(self) -> None:
         self._line.advance()
         await self._line.drained()
 
 
-def _write(
-    tx: Transaction, loans: list[tuple[Sequence[Entry], Coding]]
-) -> list[dict[int, tuple[list[Page], tuple[Change, ...]]]]:
-    """Return the pages of each loan's entries, by their ids."""
-    rendered = render(tx, [entry for entries, _ in loans for entry in entries])
-    parcels = {parcel.entry_id: parcel for parcel in rendered}
-    return [
-        {entry.id: _coded(parcel, coding) for entry in entries if (parcel := parcels.get(entry.id))}
-        for entries, coding in loans
-    ]
-
-
-def _coded(parcel: Parcel, coding: Coding) -> tuple[list[Page], tuple[Change, ...]]:
-    if coding.charset is Charset.T61:
-        parcel = in_t61(parcel)
-    return coding.write(parcel.tapdu, parcel.body, time.time()), parcel.changes
+def _runs(entries: Sequence[Entry], coding: Coding) -> Iterator[Sequence[Entry]]:
+    """Yield, in their order, small entries together and each large one alone."""
+    start = size = 0
+    for place, entry in enumerate(entries):
+        weight = entry.size if is_small(entry, coding) else _RUN + 1
+        if place and size + weight > _RUN:
+            yield entries[start:place]
+            start, size = place, 0
+        size += weight
+    if entries:
+        yield entries[start:]

@@ -1,6 +1,8 @@
 """Keep the replies that a T.62 session ends without, and send them in the terminal's next one."""
 
+import asyncio
 from collections.abc import Sequence
+from contextlib import suppress
 
 from attrs import frozen
 
@@ -9,6 +11,8 @@ from tlmau.service.loans import Borrower
 from tlmau.service.output import Loan
 from tlmau.service.work import Caller
 from tlmau.session.machine import Session
+from tlmau.session.output import Parcel
+from tlmau.spool import SpoolError
 from tlmau.tapdu.documents import Page
 from tlmau_store import Store, Transaction, replies, terminals
 from tlmau_store.records import Reply
@@ -58,11 +62,14 @@ class KeptReplies:
         if self._kept or not self._session.keeps_replies:
             return
         terminal = self._caller.terminal
+        owed = self._session.owed_replies()
+        if any(pages[0].spooled for pages, token in owed if not isinstance(token, Loan)):
+            owed = await asyncio.to_thread(_loaded, owed)
         rows = [
             Reply(None, terminal, entry_id=token.entry_id, delete_after=token.delete)
             if isinstance(token, Loan)
             else Reply(None, terminal, pages[0].content, pages[0].media_type)
-            for pages, token in self._session.owed_replies()
+            for pages, token in owed
         ]
         rows += [
             Reply(None, terminal, entry_id=entry_id, delete_after=order.delete)
@@ -88,3 +95,12 @@ class KeptReplies:
         await self._pusher.output_chosen(order)
         if order.done:
             await self.confirm(KeptReply(reply.id))
+
+
+def _loaded(owed: list[Parcel]) -> list[Parcel]:
+    """A listing that the spool has lost is left out: its terminal can ask again."""
+    loaded = []
+    for pages, token in owed:
+        with suppress(SpoolError):
+            loaded.append((pages if isinstance(token, Loan) else [pages[0].loaded()], token))
+    return loaded

@@ -1,7 +1,7 @@
 """DSList, DSDelete, DSFetch and Register."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import cache
 
 import attrs
@@ -14,7 +14,7 @@ from tlmau.tapdu import plain, tapdus
 from tlmau.tapdu.errors import Cause, TapduError, quote
 from tlmau.tapdu.tapdus import MessageDelete, OutputRequest, Register
 from tlmau_store import Transaction, mailbox, terminals
-from tlmau_store.records import Terminal
+from tlmau_store.records import Entry, Terminal
 
 _STORE_SETTINGS = (
     "expired_discard",
@@ -54,19 +54,23 @@ class Selection:
         return None
 
 
-def store_page(tx: Transaction, terminal_id: str, after: int) -> dict[int, tapdus.StoreEntry]:
+def store_page(tx: Transaction, terminal_id: str, after: int) -> list[Entry]:
     _require_store(_subscriber(tx, terminal_id))
+    return mailbox.listing(tx, terminal_id, after, PAGE)
+
+
+def store_entries(page: Sequence[Entry]) -> tuple[tapdus.StoreEntry, ...]:
     name_of = cache(stored.originator_name)  # One object for each originator, however many entries.
-    return {
-        entry.id: tapdus.StoreEntry(
+    return tuple(
+        tapdus.StoreEntry(
             retrieval_id=str(entry.id),
             message_type=tapdus.MessageType(entry.kind),
             originator=name_of(entry.originator) if entry.originator else None,
             priority=PRIORITIES[entry.priority],
             message_length=entry.size if entry.originator else None,
         )
-        for entry in mailbox.listing(tx, terminal_id, after, PAGE)
-    }
+        for entry in page
+    )
 
 
 def select(tx: Transaction, terminal_id: str, request: OutputRequest | MessageDelete) -> Selection:

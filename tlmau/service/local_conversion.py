@@ -5,7 +5,6 @@ been converted, and empty if nothing changed.
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 from attrs import evolve, frozen
 
@@ -14,7 +13,6 @@ from tlmau.conversion.text import text_part
 from tlmau.model.addresses import Channel
 from tlmau.model.changes import Change
 from tlmau.model.message import Conversion, Document, TerminalType
-from tlmau.model.reports import Undeliverable
 from tlmau.transfer.changes import record_changes
 from tlmau_store import Transaction, changes, deliveries, records
 from tlmau_store.records import Delivery
@@ -63,20 +61,14 @@ def keep(tx: Transaction, rows: Sequence[Delivery], texts: Texts) -> list[Delive
     return unchanged
 
 
-def as_converted(
-    tx: Transaction, delivery: Delivery, body: tuple[Document, ...], conversion: Conversion
+def as_kept(
+    tx: Transaction, message_id: int, digests: str, body: tuple[Document, ...]
 ) -> Converted:
-    """Return a deposited message's body as its recipient gets it, and what was changed."""
-    if not delivery.convert_to:
-        return body, ()
-    if delivery.changes is None:  # It was deposited in the first format, which kept no texts.
-        with suppress(Undeliverable):  # It then goes as it is.
-            return convert(body, TerminalType(delivery.convert_to), Channel.LOCAL, conversion)
-        return body, ()
+    """Return the body for a delivery with these `changes`, and what was changed."""
     parts = [text_part(place, len(body)) for place in range(len(body))]
-    made = changes.with_digests(tx, delivery.message_id, delivery.changes.split())
+    made = changes.with_digests(tx, message_id, digests.split())
     unchanged = set(parts).difference(row.part for row in made)
-    composed = changes.with_digests(tx, delivery.message_id, list(unchanged))
+    composed = changes.with_digests(tx, message_id, list(unchanged))
     texts = {row.part: row.text or "" for row in (*made, *composed)}
     converted = tuple(
         evolve(document, content=texts[part].encode()) if part in texts else document

@@ -3,10 +3,10 @@
 Each change is one transaction, and is on disk when its method returns. A refusal is a TapduError.
 """
 
-import time
-from collections.abc import Callable, Sequence
+import asyncio
+import pickle
+from collections.abc import Sequence
 from functools import partial
-from typing import TypeVar
 
 from attrs import evolve
 
@@ -16,15 +16,16 @@ from tlmau.service import document_store, flow, output, receipts, recovery, trac
 from tlmau.service.document_store import Selection
 from tlmau.service.lookout import Lookout
 from tlmau.service.output import Loan
+from tlmau.service.output_pages import LargeOutput
 from tlmau.service.pacing import keep_pace
 from tlmau.service.targets import as_probed
-from tlmau.service.work import PAGE, Caller, Kind, Site, Submission, moment
+from tlmau.service.work import Caller, Kind, Site, Submission, moment
 from tlmau.tapdu import tapdus
 from tlmau.tapdu.errors import Cause, TapduError
 from tlmau.tapdu.values import write_time
 from tlmau_store import Store, Transaction, mailbox, records, replies, terminals
 
-T = TypeVar("T")
+_COPIES = 3  # Of a converted text, on its way into the store.
 
 
 class Operations:
@@ -32,6 +33,7 @@ class Operations:
         self.site = site
         self.store = store
         self.lookout = Lookout(store)
+        self.large_output = LargeOutput(site, store)
         # Made once, since the store merges neighbouring writes that have the same function.
         self._accept = partial(flow.accept, site)
         self._confirm = partial(output.confirm, site)
@@ -86,12 +88,18 @@ class Operations:
         )
 
     async def confirm_output(self, loan: Loan) -> None:
-        await self.store.write_merged(self._confirm, loan)
+        if (spooled := loan.spooled_changes) is None:
+            await self.store.write_merged(self._confirm, loan)
+            return
+        with await self.site.budget.take(_COPIES * spooled.size, loan.terminal):
+            changes = await asyncio.to_thread(lambda: pickle.loads(spooled.read()))
+            async with self.store.turn_for(spooled.size):
+                await self.store.write_merged(self._confirm, evolve(loan, changes=changes))
 
     async def perform(
         self, caller: Caller, call_id: str, request: tapdus.Tapdu
     ) -> tapdus.Tapdu | Selection | None:
-        """Return the result: a TAPDU, the entries to output, or nothing."""
+        """Return the result: a TAPDU, the entries to output, or nothing. See also `listings`."""
         store, terminal = self.store, caller.terminal
         match request:
             case tapdus.Probe():
@@ -100,15 +108,9 @@ class Operations:
                 return await store.write(self._explicit_receipt, caller, call_id, request)
             case tapdus.Cancel():
                 await store.write(partial(tracking.cancel, self.site), terminal, request)
-            case tapdus.StatusQuery():
-                return await self._status(terminal, request)
             case tapdus.Register():
                 await store.write(document_store.register, terminal, request)
                 return tapdus.RegisterAck(correlation=call_id)
-            case tapdus.DsQuery():
-                return tapdus.DsReport(
-                    entries=await self._pages(document_store.store_page, terminal)
-                )
             case tapdus.OutputRequest():
                 return await store.read(document_store.select, terminal, request)
             case tapdus.MessageDelete():
@@ -118,27 +120,6 @@ class Operations:
                 detail = f"only the unit sends {request.NAME}"
                 raise TapduError(Cause.PARAMETER_INVALID, detail, line=1)
         return None
-
-    async def _status(self, terminal: str, query: tapdus.StatusQuery) -> tapdus.StatusReport:
-        if query.submission_id is None and query.correlation is None:
-            reported = await self._pages(tracking.outstanding_page, terminal)
-        else:
-            one = await self.store.read(partial(tracking.status, self.site), terminal, query)
-            reported = (one,)
-        return tapdus.StatusReport(time_of_report=moment(time.time()), messages=reported)
-
-    async def _pages(
-        self, read_page: Callable[[Transaction, str, int], dict[int, T]], terminal: str
-    ) -> tuple[T, ...]:
-        """Read a long listing in many transactions, so that others get the readers in between."""
-        items: list[T] = []
-        after = 0
-        while True:
-            page = await self.store.read(read_page, terminal, after)
-            items += page.values()
-            if len(page) < PAGE:
-                return tuple(items)
-            after = max(page)
 
     async def submit(self, submission: Submission) -> records.Message:
         if self.site.config.limits.rate:

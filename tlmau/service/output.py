@@ -10,6 +10,7 @@ from tlmau.model.states import DELIVERED, State
 from tlmau.service import receipts, stored
 from tlmau.service.flow import working
 from tlmau.service.work import Site, Work, moment
+from tlmau.spool import Spooled
 from tlmau.transfer.changes import record_changes
 from tlmau_store import Transaction, deliveries, mailbox, replies, terminals
 from tlmau_store.records import Entry, Terminal
@@ -26,6 +27,7 @@ class Loan:
     entry_id: int
     delete: bool = False  # DELETE-AFTER-OUTPUT.
     changes: tuple[Change, ...] = ()  # What was converted for the session that has it.
+    spooled_changes: Spooled | None = None  # In place of long ones, pickled.
 
 
 def due_for_a_call(tx: Transaction) -> dict[str, str]:

@@ -1,12 +1,12 @@
 """Make the TAPDU that a mailbox entry stands for: a DELIVER, or one of the two notices."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import attrs
 from attrs import evolve, frozen
 
-from tlmau.conversion.bodies import in_t61_where_possible
-from tlmau.model.changes import Change, in_turn
+from tlmau.model.changes import Change
 from tlmau.model.message import (
     Conversion,
     Document,
@@ -24,14 +24,21 @@ from tlmau.service.conversions import (
     converted_types,
     is_beyond_text,
     note_on,
-    original_types,
 )
-from tlmau.service.local_conversion import as_converted
+from tlmau.service.output_bodies import (
+    Body,
+    Plan,
+    finish_body,
+    load_body,
+    plan_for,
+    returns_content,
+)
 from tlmau.service.work import Kind, moment
 from tlmau.tapdu import plain, tapdus
 from tlmau.tapdu.names import read_name
 from tlmau.tapdu.tapdus import Deliver, DeliveryStatusNotice, MessageType, ReceiptStatusNotice
-from tlmau_store import Transaction, deliveries, messages, records, terminals
+from tlmau_store import Transaction, deliveries, mailbox, messages, records, sizes, terminals
+from tlmau_store.engine import NO_LIMIT
 from tlmau_store.records import Delivery, Entry
 
 # The elements that pass from a SEND to a DELIVER as they are.
@@ -50,83 +57,112 @@ class Parcel:
     changes: tuple[Change, ...] = ()
 
 
-def in_t61(parcel: Parcel) -> Parcel:
-    """Return a message as a T.61 terminal gets it, with elements 42 and 44 where that differs.
+class Rows(NamedTuple):
+    """What the store has for an entry, apart from its body. The rest needs no transaction."""
 
-    A text that may not be converted, or can't be, stays as it is and goes in UTF-8.
-    """
-    tapdu = parcel.tapdu
-    deliver = tapdu.content if isinstance(tapdu, tapdus.OutputMessage) else tapdu
-    if not isinstance(deliver, Deliver) or deliver.conversion_indication.prohibited:
-        return parcel
-    body, changes = in_t61_where_possible(parcel.body)
-    if not changes:
-        return parcel
-    original = deliver.conversion_indication.original_types
-    original = original or original_types(parcel.body, deliver.body_types)
-    deliver = evolve(
-        deliver,
-        conversion_indication=tapdus.ConversionIndication(original),
-        converted_types=(InformationType.TELETEX,),
-    )
-    tapdu = evolve(tapdu, content=deliver) if isinstance(tapdu, tapdus.OutputMessage) else deliver
-    return Parcel(parcel.entry_id, tapdu, body, in_turn(parcel.changes, changes))
+    entry: Entry
+    message: records.Message
+    deliveries: list[Delivery]  # The one that a message is for, or those that a notice reports on.
+    has_store: bool
+    now: float
 
 
 def render(tx: Transaction, entries: Sequence[Entry]) -> list[Parcel]:
-    """Those of a terminal that has been removed are left out."""
-    owners = terminals.get_many(tx, {entry.terminal for entry in entries})
-    entries = [entry for entry in entries if entry.terminal in owners]
-    rows = messages.get_many(tx, {entry.message_id for entry in entries})
-    notices = [entry for entry in entries if entry.kind == MessageType.REPORT.value]
-    reported = deliveries.in_notices(tx, notices)
+    """Do it all at once, as a command may. A running unit uses `output_pages`."""
     parcels = []
-    for entry in entries:
-        kind = MessageType(entry.kind)
-        row = rows[entry.message_id]
-        changes: tuple[Change, ...] = ()
-        if kind is MessageType.REPORT:
-            content, body = _notice(tx, row, reported[entry.id])
-        elif kind is MessageType.RECEIPT:
-            content, body = _receipt(tx, row)
-        else:
-            content, body, changes = _deliver(tx, entry, row)
-        tapdu: tapdus.Tapdu = content
-        if owners[entry.terminal].document_store:
-            tapdu = tapdus.OutputMessage(
-                retrieval_id=str(entry.id),
-                message_type=kind,
-                time_of_delivery=moment(entry.arrived_at),
-                content=content,
-            )
-        elif not isinstance(content, DeliveryStatusNotice):
-            tapdu = evolve(content, time_of_delivery=moment(tx.now))
-        parcels.append(Parcel(entry.id, tapdu, body, changes))
+    for rows in gather(tx, entries):
+        body = body_of(tx, rows)
+        parcels.append(Parcel(rows.entry.id, tapdu_of(rows, body), body.documents, body.changes))
     return parcels
 
 
-def _body(tx: Transaction, row: records.Message) -> tuple[Document, ...]:
-    return stored.body_of(messages.documents(tx, [row.id])[row.id])
+def gather(tx: Transaction, entries: Sequence[Entry], longest: int = NO_LIMIT) -> list[Rows]:
+    """Leave out those whose terminal or message has gone, or whose heading is above `longest`."""
+    owners = terminals.get_many(tx, {entry.terminal for entry in entries})
+    rows = sizes.messages_up_to(tx, {entry.message_id for entry in entries}, longest)
+    entries = [one for one in entries if one.terminal in owners and one.message_id in rows]
+    notices = [entry for entry in entries if entry.kind == MessageType.REPORT.value]
+    concerned = deliveries.in_notices(tx, notices)
+    if ipms := [entry for entry in entries if entry.kind == MessageType.IPM.value]:
+        found = deliveries.get_many(tx, [entry.delivery_id or 0 for entry in ipms])
+        by_id = {delivery.id: delivery for delivery in found}
+        concerned |= {entry.id: [by_id[entry.delivery_id or 0]] for entry in ipms}
+    return [
+        Rows(
+            entry,
+            rows[entry.message_id],
+            concerned.get(entry.id, []),
+            bool(owners[entry.terminal].document_store),
+            tx.now,
+        )
+        for entry in entries
+    ]
 
 
-def _receipt(tx: Transaction, row: records.Message) -> tuple[tapdus.Output, tuple[Document, ...]]:
-    notice = plain.loads(row.heading, ReceiptStatusNotice)
-    return evolve(notice, delivery_id=row.submission_id), _body(tx, row)
+def gather_one(tx: Transaction, terminal: str, entry_id: int) -> Rows | None:
+    return next(iter(gather(tx, mailbox.get_many(tx, terminal, [entry_id]))), None)
 
 
-def _deliver(
-    tx: Transaction, entry: Entry, row: records.Message
-) -> tuple[tapdus.Output, tuple[Document, ...], tuple[Change, ...]]:
-    (delivery,) = deliveries.get_many(tx, [entry.delivery_id or 0])
-    message, body = stored.message_of(row), _body(tx, row)
+def find_plan(tx: Transaction, entry: Entry) -> Plan | None:
+    """Return None if it has no body. A notice's recipients are read only if it may have one."""
+    if entry.kind == MessageType.REPORT.value:
+        rows = messages.get_many(tx, [entry.message_id]).values()
+        if not any(map(returns_content, rows)):
+            return None
+    return next(map(_plan_of, gather(tx, [entry])), None)
+
+
+def body_of(tx: Transaction, rows: Rows, for_t61: bool = False) -> Body:
+    plan = _plan_of(rows)
+    return finish_body(plan, load_body(tx, plan), for_t61) if plan else Body()
+
+
+def tapdu_of(rows: Rows, body: Body) -> tapdus.Tapdu:
+    """Of the body, it needs only what it was and whether it was made T.61."""
+    entry, row = rows.entry, rows.message
+    kind = MessageType(entry.kind)
+    content: tapdus.Output
+    if kind is MessageType.REPORT:
+        content = _notice(row, rows.deliveries)
+    elif kind is MessageType.RECEIPT:
+        notice = plain.loads(row.heading, ReceiptStatusNotice)
+        content = evolve(notice, delivery_id=row.submission_id)
+    else:
+        content = _deliver(entry, row, rows.deliveries[0], body)
+    if rows.has_store:
+        return tapdus.OutputMessage(
+            retrieval_id=str(entry.id),
+            message_type=kind,
+            time_of_delivery=moment(entry.arrived_at),
+            content=content,
+        )
+    if isinstance(content, DeliveryStatusNotice):
+        return content
+    return evolve(content, time_of_delivery=moment(rows.now))
+
+
+def _plan_of(rows: Rows) -> Plan | None:
+    row = rows.message
+    if rows.entry.kind == MessageType.IPM.value:
+        return plan_for(row, rows.deliveries[0])
+    is_receipt = rows.entry.kind == MessageType.RECEIPT.value
+    return Plan(row.id) if is_receipt or _returns_body(row, rows.deliveries) else None
+
+
+def _returns_body(row: records.Message, reported: Sequence[Delivery]) -> bool:
+    failed = any(delivery.state not in SUCCESSES for delivery in reported)
+    return failed and row.kind != Kind.PROBE and returns_content(row)
+
+
+def _deliver(entry: Entry, row: records.Message, delivery: Delivery, body: Body) -> Deliver:
+    message = stored.message_of(row)
     own = set(stored.places_of(delivery))
     written = stored.name_of(message.recipients[min(own)])
     if stored.is_from_provider(row):
         written = terminal_name(entry.terminal)
     prohibited = message.conversion is not Conversion.ALLOWED
     is_told = prohibited or delivery.convert_to or is_beyond_text(message.body_types)
-    original = original_types(body, message.body_types) if is_told else ()
-    body, changes = as_converted(tx, delivery, body, message.conversion)
+    original = body.original if is_told or body.made_t61 else ()
     disclosed = not message.flags.no_disclosure
     cc_start, bcc_start = len(message.to), len(message.to) + len(message.cc)
     open_list = enumerate(message.to + message.cc) if disclosed else ()
@@ -137,7 +173,7 @@ def _deliver(
         submitted = envelope.trace[0].arrival
     else:
         others = tuple(stored.name_of(one) for place, one in open_list if place not in own)
-    tapdu = Deliver(
+    return Deliver(
         originator=stored.originator_name(row.terminal),
         this_recipient=read_name(delivery.redirected_to) if delivery.redirected_to else written,
         intended_recipient=written if delivery.redirected_to else None,
@@ -146,13 +182,12 @@ def _deliver(
         submission_time=submitted,
         delivery_id=row.submission_id,
         conversion_indication=tapdus.ConversionIndication(original, prohibited),
-        converted_types=asked_types(delivery),
+        converted_types=(InformationType.TELETEX,) if body.made_t61 else asked_types(delivery),
         to=_shown(message.to, 0, own, disclosed),
         cc=_shown(message.cc, cc_start, own, disclosed),
         bcc=_shown(message.bcc, bcc_start, own, disclosed=False),
         **{name: getattr(message, name) for name in _PASSED_ON},
     )
-    return tapdu, body, changes
 
 
 def _shown(
@@ -172,9 +207,7 @@ def _shown(
     )
 
 
-def _notice(
-    tx: Transaction, row: records.Message, reported: Sequence[Delivery]
-) -> tuple[tapdus.Output, tuple[Document, ...]]:
+def _notice(row: records.Message, reported: Sequence[Delivery]) -> DeliveryStatusNotice:
     message = plain.loads(row.heading, Message)
     recipients = message.recipients
     reports = {
@@ -184,17 +217,14 @@ def _notice(
         if is_wanted(delivery, recipients[place])
     }
     is_probe = row.kind == Kind.PROBE
-    failed = any(delivery.state not in SUCCESSES for delivery in reported)
-    returned = message.content_return and failed and not is_probe
-    notice = DeliveryStatusNotice(
+    return DeliveryStatusNotice(
         # What the unit forwarded came in no call, so its submission id has to serve.
         correlation=row.call_id or row.submission_id,
         submission_id=None if is_probe else row.submission_id,
         probe_id=row.submission_id if is_probe else None,
         reports=tuple(reports[place] for place in sorted(reports)),
-        content_returned=returned,
+        content_returned=_returns_body(row, reported),
     )
-    return notice, _body(tx, row) if returned else ()
 
 
 def is_wanted(delivery: Delivery, recipient: Recipient) -> bool:

@@ -7,7 +7,7 @@ from tlmau.model.states import SUCCESSES, Ending, State
 from tlmau.service import stored
 from tlmau.service.conversions import note_on
 from tlmau.service.flow import working
-from tlmau.service.work import PAGE, Kind, Site, moment
+from tlmau.service.work import Kind, Site, moment
 from tlmau.tapdu import tapdus
 from tlmau.tapdu.errors import Cause, TapduError, quote
 from tlmau.tapdu.tapdus import Cancel, StatusQuery
@@ -19,20 +19,12 @@ _CANCELLED = Ending(
 )
 
 
-def status(site: Site, tx: Transaction, terminal: str, query: StatusQuery) -> tapdus.MessageStatus:
-    row = _find(site, tx, terminal, query, Cause.QUERY_IDENTIFIER_INVALID)
-    return _message_status(row, deliveries.of_messages(tx, [row.id])[row.id])
-
-
-def own_message(site: Site, tx: Transaction, terminal: str, submission_id: str) -> records.Message:
-    query = StatusQuery(submission_id=submission_id)
+def queried(site: Site, tx: Transaction, terminal: str, query: StatusQuery) -> records.Message:
     return _find(site, tx, terminal, query, Cause.QUERY_IDENTIFIER_INVALID)
 
 
-def outstanding_page(tx: Transaction, terminal: str, after: int) -> dict[int, tapdus.MessageStatus]:
-    rows = messages.outstanding(tx, terminal, after, PAGE)
-    found = deliveries.of_messages(tx, (row.id for row in rows))
-    return {row.id: _message_status(row, found[row.id]) for row in rows}
+def own_message(site: Site, tx: Transaction, terminal: str, submission_id: str) -> records.Message:
+    return queried(site, tx, terminal, StatusQuery(submission_id=submission_id))
 
 
 def cancel(site: Site, tx: Transaction, terminal: str, request: Cancel) -> None:
@@ -82,7 +74,7 @@ def _find(
     return row
 
 
-def _message_status(row: records.Message, rows: list[Delivery]) -> tapdus.MessageStatus:
+def message_status(row: records.Message, rows: list[Delivery]) -> tapdus.MessageStatus:
     recipients = stored.message_of(row).recipients
     by_place = {place: one for one in rows for place in stored.places_of(one)}
     statuses = (_recipient_status(one, recipients[n]) for n, one in sorted(by_place.items()))

@@ -70,6 +70,11 @@ class Page(NamedTuple):
         return (self.content[at : at + PIECE] for at in range(0, len(self.content), PIECE))
 
 
+class ListingPiece(NamedTuple):
+    envelope: bytes  # What `Coding.listing_start` needs.
+    items: bytes
+
+
 class Coding(Struct, frozen=True):
     """How one side of a session writes TAPDUs."""
 
@@ -82,18 +87,40 @@ class Coding(Struct, frozen=True):
 
     def write(self, tapdu: Tapdu, body: Sequence[Document], now: float) -> list[Page]:
         """Return the control document and then the body's, each as one page."""
-        if body or isinstance(tapdu, Send):
-            tapdu = evolve(tapdu, quantity_of_docs=len(body))  # type: ignore[misc]
+        control = self.control_page(tapdu, len(body), now)
+        return [control, *[body_page(part, self.charset) for part in body]]
+
+    def control_page(self, tapdu: Tapdu, documents: int, now: float) -> Page:
+        if documents or isinstance(tapdu, Send):
+            tapdu = evolve(tapdu, quantity_of_docs=documents)  # type: ignore[misc]
         if self.ber:
             from tlmau.tapdu import ber  # pyasn1 is loaded only where BER is used.
 
-            control = Page(content=ber.write_tapdu(tapdu), media_type=BER)
-        else:
-            written = text.write_tapdu(tapdu, self.calendar(now))
-            control = Page(encode_escaped(written, self.charset), as_lines=True)
-        if not body:
-            return [control]
-        return [control, *(self._body_page(part) for part in body)]
+            return Page(content=ber.write_tapdu(tapdu), media_type=BER)
+        written = text.write_tapdu(tapdu, self.calendar(now))
+        return Page(encode_escaped(written, self.charset), as_lines=True)
+
+    def listing_piece(self, empty: Tapdu, some: Tapdu, now: float) -> ListingPiece:
+        """For a TAPDU that ends with a list: here without items, and with some of them."""
+        head, whole = (self.control_page(one, 0, now).content for one in (empty, some))
+        if not self.ber:
+            return ListingPiece(head, whole[len(head) :])
+        from tlmau.tapdu import ber
+
+        return ListingPiece(*ber.split_listing(head, whole))
+
+    def listing_start(self, envelope: bytes, size: int) -> bytes:
+        """Return what precedes so many octets of items. The envelope is the first piece's."""
+        if not (self.ber and size):
+            return envelope
+        from tlmau.tapdu import ber
+
+        return ber.listing_start(envelope, size)
+
+    def listing_page(self, content: Spooled) -> Page:
+        return Page(b"", as_lines=not self.ber, media_type=BER if self.ber else None).holding(
+            content
+        )
 
     def read(self, control: Page, now: float, nesting: int = DEEPEST) -> tuple[Tapdu, str | None]:
         """Return the TAPDU in a whole control document, and its text unless it is BER."""
@@ -105,14 +132,16 @@ class Coding(Struct, frozen=True):
         written = _decode(control, "")
         return text.read_tapdu(written, self.calendar(now)), written
 
-    def _body_page(self, part: Document) -> Page:
-        if not part.is_text:
-            return Page(content=part.content, media_type=part.media_type, name=part.name)
-        if self.charset is Charset.UTF8:
-            return Page(content=part.content, as_lines=True, name=part.name)
-        if (octets := as_t61(part.text)) is not None:
-            return Page(content=octets, as_lines=True, name=part.name)
-        return Page(content=part.content, media_type=f"{PLAIN_TEXT};charset=utf-8", name=part.name)
+
+def body_page(part: Document, charset: Charset | None) -> Page:
+    """A text that the session's charset lacks, or with None any, goes as labelled UTF-8."""
+    if not part.is_text:
+        return Page(content=part.content, media_type=part.media_type, name=part.name)
+    if charset is Charset.UTF8:
+        return Page(content=part.content, as_lines=True, name=part.name)
+    if charset and (octets := as_t61(part.text)) is not None:
+        return Page(content=octets, as_lines=True, name=part.name)
+    return Page(content=part.content, media_type=f"{PLAIN_TEXT};charset=utf-8", name=part.name)
 
 
 @lru_cache(maxsize=8)

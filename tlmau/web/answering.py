@@ -8,6 +8,8 @@ import structlog
 from twisted.web.server import NOT_DONE_YET
 
 from tlmau.access.guard import Denial, Denied
+from tlmau.spool import Spooled
+from tlmau.web.streaming import finish_with, size_of
 from tlmau_store import StoreError
 
 log = structlog.get_logger()
@@ -27,7 +29,7 @@ def status_of(denied: Denied) -> int:
 
 def answer_later(
     request: Any,
-    work: Awaitable[tuple[int, str | bytes]],
+    work: Awaitable[tuple[int, str | bytes | Spooled]],
     content_type: str = "text/plain; charset=utf-8",
 ) -> int:
     """Return this from a `render` method. `work` gives the status and the body."""
@@ -45,13 +47,12 @@ def answer_later(
         if not closed.called:
             body = text.encode() if isinstance(text, str) else text
             request.setResponseCode(status)
-            request.advise_retry(status, body)
+            request.advise_retry(status, body if isinstance(body, bytes) else b"")
             if status != 204:
                 request.setHeader("Content-Type", content_type)
-                request.setHeader("Content-Length", str(len(body)))
+                request.setHeader("Content-Length", str(size_of(body)))
             request.setHeader("X-Content-Type-Options", "nosniff")
-            request.write(body)
-            request.finish()
+            finish_with(request, body)
 
     closed = request.notifyFinish().addErrback(lambda _: None)
     in_background(answer())

@@ -12,6 +12,7 @@ from tests.support.service import collect, outcomes, refusal, register, texts
 from tlmau.cli.simulate import simulator_for
 from tlmau.config import ConfigError, load_config
 from tlmau.model.reports import Diagnostic
+from tlmau.service.rendering import gather_one
 from tlmau.tapdu.names import write_name
 from tlmau.web.api import views
 
@@ -215,7 +216,7 @@ def test_reports_and_receipts_go_back_without_a_route_and_outlast_a_crash(rig, p
         None,
     )
     with rig.database() as database, database.reading() as tx:
-        assert views.entry(tx, BETA, 1).to == [f"terminal:{BETA}", "Desk"]
+        assert views.entry(gather_one(tx, BETA, 1)).to == [f"terminal:{BETA}", "Desk"]
     assert texts(collect(rig.terminal(BETA))) == ["Hallo"]
 
 

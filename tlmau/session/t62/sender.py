@@ -102,8 +102,6 @@ class Sender:
             if piece is None:
                 document.ended = True
                 break
-            if not piece:  # It is still being written.
-                return False
             document.ahead += piece
         end = PAGE_SIZE
         if not document.ended and document.ahead[end - 1] in (*_ACCENTS, *b"\r"):

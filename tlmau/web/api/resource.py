@@ -10,7 +10,7 @@ from tlmau.access.guard import Denial, Denied
 from tlmau.conversion.workers import NoWorker
 from tlmau.service.operations import Operations
 from tlmau.settings import suggest
-from tlmau.spool import SpoolError
+from tlmau.spool import Spooled, SpoolError
 from tlmau.tapdu.errors import TapduError
 from tlmau.web.answering import answer_later
 from tlmau.web.api.description import BASE, DESCRIPTION_PATH, description
@@ -37,7 +37,7 @@ class Api(Resource):
         request.setHeader("Cache-Control", "no-store")
         return answer_later(request, self._answer(request), JSON)
 
-    async def _answer(self, request: Any) -> tuple[int, bytes]:
+    async def _answer(self, request: Any) -> tuple[int, bytes | Spooled]:
         try:
             return await self._serve(request)
         except Refusal as refusal:  # Kept in a variable, it would keep the body in a cycle.
@@ -54,7 +54,7 @@ class Api(Resource):
             log.exception("request_crashed")
             return _refuse(request, Refusal(Code.INTERNAL))
 
-    async def _serve(self, request: Any) -> tuple[int, bytes]:
+    async def _serve(self, request: Any) -> tuple[int, bytes | Spooled]:
         parts = ["", *map(text_of, request.prepath + request.postpath)]
         if "/".join(parts) in (DESCRIPTION_PATH, BASE + DESCRIPTION_PATH):
             _check_method(request, ["GET"])

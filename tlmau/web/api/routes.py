@@ -15,10 +15,12 @@ from tlmau.conversion.workers import TooCostly
 from tlmau.service.operations import Operations
 from tlmau.service.output import Loan
 from tlmau.service.work import Caller, Submission, moment
+from tlmau.spool import Spooled
 from tlmau.tapdu import tapdus
 from tlmau.web.api import shapes, views
 from tlmau.web.api.reading import read_message, read_submission, with_options
 from tlmau.web.api.refusals import Code, Refusal, invalid
+from tlmau.web.api.writing import entry_json, status_json
 from tlmau_store import Transaction, mailbox
 
 log = structlog.get_logger()
@@ -47,17 +49,6 @@ class Call:
 
     async def perform(self, request: tapdus.Tapdu) -> None:
         await self.operations.perform(Caller(self.terminal, "API", time.time()), "", request)
-
-    async def show(self, view: Callable[..., object], *arguments: object) -> bytes:
-        """Return a view as JSON. It may be large, so the reader's thread encodes it too."""
-
-        def encoded(tx: Transaction) -> bytes:
-            shown = view(tx, *arguments)
-            if shown is None:
-                raise _no_entry()
-            return msgspec.json.encode(shown)
-
-        return await self.operations.store.read(encoded)
 
 
 async def submit(call: Call) -> bytes:
@@ -88,11 +79,11 @@ async def _read_apart(call: Call) -> Submission:
     return with_options(site.config, *message)
 
 
-async def status(call: Call) -> bytes:
-    return await call.show(views.status, call.operations.site, call.terminal, call.id)
+async def status(call: Call) -> bytes | Spooled:
+    return await status_json(call.operations, call.terminal, call.id)
 
 
-async def cancel(call: Call) -> bytes:
+async def cancel(call: Call) -> bytes | Spooled:
     await call.perform(tapdus.Cancel(submission_id=call.id))
     return await status(call)
 
@@ -103,17 +94,20 @@ async def list_entries(call: Call) -> bytes:
         raise invalid("after", "must be an entry's id, such as a page's `next`")
     if not (re.fullmatch(ENTRY_PATTERN, limit) and 1 <= int(limit) <= LONGEST_PAGE):
         raise invalid("limit", f"must be a number from 1 to {LONGEST_PAGE}")
-    return await call.show(views.page, call.terminal, int(after), int(limit))
+    read = call.operations.store.read
+    return msgspec.json.encode(await read(views.page, call.terminal, int(after), int(limit)))
 
 
-async def fetch(call: Call) -> bytes:
+async def fetch(call: Call) -> bytes | Spooled:
     entry_id = _entry_id(call)
 
     def offer(tx: Transaction) -> None:
         mailbox.offer(tx, mailbox.get_many(tx, call.terminal, [entry_id]))
 
     await call.operations.store.write(offer)  # From now on its sender can't cancel it.
-    return await call.show(views.entry, call.terminal, entry_id)
+    if (json := await entry_json(call.operations, call.terminal, entry_id)) is None:
+        raise _no_entry()
+    return json
 
 
 async def acknowledge(call: Call) -> bytes:
@@ -144,7 +138,7 @@ class Route:
 
     method: str
     path: str
-    handle: Callable[[Call], Awaitable[bytes]]
+    handle: Callable[[Call], Awaitable[bytes | Spooled]]
     summary: str
     status: int = 200
     takes: Any = None

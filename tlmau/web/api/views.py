@@ -1,22 +1,23 @@
-"""Show submissions and mailbox entries in the API's shapes. Each runs in a reading transaction."""
+"""Show submissions and mailbox entries in the API's shapes."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Literal, cast
 
-from tlmau.model.message import Document, Recipient
+from tlmau.model.message import Recipient
 from tlmau.model.names import ORName
 from tlmau.model.reports import NotificationType, ReceiptType
 from tlmau.model.states import State
-from tlmau.service import stored, tracking
-from tlmau.service.conversions import changes_of
-from tlmau.service.rendering import Parcel, is_wanted, render
-from tlmau.service.work import PRIORITIES, Kind, Site, moment
+from tlmau.service import stored
+from tlmau.service.conversions import Converted
+from tlmau.service.output_bodies import Body
+from tlmau.service.rendering import Rows, is_wanted, tapdu_of
+from tlmau.service.work import PRIORITIES, Kind, moment
 from tlmau.tapdu import tapdus
 from tlmau.tapdu.names import read_name
 from tlmau.tapdu.short_names import short_name
 from tlmau.web.api import shapes
 from tlmau.web.api.reading import PRIORITY_BY_NAME
-from tlmau_store import Transaction, deliveries, mailbox, messages, records
+from tlmau_store import Transaction, mailbox, messages, records
 from tlmau_store.records import Delivery, Entry
 
 _NAME_BY_PRIORITY = {priority: name for name, priority in PRIORITY_BY_NAME.items()}
@@ -27,26 +28,26 @@ _KIND_BY_TYPE: dict[str, shapes.Kind] = {
 }
 
 
-def status(tx: Transaction, site: Site, terminal: str, submission_id: str) -> shapes.Status:
-    row = tracking.own_message(site, tx, terminal, submission_id)
-    rows = deliveries.of_messages(tx, [row.id])[row.id]
+def status(
+    row: records.Message, rows: Sequence[Delivery], made: Sequence[Converted]
+) -> shapes.Status:
     return shapes.Status(
         id=row.submission_id,
         submitted_at=moment(row.submitted_at),
         subject=row.subject,
         final=row.open_deliveries == 0,
         recipients=list(_outcomes(row, rows, only_wanted=False)),
-        conversions=_conversions(tx, rows),
+        conversions=_conversions(rows, made),
     )
 
 
-def _conversions(tx: Transaction, rows: Sequence[Delivery]) -> list[shapes.Change]:
+def _conversions(rows: Sequence[Delivery], made: Sequence[Converted]) -> list[shapes.Change]:
     places = {row.position: stored.places_of(row) for row in rows if row.changes}
     return [
         shapes.Change(
             one.part, one.how, one.text, sorted(place for n in one.positions for place in places[n])
         )
-        for one in changes_of(tx, rows)
+        for one in made
     ]
 
 
@@ -70,29 +71,23 @@ def page(tx: Transaction, terminal: str, after: int, limit: int) -> shapes.Page:
     return shapes.Page(listed, listed[-1].id if len(found) > limit else None)
 
 
-def entry(tx: Transaction, terminal: str, entry_id: int) -> shapes.Entry | None:
-    """Return the entry with its documents, or None if it has gone."""
-    found = mailbox.get_many(tx, terminal, [entry_id])
-    parcels = render(tx, found)
-    return _whole(tx, found[0], parcels[0]) if parcels else None
-
-
-def _whole(tx: Transaction, found: Entry, parcel: Parcel) -> shapes.Entry:
-    row, tapdu = messages.get(tx, found.message_id), parcel.tapdu
-    content = tapdu.content if isinstance(tapdu, tapdus.OutputMessage) else tapdu
+def entry(rows: Rows) -> shapes.Entry:
+    """Return it without its documents."""
+    found, row = rows.entry, rows.message
     common: dict[str, Any] = {
         "id": str(found.id),
         "arrived_at": moment(found.arrived_at),
         "submission_id": row.submission_id,
-        "documents": list(map(_document, parcel.body)),
+        "documents": [],
     }
-    if isinstance(content, tapdus.Deliver):
-        return _message(content, common)
+    if found.kind == tapdus.MessageType.REPORT.value:
+        # From the rows, since T.330's notice knows only Delivery and Non-Delivery.
+        outcomes = _outcomes(row, rows.deliveries, only_wanted=True)
+        return shapes.Report(recipients=list(outcomes), **common)
+    content = tapdu_of(rows._replace(has_store=False), Body())
     if isinstance(content, tapdus.ReceiptStatusNotice):
         return _receipt(content, common)
-    # From the rows, since T.330's notice knows only Delivery and Non-Delivery.
-    reported = deliveries.in_notices(tx, [found])[found.id]
-    return shapes.Report(recipients=list(_outcomes(row, reported, only_wanted=True)), **common)
+    return _message(cast(tapdus.Deliver, content), common)
 
 
 def _state_of(found: Entry) -> Literal["waiting", "out", "kept"]:
@@ -153,11 +148,6 @@ def _receipt(notice: tapdus.ReceiptStatusNotice, common: dict[str, Any]) -> shap
         comment=notice.comment,
         **common,
     )
-
-
-def _document(part: Document) -> shapes.Document:
-    text, content = (part.text, None) if part.is_text else (None, part.content)
-    return shapes.Document(part.media_type, part.name, text, content)
 
 
 def _names(recipients: Sequence[Recipient]) -> list[str]:

@@ -9,22 +9,24 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar, cast
 
-import msgspec
 import structlog
 
 from tlmau.backends.base import ProviderError
 from tlmau.backends.http import CutShort, HttpClient
 from tlmau.backends.tls import Trust
 from tlmau.config import WebhookSettings
+from tlmau.conversion.workers import NoWorker
 from tlmau.service import posting
 from tlmau.service.operations import Operations
 from tlmau.signatures import signed_headers
+from tlmau.spool import Spooled, SpoolError
 from tlmau.transfer.waiting import insist, turns, wait_for
-from tlmau.web.api import shapes, views
+from tlmau.web.api import shapes
 from tlmau.web.api.request import JSON
-from tlmau_store import CHANGED_OUTSIDE, StoreError, Transaction, mailbox, webhooks
+from tlmau.web.api.writing import entry_json
+from tlmau_store import CHANGED_OUTSIDE, StoreError, Transaction, mailbox, messages, webhooks
 from tlmau_store.records import Entry
 
 T = TypeVar("T")
@@ -122,14 +124,14 @@ class _Courier:
     async def _try(self, lent: posting.Round, entry: Entry) -> str | None:
         """Return why the notice wasn't taken."""
         try:
-            event = await self._operations.store.read(_event, lent.secret, entry)
+            event = await self._event(lent.secret, entry)
             if event is None:  # It was deleted meanwhile.
                 return None
             body, headers = event
             status = (await self._client(lent.url).exchange(body, JSON, True, headers)).status
         except CutShort as error:  # The status is all that counts.
             status = error.status
-        except (ProviderError, StoreError) as error:
+        except (ProviderError, StoreError, SpoolError, NoWorker) as error:
             return str(error)
         except Exception as error:  # One terminal's URL must not stop the unit.
             reason = f"the unit can't post it: {type(error).__name__}"
@@ -137,6 +139,19 @@ class _Courier:
                 log.exception("webhook_crashed", terminal=self._terminal)
             return reason
         return None if 200 <= status < 300 else f"the receiver answered HTTP {status}"
+
+    async def _event(
+        self, secret: str, entry: Entry
+    ) -> tuple[bytes | Spooled, dict[str, str]] | None:
+        wrap = partial(_as_event, entry.terminal)
+        event_id = await self._operations.store.read(_event_id, entry)
+        body = await entry_json(self._operations, entry.terminal, entry.id, wrap)
+        if event_id is None or body is None:
+            return None
+        sign = partial(signed_headers, secret, event_id, time.time())
+        if isinstance(body, bytes):
+            return body, sign(body)
+        return body, await asyncio.to_thread(sign, body.pieces())
 
     def _client(self, url: str) -> HttpClient:
         settings, link = self._operations.site.config.webhooks, self._link
@@ -147,16 +162,14 @@ class _Courier:
         return link.client
 
 
-def _event(tx: Transaction, secret: str, entry: Entry) -> tuple[bytes, dict[str, str]] | None:
-    notice = views.entry(tx, entry.terminal, entry.id)
-    if not isinstance(notice, shapes.Report | shapes.Receipt):
-        return None
-    event = shapes.Event(
-        "notice.report" if isinstance(notice, shapes.Report) else "notice.receipt",
-        notice.arrived_at,
-        entry.terminal,
-        notice,
-    )
-    body = msgspec.json.encode(event)
-    # An entry's id alone would come again from another unit, or from a store that is new.
-    return body, signed_headers(secret, f"{notice.submission_id}-{notice.id}", tx.now, body)
+def _as_event(terminal: str, notice: shapes.Entry) -> shapes.Event:
+    is_report = isinstance(notice, shapes.Report)
+    kind: Literal["notice.report", "notice.receipt"]
+    kind = "notice.report" if is_report else "notice.receipt"
+    return shapes.Event(kind, notice.arrived_at, terminal, cast(shapes.Report, notice))
+
+
+def _event_id(tx: Transaction, entry: Entry) -> str | None:
+    """An entry's id alone would come again from another unit, or from a store that is new."""
+    outline = messages.outlines(tx, [entry.message_id]).get(entry.message_id)
+    return f"{outline.submission_id}-{entry.id}" if outline else None

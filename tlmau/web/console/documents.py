@@ -1,17 +1,20 @@
 """A message's documents. Each look is recorded first, and no document can run in the browser."""
 
+import asyncio
 import re
 from contextlib import suppress
 
 from anyascii import anyascii
-from attrs import frozen
+from attrs import evolve, frozen
 
 from tlmau.admin.errors import AdminError
 from tlmau.admin.search import documents, find_message
+from tlmau.budget import Share
 from tlmau.model.message import Document
-from tlmau.web.console.exchange import Page, Problem, Request, Response, Unit
+from tlmau.spool import Spool, Spooled, SpoolError
+from tlmau.web.console.exchange import OWNER, Page, Problem, Request, Response, Unit
 from tlmau.web.console.paging import leaf
-from tlmau_store import Transaction, audit
+from tlmau_store import Transaction, audit, records
 
 SHOWN_OCTETS = 100_000
 _PAGE_SIZE = 20
@@ -36,18 +39,26 @@ class _Shown:
 
 
 async def page(unit: Unit, request: Request, any_id: str) -> Page:
-    submission_id, subject, body = await unit.store.survey(_read, any_id)
-    part = leaf(list(enumerate(body, start=1)), request.number("page"), _PAGE_SIZE)
+    with await _room_for(unit, any_id):
+        submission_id, subject, body = await unit.store.survey(_read, any_id)
+        part = leaf(list(enumerate(body, start=1)), request.number("page"), _PAGE_SIZE)
+        shown = [
+            _Shown(n, one.name, one.media_type, len(one.content), _text(one), bool(_picture(one)))
+            for n, one in part.rows
+        ]
+        part = evolve(part, rows=[])
+        del body
     await unit.store.write(audit.record, request.admin, "view documents", submission_id)
-    shown = [
-        _Shown(place, one.name, one.media_type, len(one.content), _text(one), bool(_picture(one)))
-        for place, one in part.rows
-    ]
     values = {"id": submission_id, "subject": subject, "documents": shown, "most": SHOWN_OCTETS}
     return Page("documents", values | {"part": part})
 
 
 async def one(unit: Unit, request: Request, any_id: str, position: str) -> Response:
+    with await _room_for(unit, any_id):
+        return await _one(unit, request, any_id, position)
+
+
+async def _one(unit: Unit, request: Request, any_id: str, position: str) -> Response:
     submission_id, _, body = await unit.store.survey(_read, any_id)
     if not 1 <= int(position) <= len(body):
         raise Problem(404, f"the message has no document {position}")
@@ -61,14 +72,29 @@ async def one(unit: Unit, request: Request, any_id: str, position: str) -> Respo
         "Content-Disposition": f'{"inline" if picture else "attachment"}; filename="{name}"',
         "Content-Security-Policy": "default-src 'none'; frame-ancestors 'none'; sandbox",
     }
-    return Response(document.content, headers=headers)
+    content = Spooled(Spool())
+    await asyncio.to_thread(content.append_large, document.content)
+    try:
+        content.check()
+    except SpoolError as error:
+        raise Problem(503, str(error)) from None
+    return Response(content, headers=headers)
+
+
+async def _room_for(unit: Unit, any_id: str) -> Share:
+    size = await unit.store.survey(lambda tx: _find(tx, any_id).size)
+    return await unit.site.budget.take(size, OWNER)
+
+
+def _find(tx: Transaction, any_id: str) -> records.Message:
+    try:
+        return find_message(tx, any_id)
+    except AdminError as error:
+        raise Problem(404, str(error)) from None
 
 
 def _read(tx: Transaction, any_id: str) -> tuple[str, str | None, tuple[Document, ...]]:
-    try:
-        message = find_message(tx, any_id)
-    except AdminError as error:
-        raise Problem(404, str(error)) from None
+    message = _find(tx, any_id)
     return message.submission_id, message.subject, documents(tx, message.submission_id)
 
 

@@ -11,10 +11,12 @@ from tlmau.access.guard import Guard
 from tlmau.access.peers import Peer
 from tlmau.config import Config
 from tlmau.service.work import Site
+from tlmau.spool import Spooled
 from tlmau.web.vitals import Vitals
 from tlmau_store import Store
 
 ROOT = "/console/"
+OWNER = "the console"  # Its name in the budget of memory.
 
 #: Control characters, and those that reorder the text around them.
 CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069]")
@@ -70,7 +72,7 @@ class Request:
 
 @frozen
 class Response:
-    body: bytes = b""
+    body: bytes | Spooled = b""
     status: int = 200
     headers: Mapping[str, str] = field(factory=dict)
 

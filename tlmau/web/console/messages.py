@@ -5,17 +5,20 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
+from attrs import evolve
+
 from tlmau.admin.errors import AdminError
 from tlmau.admin.filters import Filter
 from tlmau.admin.queue import Verb, applies_to
 from tlmau.admin.search import History, RecipientHistory, find_message, history, search
 from tlmau.config import Config
 from tlmau.model.states import State
+from tlmau.service.apart import HEADING_GROWTH
 from tlmau.service.conversions import Converted
-from tlmau.web.console.exchange import Page, Problem, Request, Response, Unit, link, redirect
+from tlmau.web.console.exchange import OWNER, Page, Problem, Request, Response, Unit, link, redirect
 from tlmau.web.console.finding import filter_of, listing
 from tlmau.web.console.paging import leaf
-from tlmau_store import Transaction, audit
+from tlmau_store import Transaction, audit, sizes
 
 _SHOWN_CHARACTERS = 5000
 
@@ -46,7 +49,8 @@ def _meaning(tx: Transaction, config: Config, text: str) -> tuple[str | None, bo
 async def message_page(unit: Unit, request: Request, any_id: str) -> Page:
     chosen = (request.text("to"), request.text("state"), request.number("page"))
     try:
-        values = await unit.store.survey(_story, unit.config, any_id, *chosen)
+        async with unit.site.budget.hold(await unit.store.survey(_size, any_id), OWNER):
+            values = await unit.store.survey(_story, unit.config, any_id, *chosen)
     except AdminError as error:
         raise Problem(404, str(error)) from None
     if values["conversions"]:  # That text is the message's, and each look at one is recorded.
@@ -57,11 +61,22 @@ async def message_page(unit: Unit, request: Request, any_id: str) -> Page:
     return Page("message", values | {"troubles": troubles})
 
 
+def _size(tx: Transaction, any_id: str) -> int:
+    row = find_message(tx, any_id)
+    return 2 * HEADING_GROWTH * len(row.heading) + sizes.of_changes(tx, row.id)
+
+
 def _story(
     tx: Transaction, config: Config, any_id: str, to: str, state: str, page: int | None
 ) -> dict[str, Any]:
     """The recipient `to`, which the admin came for, is put first."""
     message = history(tx, config, any_id)
+    # One more than is shown, so that the page can say that there is more.
+    starts = [
+        evolve(one, text=one.text and one.text[: _SHOWN_CHARACTERS + 1])
+        for one in message.conversions
+    ]
+    message = evolve(message, conversions=tuple(starts))
     counts = Counter(one.state for one in message.recipients)
     state = state if state in counts else ""
     wanted = [one for one in message.recipients if state in ("", one.state)]

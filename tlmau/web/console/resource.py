@@ -14,6 +14,7 @@ from tlmau.service.work import Site
 from tlmau.web.answering import in_background
 from tlmau.web.console.exchange import ROOT, Request, Response, Unit
 from tlmau.web.request import text_of
+from tlmau.web.streaming import finish_with, size_of
 from tlmau.web.vitals import Vitals
 from tlmau_store import Store
 
@@ -70,8 +71,7 @@ def _read(request: Any) -> Request:
 
 def _write(request: Any, response: Response) -> None:
     request.setResponseCode(response.status)
-    headers = {**_HEADERS, **response.headers, "Content-Length": str(len(response.body))}
+    headers = {**_HEADERS, **response.headers, "Content-Length": str(size_of(response.body))}
     for name, value in headers.items():
         request.setHeader(name, value)
-    request.write(response.body)
-    request.finish()
+    finish_with(request, response.body)
