@@ -1,10 +1,15 @@
 import os
 import signal
 import socket
+import threading
 
 import pytest
 
-from tests.support.rig import BETA
+from tests.support.rig import BETA, eventually
+from tlmau.server import deadline
+from tlmau.service import flow
+from tlmau.service.operations import Operations
+from tlmau_store import terminals
 
 FAREWELL = "CSA the unit is shutting down"
 
@@ -47,3 +52,40 @@ def test_output_that_was_not_confirmed_before_sigint_comes_again(rig):
     rig.process.join(20)
     assert rig.process.exitcode == 0
     assert rig.start().terminal(BETA).take().texts == ["not confirmed"]
+
+
+def get_stuck(folder):
+    (folder / "stuck").touch()
+    threading.Event().wait()
+
+
+def with_a_stuck_writer(folder):
+    deadline.LAST_SECONDS = 0.5
+    flow.accept = lambda *_: get_stuck(folder)
+
+
+def with_a_stuck_reader(folder):
+    deadline.LAST_SECONDS = 0.5
+    terminals.get = lambda *_: get_stuck(folder)
+
+
+def with_a_busy_loop(folder):
+    def spin(*_):
+        (folder / "stuck").touch()
+        while True:
+            pass
+
+    deadline.LAST_SECONDS = 0.5
+    Operations.send = spin
+
+
+@pytest.mark.parametrize("trouble", [with_a_stuck_writer, with_a_stuck_reader, with_a_busy_loop])
+def test_sigterm_ends_a_unit_that_is_stuck(rig, trouble):
+    rig.in_child = trouble
+    rig.terminal().request(f"SEND:\n62: 1\n22: <TID={BETA}>", "Hello")
+    eventually((rig.config_path.parent / "stuck").exists)
+
+    rig.process.terminate()
+
+    rig.process.join(20)
+    assert rig.process.exitcode == 0

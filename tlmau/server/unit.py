@@ -22,6 +22,7 @@ from tlmau.intake.bank import BankIntake
 from tlmau.intake.mandatory import MandatoryCallback
 from tlmau.server.carriers import Carriers
 from tlmau.server.connection import Connection
+from tlmau.server.deadline import end_soon_after
 from tlmau.server.dialer import Dialer
 from tlmau.server.gate import http_gate, terminal_gate, within_open_files
 from tlmau.server.listeners import Listeners, context_for
@@ -94,6 +95,7 @@ class Unit:
         loop = asyncio.get_running_loop()
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, self._stopping.set)
+            end_soon_after(number)
         loop.add_signal_handler(signal.SIGHUP, setattr, self, "_reload_wanted", True)
         try:
             await self._start()
