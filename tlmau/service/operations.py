@@ -18,6 +18,7 @@ from tlmau.service.lookout import Lookout
 from tlmau.service.output import Loan
 from tlmau.service.output_pages import LargeOutput
 from tlmau.service.pacing import keep_pace
+from tlmau.service.sealing import sealed
 from tlmau.service.targets import as_probed
 from tlmau.service.work import Caller, Kind, Site, Submission, moment
 from tlmau.tapdu import tapdus
@@ -124,6 +125,7 @@ class Operations:
     async def submit(self, submission: Submission) -> records.Message:
         if self.site.config.limits.rate:
             submission = evolve(submission, paced=True)
+        submission = await sealed(self.site.workers, submission)
         async with self.store.turn_for(sum([len(part.content) for part in submission.body])):
             result = await self.store.write_merged(self._accept, submission)
         if isinstance(result, TapduError):
