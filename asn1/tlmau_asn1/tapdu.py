@@ -318,7 +318,6 @@ RECIPIENT_STATUS = set_(
     optional("delivery", 2, DELIVERY),
     optional("nonDeliveryReason", 3, v.NON_DELIVERY_REASON),
     optional("supplInfo", 4, v.TEXT),
-    optional("intendedRecipient", 5, v.OR_NAME),
 )
 REPORTED_MESSAGE = set_(
     required("reportedMessageId", 0, v.TEXT),

@@ -14,8 +14,8 @@ def test_a_status_report_names_the_alternate_as_the_notice_does(rig):
     report = acme.ask(f"STATUS-QUERY:\nSUBMISSION-ID: {ack['SUBMISSION-ID']}")
 
     assert report["MESSAGE-STATUS"] == "Delivered"
-    for told in (report, acme.take()):
-        assert (told["REPORTED-RECIPIENT"], told["INTENDED-RECIPIENT"]) == (TO_BETA, NOBODY)
+    assert report["REPORTED-RECIPIENT"] == acme.take()["REPORTED-RECIPIENT"] == TO_BETA
+    assert report["SUPPLEMENTARY-INFORMATION"] == f"in place of {NOBODY}"
 
 
 @pytest.mark.parametrize("target", ["IA5", "TTX"])

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from attrs import frozen
 
 from tlmau.client.link import Received
-from tlmau.model.names import ORName
 from tlmau.model.reports import NotificationType, Status
 from tlmau.tapdu.tapdus import DeliveryStatusNotice, RecipientReport, RecipientStatus
 
@@ -37,13 +36,10 @@ def outcome_of(notices: Sequence[Received], statuses: Sequence[RecipientStatus])
         if isinstance(received.content, DeliveryStatusNotice)
         for report in received.content.reports
     ]
-    reported = set(map(_as_written, reports))
-    reports += [_as_report(one) for one in statuses if _as_written(one) not in reported]
+    reported = {one.reported_recipient for one in reports}
+    reported |= {one.intended_recipient for one in reports if one.intended_recipient}
+    reports += [_as_report(one) for one in statuses if one.reported_recipient not in reported]
     return Outcome(tuple(reports), tuple(notices))
-
-
-def _as_written(one: RecipientReport | RecipientStatus) -> ORName:
-    return one.intended_recipient or one.reported_recipient
 
 
 def _as_report(status: RecipientStatus) -> RecipientReport:
@@ -51,7 +47,6 @@ def _as_report(status: RecipientStatus) -> RecipientReport:
     return RecipientReport(
         reported_recipient=status.reported_recipient,
         notification_type=NotificationType.DELIVERY if delivered else NotificationType.NON_DELIVERY,
-        intended_recipient=status.intended_recipient,
         time_of_delivery=status.time_of_delivery,
         non_delivery_reason=status.non_delivery_reason,
         supplementary_information="from a STATUS-REPORT: no notice came to this session",

@@ -1,5 +1,6 @@
 """MessageStatus and MessageCancel. Another terminal's ids look like ids that don't exist."""
 
+from tlmau.model.changes import LONGEST_NOTE
 from tlmau.model.message import Recipient
 from tlmau.model.names import fold
 from tlmau.model.reports import Failure, Reason, Status
@@ -10,6 +11,7 @@ from tlmau.service.flow import working
 from tlmau.service.work import Kind, Site, moment
 from tlmau.tapdu import tapdus
 from tlmau.tapdu.errors import Cause, TapduError, quote
+from tlmau.tapdu.names import write_name
 from tlmau.tapdu.tapdus import Cancel, StatusQuery
 from tlmau_store import Transaction, deliveries, mailbox, messages, records
 from tlmau_store.records import Delivery
@@ -84,13 +86,15 @@ def message_status(row: records.Message, rows: list[Delivery]) -> tapdus.Message
 def _recipient_status(delivery: Delivery, recipient: Recipient) -> tapdus.RecipientStatus:
     written, alternate = stored.name_of(recipient), stored.redirected_name(delivery, recipient)
     ended = delivery.finished_at
+    note = None if ended is None else note_on(delivery)
+    if alternate:  # Not in element 40, which terminals don't expect in this TAPDU.
+        note = "; ".join(filter(None, (f"in place of {write_name(written)}", note)))[:LONGEST_NOTE]
     return tapdus.RecipientStatus(
         reported_recipient=alternate or written,
         status=_status_of(delivery),
-        intended_recipient=written if alternate else None,
         time_of_delivery=moment(ended or 0) if delivery.state in SUCCESSES else None,
         non_delivery_reason=stored.reason_of(delivery),
-        supplementary_information=None if ended is None else note_on(delivery),
+        supplementary_information=note,
     )
 
 

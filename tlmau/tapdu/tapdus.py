@@ -316,7 +316,6 @@ class StatusQuery(Tapdu):
 class RecipientStatus:
     reported_recipient: ORName
     status: Status
-    intended_recipient: ORName | None = None
     time_of_delivery: datetime | None = None
     type_of_ua: UserAgentType = UserAgentType.PUBLIC
     non_delivery_reason: NonDeliveryReason | None = None
