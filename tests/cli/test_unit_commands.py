@@ -104,7 +104,7 @@ def test_a_wrong_terminal_command_says_what_to_give(shell, rig):
         (f"set {ACME}", 2, "name something to change"),
         (f"set {ACME} --quota-messages many", 2, "--quota-messages must be a number, or none"),
         (f"set {ACME} --quota-size 5", 2, "with its unit"),
-        (f"set {ACME} --quota-size 99999999999999GB", 1, "a quota must be"),
+        (f"set {ACME} --quota-size 99999999999999GB", 2, "is too large"),
         (f"set {ACME} --name <SN=\udcff>", 2, "check $LANG"),
     ]:
         assert complaint in shell.error(f"terminal {line}", exit_code=exit_code)

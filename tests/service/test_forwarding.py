@@ -98,7 +98,7 @@ def test_a_forward_that_fails_at_once_leaves_an_ordinary_delivery(rig):
 
 
 @pytest.mark.parametrize("document_store", [False, True])
-def test_a_forward_that_fails_later_brings_the_original_and_no_non_receipt(rig, document_store):
+def test_a_forward_that_fails_later_brings_the_original(rig, document_store):
     rig.provider("vola")
     acme, beta = rig.terminal(), rig.terminal(BETA, document_store=document_store, quota_messages=0)
     forward(beta, SMS, more="TLMAU-OPERATION: Auto-Receipt")
@@ -108,15 +108,18 @@ def test_a_forward_that_fails_later_brings_the_original_and_no_non_receipt(rig, 
 
     original, _ = original_and_notice(rig.terminal(BETA))
     assert original.body[0].content == pdf
-    assert sorted(kinds(collect(acme))) == ["Delivery", "Receipt"]
+    assert sorted(kinds(collect(acme))) == ["Delivery", "Non-Receipt"]
 
 
 @pytest.mark.parametrize(
-    ("names", "restrict"),
-    [((TO_GAMMA, NOBODY, "<SN=None>"), {}), ((SMS,), {"channels": ("local",)})],
+    ("names", "restrict", "told"),
+    [
+        ((TO_GAMMA, NOBODY, "<SN=None>"), {}, ["Delivery", "Non-Receipt"]),
+        ((SMS,), {"channels": ("local",)}, ["Delivery"]),
+    ],
     ids=["some of several", "restricted"],
 )
-def test_any_failure_brings_the_original_once(rig, names, restrict):
+def test_any_failure_brings_the_original_once(rig, names, restrict, told):
     rig.provider("vola")
     acme, beta = rig.terminal(), rig.terminal(BETA)
     rig.terminal(GAMMA, document_store=True)
@@ -126,7 +129,7 @@ def test_any_failure_brings_the_original_once(rig, names, restrict):
     send_order(acme)
 
     assert original_and_notice(beta)[0].texts == ["not lost"]
-    assert kinds(collect(acme)) == ["Delivery"]
+    assert sorted(kinds(collect(acme))) == told
 
 
 def test_a_forward_that_expires_brings_the_original(rig):
@@ -154,13 +157,13 @@ def test_the_original_is_not_purged_while_its_forward_may_fail(rig):
     assert finished() == [True, True]
 
 
-def test_the_originator_hears_of_a_forward_by_sms_once_it_has_arrived(rig):
-    rig.provider("vola")
+def test_the_originator_hears_of_a_forward_by_sms_before_any_report(rig):
+    rig.provider("vola").switches.silent = True
     acme, beta = rig.terminal(), rig.terminal(BETA)
     forward(beta, SMS)
     send_order(acme, options="NRN-Request")
     assert acme.take()["NON-RECEIPT-INFO"] == "IPM-Auto-forwarded"
-    assert rig.states() == ["delivered", "delivered"]
+    rig.await_states("delivered", "awaiting_report")
 
 
 def test_what_was_to_be_converted_is_forwarded_converted(rig):

@@ -23,13 +23,13 @@ WRONG_SUBMISSIONS = [
     ("CC: <SN=Rossi", "Name-Malformed", 3, "<SN=Rossi"),
     ("SUBJECT: x\nBCC: FN=Mario Rossi", IMPROPER, 4, "FN=Mario Rossi"),
     (f"CC: {SMS}, {NOBODY}, {TO_ACME}", IMPROPER, 1, "not 4"),
-    (f"FROM: {TO_BETA}", "Originator-Invalid", 3, TO_BETA),
-    (f"FROM: <CN=DE;TID={ACME}>", "Originator-Invalid", 3, "CN=DE"),
     ("PRIORITY: Soon", INVALID, 3, "Soon"),
     ("99: COLOUR: red", INVALID, 3, "COLOUR"),
     ("38: RETRIEVAL-ID: 1", INVALID, 3, "RETRIEVAL-ID"),
 ]
 WRONG_SENDS = [
+    (f"FROM: {TO_BETA}", "Originator-Invalid", 3, TO_BETA),
+    (f"FROM: <CN=DE;TID={ACME}>", "Originator-Invalid", 3, "CN=DE"),
     ("RETURN-ADDRESS: <PC=20100>", MTS, 3, "RETURN-ADDRESS"),
     (f"FLAGS: {stamp(48)}\nLATEST-DELIVERY: {stamp(24)}", INVALID, 4, "LATEST-DELIVERY"),
     ("BODY-TYPE: IA5Text, G3Fax", INVALID, 3, "BODY-TYPE"),

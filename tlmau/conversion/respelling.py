@@ -25,6 +25,7 @@ _NUMBER_AND_PREFIX_BEFORE = re.compile(r"[\d¼-¾⅐-⅞]\s?[kKMGmµμu]?\Z")
 _AMOUNT = re.compile(r"\d|\s?[€$£]\s?\d|\s[\d.,]{1,12}\s?[%€$£]")
 _RAISED_ENDINGS = "ˢᵗ|ⁿᵈᵉ?|ʳᵈ|ᵗʰ|ᵉᵐᵉ|ᵐᵉ|ˡˡᵉ|ᵉʳ|ʳᵉ|ᵗᵉ|ⁱᵉ|ᵍʳ|ᵉ|ᵒ|ᵃ"
 _BETWEEN_DIGITS = ".,/:^'"  # With a digit beyond it, one of these is part of a number.
+_CONTROLS = "[\0-\a\x0e-\x1f]"  # Not the backspace, which takes a character away.
 _LOOK_BACK = 4
 
 
@@ -159,7 +160,7 @@ def _emoji(speller: _Speller) -> None:
 def _needless(speller: _Speller) -> None:
     # A space of no width is how Unicode parts a whole number from its fraction.
     speller.rewrite("[\u200b\u2064]", "(?<=\\d)[\u200b\u2064](?=\\d+⁄|[¼-¾⅐-⅞])", lambda _: " ")
-    speller.rewrite("[\0\a\x1a]", "[\0\a\x1a]+", _gap)
+    speller.rewrite(_CONTROLS, f"{_CONTROLS}+", _gap)
     speller.rewrite("[¡¿]", "(?<=\\d)[¡¿]+(?=\\d)", _gap)
     speller.translate(lambda one: "" if stand_ins.NEEDLESS.match(one) else None)
 

@@ -1,13 +1,13 @@
 """Follow an auto-forwarded message to its end.
 
 If any of its recipients doesn't get it, the forwarding terminal gets the original after all. The
-originator is told of the forwarding only once it has reached someone.
+originator is told of the forwarding at once, unless all of it fails at once.
 """
 
 from collections.abc import Sequence
 
 from tlmau.model.reports import DiscardReason, NonReceiptInfo, NonReceiptReason
-from tlmau.model.states import DELIVERED, SUCCESSES, State
+from tlmau.model.states import DELIVERED, SUCCESSES
 from tlmau.service import receipts, stored
 from tlmau.service.deposit import deposit_after_all
 from tlmau.service.receipts import Arrival
@@ -44,16 +44,17 @@ def _follow(work: Work, forward: Forward) -> None:
     arrival = _arrival(work, forward.original)
     if failed or len(ended) == len(rows):
         forwards.remove(tx, forward)
-    if failed:
-        _give_back(work, arrival, forward.told, reached_none=len(failed) == len(rows))
-        return
-    if not forward.told and (ended or any(row.state == State.AWAITING_TERMINAL for row in rows)):
+    reached_none = len(failed) == len(rows)
+    if not (forward.told or reached_none):
         terminal = terminals.get(tx, arrival.delivery.address)
         comment = stored.registration_of(terminal).auto_forward_comment if terminal else None
         info = NonReceiptInfo(NonReceiptReason.AUTO_FORWARDED)
         receipts.report_non_receipt(tx, arrival, info, comment)
         forwards.note_told(tx, forward)
-    work.endings.append((arrival.delivery, DELIVERED))
+    if failed:
+        _give_back(work, arrival, forward.told or not reached_none, reached_none)
+    else:
+        work.endings.append((arrival.delivery, DELIVERED))
 
 
 def _give_back(work: Work, arrival: Arrival, told: bool, reached_none: bool) -> None:
