@@ -113,6 +113,7 @@ class SqliteDatabase(Database):
     def __init__(self, path: Path, clock: Clock | None = None, is_locked: bool = False) -> None:
         self.path = path
         self._clock = clock or time.time
+        self._is_unit = is_locked
         self._guard: sqlite3.Connection | None = None
         self._busy_timeout: float = _BUSY_SECONDS
         if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
@@ -226,7 +227,9 @@ class SqliteDatabase(Database):
             self._when_unlocked(lambda: self._db.conn.execute("BEGIN IMMEDIATE"))
             yield from self._until_committed()
         with suppress(OSError, sqlite3.Error):  # The commit stands, and the next one tries again.
-            if self._wal.stat().st_size > _USUAL_WAL:
+            # A unit leaves a long checkpoint to `shrink_files`, and first answers those who wait.
+            size = self._wal.stat().st_size
+            if size > _USUAL_WAL and not (self._is_unit and size > _WAL_LIMIT):
                 self._checkpoint()
 
     @contextmanager

@@ -11,8 +11,8 @@ import os
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import AbstractAsyncContextManager, nullcontext, suppress
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
@@ -63,6 +63,10 @@ def _call_each(transaction: Transaction, calls: list[Callable[[Transaction], T]]
     return [call(transaction) for call in calls]
 
 
+def _give_way(_: Transaction, items: list[None]) -> list[None]:
+    return items
+
+
 def _write_ballast(transaction: Transaction, octets: int) -> None:
     sql = "INSERT INTO ballast VALUES (?, ?) ON CONFLICT (lane)"
     sql += " DO UPDATE SET content = excluded.content"
@@ -111,8 +115,17 @@ class Store:
         return self._queue(steps, item, goes_first=False)
 
     def turn_for(self, octets: int) -> AbstractAsyncContextManager[None]:
-        """Make a write of so many octets within this. No commit then holds two large ones."""
-        return self._large_write if octets >= _LARGE_WRITE else nullcontext()
+        """Make a write of so many octets within this. Nobody then waits for two large ones."""
+        return self._large_turn() if octets >= _LARGE_WRITE else nullcontext()
+
+    @asynccontextmanager
+    async def _large_turn(self) -> AsyncIterator[None]:
+        is_next = self._large_write.locked()
+        async with self._large_write:
+            # Behind those who waited for the last one, and those who waited for its checkpoint.
+            for _ in range(2 if is_next else 0):
+                await self.write_merged(_give_way, None)
+            yield
 
     def claim(self, steps: Callable[[Transaction], T]) -> asyncio.Future[T]:
         """As `write`, but ahead of its group: on an older snapshot it would meet others' claims."""
@@ -181,9 +194,14 @@ class Store:
         tend_at = 0.0
         while True:
             group = self._take_group()
+            started = time.monotonic()
             if writes := [write for write in group if write is not None]:
                 self._commit(sorted(writes, key=lambda write: not write.goes_first))
-            if None in group or time.monotonic() >= tend_at:
+                if any(write.run is _give_way for write in writes):
+                    tend_at = 0
+            # Chores that fell due in a long commit come after those who have waited through it.
+            due_by = time.monotonic() if self._waiting.empty() else started
+            if None in group or due_by >= tend_at:
                 tend_at = time.monotonic() + _TEND_SECONDS
                 with suppress(StoreError):  # The next write will report it.
                     self._end_doubt()
