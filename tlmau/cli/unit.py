@@ -58,6 +58,9 @@ def serve(config_path: Path) -> None:
     \b
     Example: tlmau serve --config /etc/tlmau/tlmau.toml
     """
+    from tlmau.server.footprint import keep_small
+
+    keep_small()
     from tlmau.server.log import start_logging
     from tlmau.server.reactor import run_with_reactor
     from tlmau.server.unit import Unit
