@@ -19,7 +19,7 @@ async def send_listing(
     try:
         with session.kept_waiting(time.time):
             async for (head, more), is_last in pieces:
-                envelope = envelope or head
+                envelope = envelope if items.size else head
                 if session.closing and not (is_last or session.keeps_replies):
                     return
                 if not (is_leaving or is_last or coding.ber or session.alternates):

@@ -110,7 +110,7 @@ class Coding(Struct, frozen=True):
         return ListingPiece(*ber.split_listing(head, whole))
 
     def listing_start(self, envelope: bytes, size: int) -> bytes:
-        """Return what precedes so many octets of items. The envelope is the first piece's."""
+        """Return what precedes so many octets of items. Give the envelope that came with some."""
         if not (self.ber and size):
             return envelope
         from tlmau.tapdu import ber
