@@ -4,20 +4,19 @@ import re
 import shutil
 import sys
 import tomllib
-from pathlib import Path
 
 import pytest
 from attrs import frozen
 from click.testing import CliRunner
 
 import tlmau.backends
+from tests.support.project import ROOT
 from tests.support.scripted import sms
 from tlmau.backends.options import with_options
 from tlmau.cli.simulate import simulate
 from tlmau.config import ConfigError, load_config
 from tlmau.settings import SettingError
 
-ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "examples" / "folder-backend"
 
 

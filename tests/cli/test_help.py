@@ -1,14 +1,14 @@
 """Each command has an example in its help, and a place in the manual with all its options."""
 
 import re
-from pathlib import Path
 
 import click
 import pytest
 
+from tests.support.project import ROOT
 from tlmau.cli import tlmau
 
-MANUAL = (Path(__file__).parents[2] / "docs/command-line.md").read_text()
+MANUAL = (ROOT / "docs/command-line.md").read_text()
 
 
 def commands(command, path):

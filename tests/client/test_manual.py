@@ -5,16 +5,15 @@ import re
 import runpy
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from tests.support.clients import connect, ready, texts
+from tests.support.project import ROOT
 from tests.support.rig import ACME, BETA
 from tests.support.terminal import PASSWORD, PATIENCE
 from tlmau import client
 
-ROOT = Path(__file__).parents[2]
 MANUAL = (ROOT / "docs/client.md").read_text()
 
 

@@ -3,18 +3,18 @@
 import codecs
 import re
 from importlib.resources import files
-from pathlib import Path
 
 import attrs
 import pytest
 
+from tests.support.project import ROOT
 from tlmau import config
 from tlmau.backends.hermess.settings import Billing
 from tlmau.backends.registry import kind_names, load_kind
 from tlmau.config import ConfigError, load_config
 from tlmau.intake.settings import BrokerSettings
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = ROOT / "docs"
 INITIAL = (files("tlmau.cli") / "initial.toml").read_text()
 SMALL = """\
 [unit]

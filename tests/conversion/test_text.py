@@ -3,7 +3,6 @@
 import re
 import sys
 import unicodedata
-from pathlib import Path
 from urllib.parse import unquote
 
 import idna
@@ -11,6 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support.project import ROOT
 from tlmau.conversion import alphabets, gsm
 from tlmau.conversion.alphabets import GSM, IA5, MMS_SUBJECT, T61
 from tlmau.conversion.text import fit
@@ -206,7 +206,7 @@ def test_nothing_stands_in_where_conversion_is_forbidden(conversion):
 
 
 def test_the_manual_s_examples_hold():
-    page = (Path(__file__).parents[2] / "docs/conversion.md").read_text()
+    page = (ROOT / "docs/conversion.md").read_text()
     replaced, refused = (page.split(f"### {title}\n")[1].split("\n#")[0] for title in SECTIONS)
     rows = [row.split(" | ")[1:] for row in replaced.splitlines() if row.endswith("` |")]
     assert len(rows) > 10

@@ -3,10 +3,10 @@
 import traceback
 from contextlib import contextmanager
 from datetime import datetime
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import tlmau
+from tests.support.project import ROOT
 from tlmau.backends import ftp_listings
 from tlmau.backends.base import provider_time
 from tlmau.backends.hermess import wire as hermess
@@ -95,7 +95,7 @@ def reply(data):
 def seeds():
     message = intime.Message(datetime(2026, 1, 2), "Ciao", [Document(b"a")])  # noqa: DTZ001
     mms = intime.write_file("1", None, [(message, {"t-1": "+393470000001", "t-2": "+39347"})])
-    bank = (Path(__file__).parents[2] / "examples" / "bank" / "request.xml").read_bytes()
+    bank = (ROOT / "examples" / "bank" / "request.xml").read_bytes()
     formatted = bank.replace(b">uf</tipo>", b">f</tipo><dataScadenza>20261025023000</dataScadenza>")
     by_reader = {
         _vola: [

@@ -9,6 +9,7 @@ from pathlib import Path
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.bank import http
+from tests.support.project import ROOT
 from tests.support.rig import ACME, BETA, eventually
 from tests.support.scripted import sms
 
@@ -91,7 +92,7 @@ def test_the_metrics_count_what_came_went_and_waits_and_name_nobody(rig):
         (("tlmau_sessions",), 1),
     }
     assert seen["tlmau_queue_oldest_age_seconds",] > 0
-    manual = (Path(__file__).parents[2] / "docs/operations.md").read_text()
+    manual = (ROOT / "docs/operations.md").read_text()
     assert [name for name, *_ in seen if f"`{name}`" not in manual] == []
     assert ACME not in str(seen)
 

@@ -1,8 +1,8 @@
 """docs/terminal-protocol.md against the unit."""
 
 import re
-from pathlib import Path
 
+from tests.support.project import ROOT
 from tests.support.rig import ACME
 from tests.tapdu.spelling import read, refusal
 from tlmau.session.command_lines import SYNTAX
@@ -10,7 +10,7 @@ from tlmau.tapdu.elements import ELEMENTS
 from tlmau.tapdu.names import ATTRIBUTES
 from tlmau.tapdu.tapdus import TAPDUS
 
-PAGE = (Path(__file__).parents[2] / "docs" / "terminal-protocol.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs" / "terminal-protocol.md").read_text(encoding="utf-8")
 
 
 def blocks(kind):

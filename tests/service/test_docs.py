@@ -2,15 +2,14 @@
 
 import re
 from datetime import datetime, timedelta
-from pathlib import Path
 
+from tests.support.project import ROOT
 from tests.support.rig import ACME, BETA, GAMMA, eventually
 from tests.support.service import stamp
 from tlmau.tapdu.elements import ELEMENTS
 from tlmau.tapdu.errors import Cause
 from tlmau.tapdu.tapdus import TAPDUS
 
-ROOT = Path(__file__).parents[2]
 CONFORMANCE = (ROOT / "docs/conformance.md").read_text()
 EXCHANGES = (ROOT / "docs/exchanges.md").read_text()
 OPERATIONS = [

@@ -3,12 +3,12 @@
 import base64
 from contextlib import closing
 from http.client import HTTPConnection
-from pathlib import Path
 
+from tests.support.project import ROOT
 from tests.support.rig import ACME
 from tests.support.terminal import PASSWORD, PATIENCE
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "bank"
+EXAMPLE = ROOT / "examples" / "bank"
 FAILOVER = {
     "errors_file": str(EXAMPLE / "mapping_errori.xml"),
     "routes_file": str(EXAMPLE / "mandatory_routers.xml"),

@@ -2,10 +2,10 @@
 
 import re
 from datetime import UTC, datetime, timedelta, timezone
-from pathlib import Path
 
 import pytest
 
+from tests.support.project import ROOT
 from tests.support.random_values import Dice, examples
 from tlmau.model.message import Message, Recipient, ReportRequest
 from tlmau.model.names import Descriptor, IpmId, ORName, terminal_name
@@ -59,7 +59,7 @@ def test_every_tapdu_survives_under_the_tag_of_its_number(kind):
 
 
 def test_the_example_in_the_docs_is_what_we_read_and_write():
-    page = (Path(__file__).parents[2] / "docs" / "ber.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "ber.md").read_text(encoding="utf-8")
     listing = page.split("```ber\n")[1].split("```")[0]
     octets = bytes.fromhex(" ".join(re.findall(r"(?m)^ *((?:[0-9A-F]{2}\b ?)+)", listing)))
     assert write_tapdu(EXAMPLE) == octets

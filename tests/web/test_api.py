@@ -2,13 +2,13 @@
 
 import base64
 import json
-from pathlib import Path
 from typing import get_args
 
 from openapi_spec_validator import validate
 
 from tests.support.api import DESCRIPTION, Caller, basic, serving
 from tests.support.bank import http
+from tests.support.project import ROOT
 from tests.support.rig import ACME, BETA, GAMMA, eventually
 from tests.support.service import TO_BETA, collect, fetch, register
 from tlmau.model.states import State
@@ -16,7 +16,7 @@ from tlmau.web.api import shapes
 from tlmau.web.api.refusals import Code
 from tlmau.web.api.routes import ROUTES
 
-MANUAL = (Path(__file__).parents[2] / "docs/api.md").read_text()
+MANUAL = (ROOT / "docs/api.md").read_text()
 SMS, FOR_BETA, FOR_GAMMA = "sms:+393471234567", f"terminal:{BETA}", f"terminal:{GAMMA}"
 HELLO = {"to": [FOR_BETA], "text": "Hello"}
 LATER = "2999-01-01T09:00:00+01:00"

@@ -9,13 +9,13 @@ import threading
 import time
 from contextlib import closing
 from http.client import HTTPConnection
-from pathlib import Path
 
 import pytest
 from standardwebhooks import Webhook
 
 from tests.support.api import DESCRIPTION, Caller, check_shape, serving
 from tests.support.bank import http
+from tests.support.project import ROOT
 from tests.support.rig import ACME, BETA, GAMMA, eventually
 from tests.support.scripted import refusing_url
 from tests.support.service import NOBODY, collect
@@ -148,7 +148,7 @@ def test_the_delay_grows_with_the_notice_s_age_up_to_the_longest(age, least, mos
 
 
 def test_the_example_receiver_prints_a_notice_once_and_refuses_a_changed_or_old_one():
-    example = Path(__file__).parents[2] / "examples/webhook_receiver.py"
+    example = ROOT / "examples/webhook_receiver.py"
     environment = os.environ | {"TLMAU_WEBHOOK_SECRET": SECRET}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, example, "0"], env=environment, **pipes) as process:
