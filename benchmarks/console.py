@@ -25,7 +25,8 @@ from tlmau.model.states import DELIVERED, State
 from tlmau.service import flow
 from tlmau.service.work import Site, Submission
 from tlmau.transfer.routes import Router
-from tlmau_store import deliveries, open_database, records
+from tlmau_store import open_database
+from tlmau_store.tables import deliveries, records
 
 TERMINALS = [f"222-{number}=BENCH" for number in range(50)]
 ADMIN = {"name": "bench", "password": "bench-password"}

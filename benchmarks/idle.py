@@ -14,7 +14,8 @@ from contextlib import closing
 from rig import PASSWORD, Unit, running_unit
 
 from tlmau.model.names import fold
-from tlmau_store import open_database, terminals
+from tlmau_store import open_database
+from tlmau_store.tables import terminals
 
 FIRST = "222-0=BENCH"
 AT_ONCE = 100

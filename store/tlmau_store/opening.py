@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tlmau_store.engine import Clock, Database, StoreError
-from tlmau_store.sqlite import SqliteDatabase
+from tlmau_store.sqlite.database import SqliteDatabase
 
 Location = Path | str
 

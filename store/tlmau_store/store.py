@@ -16,7 +16,6 @@ from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcon
 from pathlib import Path
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
-from tlmau_store.clock import follow, note
 from tlmau_store.engine import (
     Card,
     Clock,
@@ -28,9 +27,10 @@ from tlmau_store.engine import (
     Transaction,
     give_others_a_turn,
 )
-from tlmau_store.lone import LoneNode
 from tlmau_store.opening import Location, needing_psycopg
 from tlmau_store.readers import Readers
+from tlmau_store.sqlite.node import LoneNode
+from tlmau_store.tables.clock import follow, note
 
 P = ParamSpec("P")
 T = TypeVar("T")

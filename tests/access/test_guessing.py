@@ -16,7 +16,7 @@ from tlmau.access.guard import Denial, Denied, Guard
 from tlmau.access.peers import Peer
 from tlmau.access.settings import SecuritySettings
 from tlmau.passwords import hash_password
-from tlmau_store.records import Terminal
+from tlmau_store.tables.records import Terminal
 
 HOME, AWAY, NOBODY = "192.0.2.1", "192.0.2.66", "222-9=NOBODY"
 

@@ -11,9 +11,10 @@ from tests.store.make_fixture import FIXTURES
 from tests.support.rig import ACME, BETA, Rig
 from tests.support.service import TO_BETA, collect, texts
 from tlmau.cli import tlmau
-from tlmau_store import nodes, open_database, tables
+from tlmau_store import open_database, row_copy
 from tlmau_store.postgresql.database import PostgresDatabase
 from tlmau_store.postgresql.transaction import PostgresTransaction
+from tlmau_store.tables import nodes
 
 
 def run(rig, *words, exit_code=0):
@@ -24,7 +25,7 @@ def run(rig, *words, exit_code=0):
 
 def contents(location):
     with closing(open_database(location)) as database, database.reading() as tx:
-        kept = (one for one in tables.all_tables() if one.name != "audit")
+        kept = (one for one in row_copy.all_tables() if one.name != "audit")
         return {one.name: set(map(repr, tx.select(one.record, one.name))) for one in kept}
 
 
@@ -40,8 +41,8 @@ def old_file(tmp_path):
 
 
 def test_every_row_goes_there_and_back_unchanged(cluster, old_file, monkeypatch):
-    monkeypatch.setattr(tables, "_ROWS_AT_ONCE", 3)
-    monkeypatch.setattr(tables, "_OCTETS_AT_ONCE", 300)
+    monkeypatch.setattr(row_copy, "_ROWS_AT_ONCE", 3)
+    monkeypatch.setattr(row_copy, "_OCTETS_AT_ONCE", 300)
     rig, backup = cluster.first, old_file.with_name("backup.db")
     assert "and checked each. Terminals: 3" in run(rig, "copy-store", old_file)
     run(rig, "backup", backup)
@@ -70,7 +71,7 @@ def test_a_slow_source_does_not_end_the_copy(postgres, old_file):
         original.reading() as snapshot,
         database.writing() as tx,
     ):
-        assert tables.replace_all(snapshot, tx, progress)["terminals"] == 3
+        assert row_copy.replace_all(snapshot, tx, progress)["terminals"] == 3
 
 
 def test_a_units_work_goes_on_after_the_copy_and_no_id_comes_again(cluster, tmp_path):

@@ -19,7 +19,7 @@ from tests.support.disk import Disk, trace_this_process, write_image
 from tests.support.rig import ACME, BETA, Rig, eventually
 from tests.support.service import FAX, TO_BETA
 from tlmau.backends import inbox
-from tlmau_store import sqlite
+from tlmau_store.sqlite import database
 
 pytestmark = pytest.mark.sqlite_only
 
@@ -55,7 +55,7 @@ def impatient(folder):
 
 def traced(sabotage, folder):
     impatient(folder)
-    sqlite._USUAL_WAL = 400_000  # So that the WAL is checkpointed, and starts again.
+    database._USUAL_WAL = 400_000  # So that the WAL is checkpointed, and starts again.
     if sabotage:
         sabotage()
     trace_this_process(folder / "trace")

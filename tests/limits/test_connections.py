@@ -19,8 +19,9 @@ from tlmau.server.gate import within_open_files
 from tlmau.service.lookout import Lookout
 from tlmau.service.pacing import keep_pace
 from tlmau.service.restrictions import Throttled
-from tlmau_store import Store, open_database, terminals
-from tlmau_store.records import Terminal
+from tlmau_store import Store, open_database
+from tlmau_store.tables import terminals
+from tlmau_store.tables.records import Terminal
 
 CSS = f"CSS {ACME} PASSWORD={PASSWORD}"
 

@@ -9,7 +9,7 @@ from tests.support.rig import BETA, eventually
 from tlmau.server import deadline
 from tlmau.service import flow
 from tlmau.service.operations import Operations
-from tlmau_store import terminals
+from tlmau_store.tables import terminals
 
 FAREWELL = "CSA the unit is shutting down"
 

@@ -4,7 +4,7 @@ import time
 
 from tests.server.test_operation import reload
 from tests.support.rig import eventually
-from tlmau_store.audit import Action
+from tlmau_store.tables.audit import Action
 
 DAY = 86400
 

@@ -16,7 +16,7 @@ from tests.support.service import (
     register,
     texts,
 )
-from tlmau_store import purging
+from tlmau_store.tables import purging
 
 LOOP = "Unable-To-Transfer, Loop-Detected"
 

@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from tests.support.rig import ACME, BETA, eventually
-from tlmau_store.sqlite import _WAL_LIMIT
+from tlmau_store.sqlite.database import _WAL_LIMIT
 
 
 def test_a_unit_that_starts_takes_back_the_leases_of_the_one_that_died(rig):

@@ -12,8 +12,8 @@ from types import SimpleNamespace
 import pytest
 
 from tlmau_store import Store, open_database
-from tlmau_store.copying import copy_store
-from tlmau_store.sqlite import _USUAL_WAL, _WAL_LIMIT
+from tlmau_store.backup_copy import copy_store
+from tlmau_store.sqlite.database import _USUAL_WAL, _WAL_LIMIT
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from tests.store.make_fixture import FIXTURES, set_up
 from tests.support.rig import GAMMA, Rig, eventually
 from tests.support.service import collect, texts
 from tlmau_store import open_database, schema
-from tlmau_store.tables import all_tables
+from tlmau_store.row_copy import all_tables
 
 SHAPE = """
     SELECT table_name || '.' || column_name || ' ' || data_type FROM information_schema.columns

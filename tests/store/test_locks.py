@@ -12,8 +12,8 @@ from tests.store.test_engines import add_migrations, add_things
 from tests.support.rig import BETA
 from tests.support.service import TO_BETA
 from tlmau_store import Store, StoreError, open_database
-from tlmau_store.copying import copy_store
-from tlmau_store.lone import locked
+from tlmau_store.backup_copy import copy_store
+from tlmau_store.sqlite.node import locked
 
 pytestmark = [
     pytest.mark.sqlite_only,

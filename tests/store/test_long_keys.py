@@ -10,8 +10,9 @@ from tests.backends.x400.partner import Ber, message, name
 from tests.support.rig import BETA
 from tests.support.service import TO_BETA, collect, texts
 from tlmau.admin.errors import AdminError
-from tlmau_store import StoreError, messages, open_database, reports
-from tlmau_store.records import AwaitedReport, Message, ParkedReport
+from tlmau_store import StoreError, open_database
+from tlmau_store.tables import messages, reports
+from tlmau_store.tables.records import AwaitedReport, Message, ParkedReport
 
 
 def noise(length, seed=0):

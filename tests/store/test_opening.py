@@ -10,7 +10,8 @@ from contextlib import closing
 import pytest
 
 from tests.store.test_engines import add_migrations
-from tlmau_store import Store, StoreError, open_database, schema, sqlite
+from tlmau_store import Store, StoreError, open_database, schema
+from tlmau_store.sqlite import database as sqlite
 
 VERSION = len(schema.MIGRATIONS)
 

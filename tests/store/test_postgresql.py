@@ -9,8 +9,9 @@ import pytest
 
 from tests.support.ports import nobody_listening
 from tests.support.postgres import PASSWORD
-from tlmau_store import Store, StoreError, deliveries, describe, nodes, open_database, schema
-from tlmau_store.records import Delivery
+from tlmau_store import Store, StoreError, describe, open_database, schema
+from tlmau_store.tables import deliveries, nodes
+from tlmau_store.tables.records import Delivery
 
 
 @pytest.fixture

@@ -1,6 +1,6 @@
 """Make a unit that doesn't sync its commits, to show that the check of its syncs can fail."""
 
-from tlmau_store.sqlite import SqliteDatabase
+from tlmau_store.sqlite.database import SqliteDatabase
 
 
 def install(folder):

@@ -18,7 +18,7 @@ from tlmau.model.states import TESTED, State
 from tlmau.transfer.collector import oldest_polled
 from tlmau.transfer.policy import Policy, backoff, expiry, start_again
 from tlmau.transfer.routes import Route, Router
-from tlmau_store.records import Delivery
+from tlmau_store.tables.records import Delivery
 
 NOW = 1000.0
 QUEUED = Delivery(1, 1, 1, "[0]", 1, 1, None, None, None, "sms", "+39", "queued", "a", NOW, 9000.0)

@@ -19,8 +19,9 @@ from tlmau.fair_queue import FairQueue
 from tlmau.model.names import fold
 from tlmau.passwords import PasswordChecker
 from tlmau.transfer.waiting import wait_for
-from tlmau_store import Store, terminals
-from tlmau_store.records import Terminal
+from tlmau_store import Store
+from tlmau_store.tables import terminals
+from tlmau_store.tables.records import Terminal
 
 log = structlog.get_logger()
 

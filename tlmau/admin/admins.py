@@ -10,7 +10,8 @@ from tlmau.admin.errors import AdminError
 from tlmau.admin.search import local, local_if_any
 from tlmau.config import Config
 from tlmau.passwords import hash_password
-from tlmau_store import Transaction, admins, audit
+from tlmau_store import Transaction
+from tlmau_store.tables import admins, audit
 
 SESSION_SECONDS = 12 * 3600
 

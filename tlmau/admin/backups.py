@@ -15,12 +15,13 @@ from tlmau.config import Config
 from tlmau.model.states import State
 from tlmau.service.work import Site
 from tlmau.transfer.routes import Router
-from tlmau_store import Database, Transaction, admins, audit, describe, nodes, open_database
-from tlmau_store.copying import copy_store
-from tlmau_store.lone import locked
+from tlmau_store import Database, Transaction, describe, open_database
+from tlmau_store.backup_copy import copy_store
 from tlmau_store.modes import sync
-from tlmau_store.sqlite import SqliteDatabase, translating_errors
-from tlmau_store.tables import Progress, is_in_use, replace_all
+from tlmau_store.row_copy import Progress, is_in_use, replace_all
+from tlmau_store.sqlite.database import SqliteDatabase, translating_errors
+from tlmau_store.sqlite.node import locked
+from tlmau_store.tables import admins, audit, nodes
 
 _SUFFIXES = ("", "-wal", "-shm")
 

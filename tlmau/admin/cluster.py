@@ -6,7 +6,8 @@ from attrs import frozen
 
 from tlmau.admin.search import local
 from tlmau.config import Config
-from tlmau_store import Transaction, nodes
+from tlmau_store import Transaction
+from tlmau_store.tables import nodes
 
 
 @frozen

@@ -10,7 +10,8 @@ from tlmau.model.reports import Undeliverable
 from tlmau.model.transfers import Transfer, TransferReport
 from tlmau.service import outward, replies, stored
 from tlmau.tapdu.tapdus import MessageType
-from tlmau_store import Transaction, deliveries, messages, records
+from tlmau_store import Transaction
+from tlmau_store.tables import deliveries, messages, records
 
 
 def export_entry(tx: Transaction, config: Config, entry: records.Entry) -> bytes:

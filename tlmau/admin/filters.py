@@ -19,7 +19,8 @@ from tlmau.service import stored
 from tlmau.settings import read_duration, suggest
 from tlmau.tapdu.errors import TapduError
 from tlmau.tapdu.names import read_name, write_name
-from tlmau_store import Transaction, searching, terminals
+from tlmau_store import Transaction
+from tlmau_store.tables import searching, terminals
 
 _DDA_TYPES = {channel.value: kind for kind, channel in CHANNEL_BY_DDA_TYPE.items()}
 _KEY_PREFIXES = ("bank", "broker", "api")

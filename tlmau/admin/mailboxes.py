@@ -10,7 +10,8 @@ from tlmau.admin.subscribers import find_terminal
 from tlmau.config import Config
 from tlmau.service.rendering import Parcel, render
 from tlmau.service.work import PRIORITIES
-from tlmau_store import Transaction, mailbox, messages, records
+from tlmau_store import Transaction
+from tlmau_store.tables import mailbox, messages, records
 
 
 @frozen(kw_only=True)

@@ -7,8 +7,9 @@ from attrs import frozen
 from tlmau.admin.search import local
 from tlmau.config import Config
 from tlmau.model.states import SUCCESSES, State
-from tlmau_store import Transaction, deliveries, searching, tallies
+from tlmau_store import Transaction
 from tlmau_store.engine import NO_LIMIT
+from tlmau_store.tables import deliveries, searching, tallies
 
 MOST_COUNTED = 10_000
 

@@ -22,8 +22,9 @@ from tlmau.service.flow import working
 from tlmau.service.placing import LOCAL, enqueue
 from tlmau.service.work import Site, Work
 from tlmau.settings import suggest
-from tlmau_store import Transaction, audit, deliveries, mailbox, messages, records, searching
-from tlmau_store.records import Delivery, Event
+from tlmau_store import Transaction
+from tlmau_store.tables import audit, deliveries, mailbox, messages, records, searching
+from tlmau_store.tables.records import Delivery, Event
 
 STEP = 500
 

@@ -13,7 +13,8 @@ from tlmau.model.message import Document
 from tlmau.service import stored
 from tlmau.service.conversions import Converted, changes_of
 from tlmau.service.work import PRIORITIES
-from tlmau_store import Transaction, deliveries, messages, records, searching
+from tlmau_store import Transaction
+from tlmau_store.tables import deliveries, messages, records, searching
 
 
 @frozen(kw_only=True)

@@ -23,9 +23,10 @@ from tlmau.settings import SettingError, read_call_address, suggest
 from tlmau.tapdu.errors import TapduError
 from tlmau.tapdu.names import read_name, write_name
 from tlmau.transfer.routes import Router
-from tlmau_store import Database, Transaction, drafts, mailbox, replies, terminals, webhooks
+from tlmau_store import Database, Transaction
 from tlmau_store.engine import give_others_a_turn
-from tlmau_store.records import Entry, Terminal
+from tlmau_store.tables import drafts, mailbox, replies, terminals, webhooks
+from tlmau_store.tables.records import Entry, Terminal
 
 _LONGEST_PASSWORD = 256
 _LARGEST_QUOTA = 2**63 - 1

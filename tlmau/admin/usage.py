@@ -10,7 +10,8 @@ from tlmau.admin.errors import AdminError
 from tlmau.config import Config
 from tlmau.model.states import FINAL_STATES, State
 from tlmau.settings import suggest
-from tlmau_store import Transaction, tallies
+from tlmau_store import Transaction
+from tlmau_store.tables import tallies
 
 DIMENSIONS = ("day", "terminal", "channel", "message_type", "cost_centre")
 OUTCOMES = tuple(state.value for state in State if state in FINAL_STATES)

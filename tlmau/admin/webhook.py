@@ -6,7 +6,7 @@ from tlmau import signatures
 from tlmau.backends.urls import check_url
 from tlmau.model.domains import domain_in_ascii
 from tlmau.settings import SettingError
-from tlmau_store.records import Terminal
+from tlmau_store.tables.records import Terminal
 
 RENEW = "new"  # As `webhook_secret`, it asks for a new one.
 

@@ -26,7 +26,8 @@ from tlmau.cli.session import as_text
 from tlmau.cli.values import Text
 from tlmau.config import Config
 from tlmau.tapdu import plain
-from tlmau_store import Database, audit
+from tlmau_store import Database
+from tlmau_store.tables import audit
 
 _PAGE = 1000
 _RETRIEVAL_ID = click.IntRange(1, 2**62)

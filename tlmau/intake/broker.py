@@ -28,7 +28,8 @@ from tlmau.model.names import fold
 from tlmau.service.operations import Operations
 from tlmau.transfer.policy import backoff
 from tlmau.transfer.waiting import wait_for
-from tlmau_store import StoreError, terminals
+from tlmau_store import StoreError
+from tlmau_store.tables import terminals
 
 log = structlog.get_logger()
 

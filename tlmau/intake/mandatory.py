@@ -8,7 +8,8 @@ from tlmau.backends.hermess import wire
 from tlmau.backends.hermess.backend import give_back
 from tlmau.backends.hermess.settings import HermessSettings
 from tlmau.service.work import Site
-from tlmau_store import Store, Transaction, deliveries, messages
+from tlmau_store import Store, Transaction
+from tlmau_store.tables import deliveries, messages
 
 
 class MandatoryCallback:

@@ -29,8 +29,9 @@ from tlmau.tapdu import tapdus
 from tlmau.tapdu.documents import Page
 from tlmau.tapdu.errors import Cause, TapduError
 from tlmau.transfer.waiting import insist
-from tlmau_store import StoreError, drafts, mailbox, terminals
-from tlmau_store.records import Draft, Terminal
+from tlmau_store import StoreError
+from tlmau_store.tables import drafts, mailbox, terminals
+from tlmau_store.tables.records import Draft, Terminal
 
 log = structlog.get_logger()
 

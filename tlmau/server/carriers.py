@@ -23,7 +23,8 @@ from tlmau.transfer.loading import Loader
 from tlmau.transfer.policy import Policy
 from tlmau.transfer.queue import Queue
 from tlmau.web.callbacks import Callback
-from tlmau_store import Store, reports
+from tlmau_store import Store
+from tlmau_store.tables import reports
 
 Spawn = Callable[[Coroutine[Any, Any, None]], "asyncio.Task[None]"]
 

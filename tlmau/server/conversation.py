@@ -20,8 +20,9 @@ from tlmau.session.machine import Session
 from tlmau.spool import SpoolError
 from tlmau.tapdu.tapdus import Probe
 from tlmau.transfer.waiting import insist
-from tlmau_store import StoreError, terminals
-from tlmau_store.records import Terminal
+from tlmau_store import StoreError
+from tlmau_store.tables import terminals
+from tlmau_store.tables.records import Terminal
 
 log = structlog.get_logger()
 

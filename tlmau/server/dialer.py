@@ -21,7 +21,8 @@ from tlmau.service.work import Site
 from tlmau.settings import read_call_address
 from tlmau.transfer.policy import backoff
 from tlmau.transfer.waiting import insist, turns, wait_for
-from tlmau_store import Store, StoreError, terminals
+from tlmau_store import Store, StoreError
+from tlmau_store.tables import terminals
 
 log = structlog.get_logger()
 

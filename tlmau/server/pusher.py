@@ -17,7 +17,7 @@ from tlmau.service.work import Caller
 from tlmau.session.machine import Session
 from tlmau.tapdu.documents import Coding
 from tlmau_store import Store
-from tlmau_store.records import Entry
+from tlmau_store.tables.records import Entry
 
 _RUN = 2**16  # Octets of small documents that are coded at once, and wait in memory to be read.
 

@@ -14,8 +14,9 @@ from tlmau.session.machine import Session
 from tlmau.session.output import Parcel
 from tlmau.spool import SpoolError
 from tlmau.tapdu.documents import Page
-from tlmau_store import Store, Transaction, replies, terminals
-from tlmau_store.records import Reply
+from tlmau_store import Store, Transaction
+from tlmau_store.tables import replies, terminals
+from tlmau_store.tables.records import Reply
 
 
 @frozen

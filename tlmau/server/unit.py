@@ -44,8 +44,9 @@ from tlmau.web.metrics import Metrics
 from tlmau.web.site import web_site
 from tlmau.web.ubimessaging import ubimessaging
 from tlmau.web.vitals import Vitals
-from tlmau_store import Store, StoreError, nodes
+from tlmau_store import Store, StoreError
 from tlmau_store.engine import Card
+from tlmau_store.tables import nodes
 
 log = structlog.get_logger()
 

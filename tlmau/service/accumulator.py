@@ -16,8 +16,9 @@ from tlmau.service.restrictions import Forbidden, Throttled, permit
 from tlmau.service.work import Work
 from tlmau.tapdu.names import read_name
 from tlmau.tapdu.tapdus import MessageType
-from tlmau_store import Transaction, deliveries, mailbox, messages, terminals
-from tlmau_store.records import Delivery, Entry, Outline
+from tlmau_store import Transaction
+from tlmau_store.tables import deliveries, mailbox, messages, terminals
+from tlmau_store.tables.records import Delivery, Entry, Outline
 
 
 def settle(work: Work, endings: Sequence[tuple[Delivery, Ending]]) -> None:

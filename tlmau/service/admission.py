@@ -21,8 +21,8 @@ from tlmau.service.work import PRIORITIES, Kind, Submission, Work, new_submissio
 from tlmau.tapdu import plain
 from tlmau.tapdu.errors import Cause, TapduError
 from tlmau.tapdu.names import write_name
-from tlmau_store import deliveries, drafts, mailbox, messages, records, terminals
-from tlmau_store.records import Delivery, Event
+from tlmau_store.tables import deliveries, drafts, mailbox, messages, records, terminals
+from tlmau_store.tables.records import Delivery, Event
 
 REPORT_LEVELS = (ReportRequest.NO_REPORT, ReportRequest.NON_DELIVERY_REPORT, ReportRequest.REPORT)
 

@@ -7,7 +7,7 @@ from tlmau.service.work import Kind, Submission, Work
 from tlmau.settings import SettingError
 from tlmau.tapdu.errors import Cause, TapduError, quote
 from tlmau.tapdu.names import write_descriptor
-from tlmau_store import terminals
+from tlmau_store.tables import terminals
 
 
 def check_submission(work: Work, submission: Submission) -> None:

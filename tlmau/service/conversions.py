@@ -10,8 +10,9 @@ from tlmau.model.changes import LONGEST_NOTE
 from tlmau.model.message import BodyType, Document, InformationType
 from tlmau.model.states import State
 from tlmau.tapdu.documents import MEDIA_TYPE_BY_BODY_TYPE
-from tlmau_store import Transaction, changes
-from tlmau_store.records import Delivery
+from tlmau_store import Transaction
+from tlmau_store.tables import changes
+from tlmau_store.tables.records import Delivery
 
 _TYPE_BY_TARGET = {
     "IA5": InformationType.IA5_TEXT,

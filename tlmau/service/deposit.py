@@ -20,8 +20,9 @@ from tlmau.service.placing import LOCAL
 from tlmau.service.receipts import Arrival
 from tlmau.service.work import Work
 from tlmau.tapdu.tapdus import MessageType
-from tlmau_store import Transaction, deliveries, mailbox, messages, terminals
-from tlmau_store.records import Delivery, Entry, Terminal
+from tlmau_store import Transaction
+from tlmau_store.tables import deliveries, mailbox, messages, terminals
+from tlmau_store.tables.records import Delivery, Entry, Terminal
 
 _MOST_COPIED = 8 * 2**20  # Octets in one transaction, though one body always fits.
 _convert_light = lru_cache(4)(convert_texts)  # A message's recipients come one after another.

@@ -13,8 +13,9 @@ from tlmau.service.work import PAGE, PRIORITIES, moment
 from tlmau.tapdu import plain, tapdus
 from tlmau.tapdu.errors import Cause, TapduError, quote
 from tlmau.tapdu.tapdus import MessageDelete, OutputRequest, Register
-from tlmau_store import Transaction, mailbox, terminals
-from tlmau_store.records import Entry, Terminal
+from tlmau_store import Transaction
+from tlmau_store.tables import mailbox, terminals
+from tlmau_store.tables.records import Entry, Terminal
 
 _STORE_SETTINGS = (
     "expired_discard",

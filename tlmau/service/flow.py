@@ -11,7 +11,8 @@ from tlmau.service.admission import admit
 from tlmau.service.deposit import deposit
 from tlmau.service.work import Site, Submission, Work
 from tlmau.tapdu.errors import TapduError
-from tlmau_store import Transaction, records
+from tlmau_store import Transaction
+from tlmau_store.tables import records
 
 
 @contextmanager

@@ -13,8 +13,8 @@ from tlmau.service.deposit import deposit_after_all
 from tlmau.service.receipts import Arrival
 from tlmau.service.work import Submission, Work
 from tlmau.tapdu.errors import TapduError
-from tlmau_store import deliveries, forwards, records, terminals
-from tlmau_store.forwards import Forward
+from tlmau_store.tables import deliveries, forwards, records, terminals
+from tlmau_store.tables.forwards import Forward
 
 
 def start_following(

@@ -18,7 +18,7 @@ from tlmau.service import stored
 from tlmau.service.placing import resolve
 from tlmau.service.receipts import Arrival
 from tlmau.service.work import Submission, Work, moment
-from tlmau_store import messages
+from tlmau_store.tables import messages
 
 
 def forward(work: Work, arrival: Arrival, registration: Registration) -> bool:

@@ -18,8 +18,9 @@ from tlmau.service.placing import LOCAL
 from tlmau.service.work import Site
 from tlmau.transfer.heavy_turns import HeavyTurns
 from tlmau.transfer.waiting import Stopped, insist, unless_stopped
-from tlmau_store import Store, Transaction, deliveries, messages
-from tlmau_store.records import Delivery, Outline
+from tlmau_store import Store, Transaction
+from tlmau_store.tables import deliveries, messages
+from tlmau_store.tables.records import Delivery, Outline
 
 log = structlog.get_logger()
 

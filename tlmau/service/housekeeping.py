@@ -13,16 +13,8 @@ from tlmau.service.placing import LOCAL
 from tlmau.service.work import Site
 from tlmau.transfer.policy import expiry
 from tlmau.transfer.queue import reroute
-from tlmau_store import (
-    Transaction,
-    deliveries,
-    drafts,
-    mailbox,
-    messages,
-    nodes,
-    reports,
-    terminals,
-)
+from tlmau_store import Transaction
+from tlmau_store.tables import deliveries, drafts, mailbox, messages, nodes, reports, terminals
 
 _STEP = 500  # Of each kind in one transaction, so that terminals aren't kept waiting.
 _DRAFTS_AT_ONCE = 4

@@ -21,8 +21,8 @@ from tlmau.service.placing import LOCAL
 from tlmau.service.receipts import Arrival
 from tlmau.service.work import PRIORITIES, Kind, Work
 from tlmau.tapdu.names import write_name
-from tlmau_store import deliveries, messages, records, terminals
-from tlmau_store.records import Event
+from tlmau_store.tables import deliveries, messages, records, terminals
+from tlmau_store.tables.records import Event
 
 log = structlog.get_logger()
 

@@ -26,8 +26,8 @@ from tlmau.tapdu import plain
 from tlmau.tapdu.errors import TapduError
 from tlmau.tapdu.names import write_name
 from tlmau.tapdu.tapdus import ConversionIndication, ReceiptStatusNotice
-from tlmau_store import deliveries, messages
-from tlmau_store.records import Event
+from tlmau_store.tables import deliveries, messages
+from tlmau_store.tables.records import Event
 
 _MOST_FOR_A_RECEIPT = 8  # It normally has one, and is stored once for each.
 _LONGEST_STAND_IN = 128  # Table 6's limit for a domain-defined attribute.

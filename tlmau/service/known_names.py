@@ -16,8 +16,8 @@ from tlmau.model.names import IpmId, ORName
 from tlmau.service import stored
 from tlmau.tapdu import plain
 from tlmau.tapdu.names import write_ipm_id, write_name
-from tlmau_store import records
-from tlmau_store.from_partners import Listed
+from tlmau_store.tables import records
+from tlmau_store.tables.from_partners import Listed
 
 T = TypeVar("T")
 

@@ -15,7 +15,8 @@ from tlmau.service.apart import HEADING_GROWTH, run_apart
 from tlmau.service.work import PAGE, Site, moment
 from tlmau.tapdu import tapdus
 from tlmau.tapdu.documents import Coding, ListingPiece
-from tlmau_store import Store, Transaction, deliveries, messages, records, sizes
+from tlmau_store import Store, Transaction
+from tlmau_store.tables import deliveries, messages, records, sizes
 
 _ENTRY_COST = 40  # As so many octets of a heading.
 _PAGE_OCTETS = 1000 * PAGE  # In memory.

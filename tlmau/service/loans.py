@@ -11,8 +11,9 @@ from contextlib import contextmanager, suppress
 
 from tlmau.service import output
 from tlmau.service.output import LARGEST_LOAN, MOST_AT_ONCE
-from tlmau_store import Store, StoreError, Transaction, mailbox, replies
-from tlmau_store.records import Entry, Reply
+from tlmau_store import Store, StoreError, Transaction
+from tlmau_store.tables import mailbox, replies
+from tlmau_store.tables.records import Entry, Reply
 
 _LOOKS = 5  # At a holder, within the time for which it may be silent.
 

@@ -14,8 +14,9 @@ from tlmau.model.addresses import Channel
 from tlmau.model.changes import Change
 from tlmau.model.message import Conversion, Document, TerminalType
 from tlmau.transfer.changes import record_changes
-from tlmau_store import Transaction, changes, deliveries, records
-from tlmau_store.records import Delivery
+from tlmau_store import Transaction
+from tlmau_store.tables import changes, deliveries, records
+from tlmau_store.tables.records import Delivery
 
 _COMPOSED = "had its accents composed"  # That loses nothing, so no delivery names it as a change.
 

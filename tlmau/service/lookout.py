@@ -6,8 +6,9 @@ from functools import partial
 
 from tlmau.service.work import PAGE
 from tlmau.transfer.waiting import insist
-from tlmau_store import CHANGED_OUTSIDE, Store, Transaction, mailbox, terminals
-from tlmau_store.records import Terminal
+from tlmau_store import CHANGED_OUTSIDE, Store, Transaction
+from tlmau_store.tables import mailbox, terminals
+from tlmau_store.tables.records import Terminal
 
 #: Is given its terminal's row, if there still is one, and whether output waits for it.
 Watcher = Callable[[Terminal | None, bool], None]

@@ -24,7 +24,8 @@ from tlmau.service.work import Caller, Kind, Site, Submission, moment
 from tlmau.tapdu import tapdus
 from tlmau.tapdu.errors import Cause, TapduError
 from tlmau.tapdu.values import write_time
-from tlmau_store import Store, Transaction, mailbox, records, replies, terminals
+from tlmau_store import Store, Transaction
+from tlmau_store.tables import mailbox, records, replies, terminals
 
 _COPIES = 3  # Of a converted text, on its way into the store.
 

@@ -12,8 +12,9 @@ from tlmau.service.flow import working
 from tlmau.service.work import Site, Work, moment
 from tlmau.spool import Spooled
 from tlmau.transfer.changes import record_changes
-from tlmau_store import Transaction, deliveries, mailbox, replies, terminals
-from tlmau_store.records import Entry, Terminal
+from tlmau_store import Transaction
+from tlmau_store.tables import deliveries, mailbox, replies, terminals
+from tlmau_store.tables.records import Entry, Terminal
 
 MOST_AT_ONCE = 100
 LARGEST_LOAN = 2**20  # Octets of documents, though one entry always fits.

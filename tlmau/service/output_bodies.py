@@ -13,7 +13,8 @@ from tlmau.model.reports import Undeliverable
 from tlmau.service import stored
 from tlmau.service.conversions import original_types
 from tlmau.service.local_conversion import as_kept
-from tlmau_store import Transaction, messages, records
+from tlmau_store import Transaction
+from tlmau_store.tables import messages, records
 
 
 class _Glance(msgspec.Struct):

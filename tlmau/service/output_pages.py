@@ -22,8 +22,9 @@ from tlmau.service.rendering import Rows, body_of, find_plan, gather, gather_one
 from tlmau.service.work import Site
 from tlmau.spool import PIECE, Spool, Spooled
 from tlmau.tapdu.documents import Coding, Page, body_page
-from tlmau_store import Store, Transaction, sizes
-from tlmau_store.records import Entry
+from tlmau_store import Store, Transaction
+from tlmau_store.tables import sizes
+from tlmau_store.tables.records import Entry
 
 SMALL_ENTRY = 2**14  # Octets of documents.
 

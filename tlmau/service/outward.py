@@ -23,8 +23,8 @@ from tlmau.service.replies import Verdict
 from tlmau.service.work import Kind, moment
 from tlmau.tapdu import plain
 from tlmau.tapdu.tapdus import ReceiptStatusNotice
-from tlmau_store import records
-from tlmau_store.records import Delivery
+from tlmau_store.tables import records
+from tlmau_store.tables.records import Delivery
 
 
 def transfers(

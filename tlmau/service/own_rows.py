@@ -7,7 +7,8 @@ from tlmau.model.message import Conversion, Document
 from tlmau.model.states import State
 from tlmau.service.work import Kind, new_submission_id
 from tlmau.tapdu import plain
-from tlmau_store import Transaction, records
+from tlmau_store import Transaction
+from tlmau_store.tables import records
 
 
 def message_row(

@@ -3,7 +3,8 @@
 from tlmau.limits import LimitSettings
 from tlmau.service.restrictions import Throttled
 from tlmau.tapdu.errors import Cause
-from tlmau_store import Transaction, paces
+from tlmau_store import Transaction
+from tlmau_store.tables import paces
 
 
 def keep_pace(tx: Transaction, limits: LimitSettings, terminal: str) -> None:

@@ -7,8 +7,8 @@ from tlmau.model.reports import Diagnostic, Undeliverable
 from tlmau.model.states import State
 from tlmau.service.work import Work
 from tlmau.transfer.routes import no_route
-from tlmau_store import terminals
-from tlmau_store.records import Delivery
+from tlmau_store.tables import terminals
+from tlmau_store.tables.records import Delivery
 
 LOCAL = Channel.LOCAL.value  # Also the name of the queue in which deferred deposits wait.
 

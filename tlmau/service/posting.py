@@ -9,8 +9,9 @@ from tlmau.config import WebhookSettings
 from tlmau.service import output
 from tlmau.service.output import Loan
 from tlmau.service.work import Site
-from tlmau_store import Transaction, mailbox, terminals, webhooks
-from tlmau_store.records import Entry
+from tlmau_store import Transaction
+from tlmau_store.tables import mailbox, terminals, webhooks
+from tlmau_store.tables.records import Entry
 
 _HOLDER = "webhook"  # No session has that name: theirs start with a date.
 

@@ -28,8 +28,9 @@ from tlmau.tapdu.errors import Cause, TapduError, quote
 from tlmau.tapdu.names import write_name
 from tlmau.tapdu.tapdus import ConversionIndication, ExplicitRn, MessageType, ReceiptStatusNotice
 from tlmau.transfer.routes import no_route
-from tlmau_store import Transaction, deliveries, mailbox, messages, records, terminals
-from tlmau_store.records import Delivery, Entry, Event
+from tlmau_store import Transaction
+from tlmau_store.tables import deliveries, mailbox, messages, records, terminals
+from tlmau_store.tables.records import Delivery, Entry, Event
 
 
 @frozen

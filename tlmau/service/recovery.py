@@ -9,8 +9,9 @@ from tlmau.tapdu import plain
 from tlmau.tapdu.documents import Page, read_body
 from tlmau.tapdu.errors import TapduError
 from tlmau.tapdu.tapdus import Send
-from tlmau_store import Transaction, drafts
-from tlmau_store.records import Draft, DraftPage
+from tlmau_store import Transaction
+from tlmau_store.tables import drafts
+from tlmau_store.tables.records import Draft, DraftPage
 
 
 def keep_draft(

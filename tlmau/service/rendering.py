@@ -37,9 +37,10 @@ from tlmau.service.work import Kind, moment
 from tlmau.tapdu import plain, tapdus
 from tlmau.tapdu.names import read_name
 from tlmau.tapdu.tapdus import Deliver, DeliveryStatusNotice, MessageType, ReceiptStatusNotice
-from tlmau_store import Transaction, deliveries, mailbox, messages, records, sizes, terminals
+from tlmau_store import Transaction
 from tlmau_store.engine import NO_LIMIT
-from tlmau_store.records import Delivery, Entry
+from tlmau_store.tables import deliveries, mailbox, messages, records, sizes, terminals
+from tlmau_store.tables.records import Delivery, Entry
 
 # The elements that pass from a SEND to a DELIVER as they are.
 _PASSED_ON = (attrs.fields_dict(Message).keys() & attrs.fields_dict(Deliver).keys()) - {

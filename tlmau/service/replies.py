@@ -10,8 +10,9 @@ from tlmau.model.transfers import Addressee, Envelope, Fate, way_back
 from tlmau.service import stored
 from tlmau.service.own_rows import delivery_row, message_row
 from tlmau.service.work import Kind, moment
-from tlmau_store import Transaction, deliveries, messages, records
-from tlmau_store.records import Delivery, Event
+from tlmau_store import Transaction
+from tlmau_store.tables import deliveries, messages, records
+from tlmau_store.tables.records import Delivery, Event
 
 
 @frozen

@@ -15,7 +15,8 @@ from attrs import frozen
 from tlmau.model.names import Pairs
 from tlmau.service.work import Work, moment
 from tlmau.tapdu.errors import Cause, TapduError, quote
-from tlmau_store import Transaction, quotas, terminals
+from tlmau_store import Transaction
+from tlmau_store.tables import quotas, terminals
 
 _DAYS_KEPT = 31  # So that a clock that is set back finds its day's count.
 

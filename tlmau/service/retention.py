@@ -9,7 +9,8 @@ import structlog
 from tlmau.service.work import Site, first_id_at, moment
 from tlmau.tapdu.values import write_time
 from tlmau.transfer.waiting import insist, turns, wait_for
-from tlmau_store import Store, Transaction, audit, clock, purging, tallies
+from tlmau_store import Store, Transaction
+from tlmau_store.tables import audit, clock, purging, tallies
 
 log = structlog.get_logger()
 

@@ -15,7 +15,7 @@ from tlmau.model.transfers import Envelope
 from tlmau.service.work import moment
 from tlmau.tapdu import plain
 from tlmau.tapdu.names import read_name, write_ipm_id
-from tlmau_store import records
+from tlmau_store.tables import records
 
 _LONGEST_KEY = 300  # With its originator, it must fit in an index.
 

@@ -13,8 +13,9 @@ from tlmau.tapdu import tapdus
 from tlmau.tapdu.errors import Cause, TapduError, quote
 from tlmau.tapdu.names import write_name
 from tlmau.tapdu.tapdus import Cancel, StatusQuery
-from tlmau_store import Transaction, deliveries, mailbox, messages, records
-from tlmau_store.records import Delivery
+from tlmau_store import Transaction
+from tlmau_store.tables import deliveries, mailbox, messages, records
+from tlmau_store.tables.records import Delivery
 
 _CANCELLED = Ending(
     State.CANCELLED, Failure(Reason.UNABLE_TO_TRANSFER, None, "cancelled by the originator")

@@ -9,8 +9,9 @@ from tlmau.service import outward
 from tlmau.service.known_names import KnownNames
 from tlmau.service.work import Kind, Site
 from tlmau.transfer.waiting import insist
-from tlmau_store import Store, Transaction, from_partners, messages, records
-from tlmau_store.records import Delivery
+from tlmau_store import Store, Transaction
+from tlmau_store.tables import from_partners, messages, records
+from tlmau_store.tables.records import Delivery
 
 _MOST_KNOWN = 1000  # Messages that a terminal has had.
 _LIGHT_LISTING = 2**20  # Their headings are only searched, once for a batch.

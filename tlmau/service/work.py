@@ -19,8 +19,9 @@ from tlmau.model.reports import Failure
 from tlmau.model.states import Ending, State
 from tlmau.model.transfers import Envelope
 from tlmau.transfer.routes import Router
-from tlmau_store import Transaction, records
-from tlmau_store.records import Delivery
+from tlmau_store import Transaction
+from tlmau_store.tables import records
+from tlmau_store.tables.records import Delivery
 
 PRIORITIES = (Priority.URGENT, Priority.NORMAL, Priority.NON_URGENT)  # By their stored number.
 PAGE = 1000  # The rows of a long listing that are read at once.

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from tlmau.model.changes import LONGEST_NOTE, Change
-from tlmau_store import Transaction, changes, records
-from tlmau_store.records import Delivery
+from tlmau_store import Transaction
+from tlmau_store.tables import changes, records
+from tlmau_store.tables.records import Delivery
 
 
 def record_changes(

@@ -15,7 +15,8 @@ from tlmau.transfer.health import Health
 from tlmau.transfer.policy import backoff
 from tlmau.transfer.queue import Queue
 from tlmau.transfer.waiting import insist, turns, wait_for
-from tlmau_store import Store, StoreError, Transaction, reports
+from tlmau_store import Store, StoreError, Transaction
+from tlmau_store.tables import reports
 
 #: Stores what a back end has brought in.
 TakeIn = Callable[[Transaction, str, Sequence[Incoming | Relayed]], None]

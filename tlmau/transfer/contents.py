@@ -14,7 +14,7 @@ from tlmau.model.message import Conversion, Document
 from tlmau.model.reports import Diagnostic, Undeliverable
 from tlmau.model.transfers import Transfer, TransferReport
 from tlmau.settings import SettingError
-from tlmau_store import records
+from tlmau_store.tables import records
 
 
 def job_for(

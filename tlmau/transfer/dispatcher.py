@@ -24,8 +24,9 @@ from tlmau.transfer.loading import Loader
 from tlmau.transfer.policy import Answer, backoff
 from tlmau.transfer.queue import LEASE_SECONDS, Batch, Queue
 from tlmau.transfer.waiting import Stopped, insist, turns, unless_stopped, wait_for
-from tlmau_store import CHANGED_OUTSIDE, Store, StoreError, deliveries
-from tlmau_store.records import Delivery
+from tlmau_store import CHANGED_OUTSIDE, Store, StoreError
+from tlmau_store.tables import deliveries
+from tlmau_store.tables.records import Delivery
 
 T = TypeVar("T")
 

@@ -9,7 +9,8 @@ from collections.abc import Awaitable, Callable
 from contextlib import ExitStack
 
 from tlmau.transfer.waiting import insist, wait_for
-from tlmau_store import CHANGED_OUTSIDE, Store, deliveries
+from tlmau_store import CHANGED_OUTSIDE, Store
+from tlmau_store.tables import deliveries
 
 _LONGEST_SLEEP = 5  # The wall clock may jump, and another process may add work.
 _SHORTEST_SLEEP = 0.005

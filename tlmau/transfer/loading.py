@@ -19,8 +19,9 @@ from tlmau.model.transfers import Transfer, TransferReport
 from tlmau.transfer.contents import Contents, job_for
 from tlmau.transfer.queue import LARGEST_BATCH, Batch, Queue
 from tlmau.transfer.waiting import insist
-from tlmau_store import Store, messages
-from tlmau_store.records import Delivery
+from tlmau_store import Store
+from tlmau_store.tables import messages
+from tlmau_store.tables.records import Delivery
 
 log = structlog.get_logger()
 

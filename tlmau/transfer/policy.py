@@ -18,7 +18,7 @@ from tlmau.backends.base import (
 from tlmau.model.reports import Diagnostic, Failure, Reason, Unfit
 from tlmau.model.states import HANDED_OVER, Ending, State
 from tlmau.transfer.routes import Router
-from tlmau_store.records import Delivery
+from tlmau_store.tables.records import Delivery
 
 _MOST_DOUBLINGS = 4
 _UNCONVERTED = {"converted": None, "changes": None}  # The next back end may need other changes.

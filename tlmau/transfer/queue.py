@@ -14,8 +14,9 @@ from tlmau.transfer.changes import record_changes
 from tlmau.transfer.policy import Answer, Policy
 from tlmau.transfer.reports import Reports, Settle
 from tlmau.transfer.routes import Router, no_route
-from tlmau_store import Transaction, deliveries, messages, records, reports
-from tlmau_store.records import AwaitedReport, Delivery
+from tlmau_store import Transaction
+from tlmau_store.tables import deliveries, messages, records, reports
+from tlmau_store.tables.records import AwaitedReport, Delivery
 
 LEASE_SECONDS = 600
 LARGEST_BATCH = 8 * 2**20  # Octets of documents, though one message always fits.

@@ -9,8 +9,9 @@ from attrs import frozen
 from tlmau.backends.base import Report, Returned, UnderWay
 from tlmau.model.states import SUCCESSES, Ending, State
 from tlmau.transfer.policy import Policy, start_again
-from tlmau_store import Transaction, deliveries, messages, reports
-from tlmau_store.records import Delivery, ParkedReport
+from tlmau_store import Transaction
+from tlmau_store.tables import deliveries, messages, reports
+from tlmau_store.tables.records import Delivery, ParkedReport
 
 #: Gives deliveries their final state, and queues their notices in the same transaction.
 Settle = Callable[[Transaction, Sequence[tuple[Delivery, Ending]]], None]

@@ -6,7 +6,7 @@ from attrs import frozen
 
 from tlmau.model.addresses import Channel
 from tlmau.model.reports import Diagnostic, Failure, Reason
-from tlmau_store.records import Delivery
+from tlmau_store.tables.records import Delivery
 
 
 @frozen(kw_only=True)

@@ -14,7 +14,8 @@ from tlmau.transfer.health import Health
 from tlmau.web.answering import answer_later
 from tlmau.web.api.webhooks import POSTS
 from tlmau.web.vitals import Vitals
-from tlmau_store import Store, Transaction, deliveries, tallies, webhooks
+from tlmau_store import Store, Transaction
+from tlmau_store.tables import deliveries, tallies, webhooks
 
 _NO_CALLS = dict.fromkeys(("done", "too_slow", "too_large", "crashed"), 0)
 

@@ -17,13 +17,13 @@ from typing import TypeVar
 
 import structlog
 
-from tlmau_store import nodes
 from tlmau_store.engine import Card, Clock, Conflict, Database, Node, StoreError, Topic, Transaction
-from tlmau_store.nodes import Member
 from tlmau_store.postgresql.database import PostgresDatabase
 from tlmau_store.postgresql.link import Link, application_name
 from tlmau_store.postgresql.listener import Listener
 from tlmau_store.postgresql.migrating import connected_nodes
+from tlmau_store.tables import nodes
+from tlmau_store.tables.nodes import Member
 
 T = TypeVar("T")
 Write = Callable[[Callable[[Transaction], bool]], Awaitable[bool]]

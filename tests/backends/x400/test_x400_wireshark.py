@@ -8,7 +8,8 @@ from tests.support.service import NOBODY, TO_ACME, TO_BETA, listed, register, st
 from tests.support.wireshark_p1 import dissect
 from tlmau.admin.export import export_entry
 from tlmau.config import load_config
-from tlmau_store import mailbox, open_database
+from tlmau_store import open_database
+from tlmau_store.tables import mailbox
 
 MEIER = "<CN=DE;ADMD=DBP;PRMD=WERK;ON=Werk;OU=Einkauf;SN=Müller;GN=Jörg><DDA=Kst,4711>"
 ODD = "<CN=GR;SN=Ζήσης;PC=10431;STA=Odos 1;X121=3021012345><DDA=COMMON,Desk;RFC-822,a_b@x.gr>"

@@ -21,7 +21,8 @@ from tlmau.web.api import shapes, views
 from tlmau.web.api.reading import read_message, read_submission, with_options
 from tlmau.web.api.refusals import Code, Refusal, invalid
 from tlmau.web.api.writing import entry_json, status_json
-from tlmau_store import Transaction, mailbox
+from tlmau_store import Transaction
+from tlmau_store.tables import mailbox
 
 log = structlog.get_logger()
 

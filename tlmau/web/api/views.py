@@ -17,8 +17,9 @@ from tlmau.tapdu.names import read_name
 from tlmau.tapdu.short_names import short_name
 from tlmau.web.api import shapes
 from tlmau.web.api.reading import PRIORITY_BY_NAME
-from tlmau_store import Transaction, mailbox, messages, records
-from tlmau_store.records import Delivery, Entry
+from tlmau_store import Transaction
+from tlmau_store.tables import mailbox, messages, records
+from tlmau_store.tables.records import Delivery, Entry
 
 _NAME_BY_PRIORITY = {priority: name for name, priority in PRIORITY_BY_NAME.items()}
 _KIND_BY_TYPE: dict[str, shapes.Kind] = {

@@ -26,8 +26,9 @@ from tlmau.transfer.waiting import insist, turns, wait_for
 from tlmau.web.api import shapes
 from tlmau.web.api.request import JSON
 from tlmau.web.api.writing import entry_json
-from tlmau_store import CHANGED_OUTSIDE, StoreError, Transaction, mailbox, messages, webhooks
-from tlmau_store.records import Entry
+from tlmau_store import CHANGED_OUTSIDE, StoreError, Transaction
+from tlmau_store.tables import mailbox, messages, webhooks
+from tlmau_store.tables.records import Entry
 
 T = TypeVar("T")
 

@@ -19,7 +19,8 @@ from tlmau.service.rendering import Rows, body_of, find_plan, gather_one
 from tlmau.service.work import Site
 from tlmau.spool import PIECE, Spool, Spooled
 from tlmau.web.api import shapes, views
-from tlmau_store import Transaction, deliveries, mailbox, records, sizes
+from tlmau_store import Transaction
+from tlmau_store.tables import deliveries, mailbox, records, sizes
 
 Wrap = Callable[[shapes.Entry], object]
 

@@ -14,7 +14,8 @@ from tlmau.model.message import Document
 from tlmau.spool import Spool, Spooled, SpoolError
 from tlmau.web.console.exchange import OWNER, Page, Problem, Request, Response, Unit
 from tlmau.web.console.paging import leaf
-from tlmau_store import Transaction, audit, records
+from tlmau_store import Transaction
+from tlmau_store.tables import audit, records
 
 SHOWN_OCTETS = 100_000
 _PAGE_SIZE = 20

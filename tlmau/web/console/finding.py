@@ -11,7 +11,7 @@ from tlmau.model.addresses import Channel
 from tlmau.model.states import FINAL_STATES, State
 from tlmau.web.console.exchange import Request, Unit
 from tlmau.web.console.paging import PAGE_SIZE
-from tlmau_store import terminals
+from tlmau_store.tables import terminals
 
 
 def filter_of(request: Request) -> Filter:

@@ -16,8 +16,8 @@ from attrs import evolve
 from tlmau.access.guard import Denial, Denied
 from tlmau.admin import admins
 from tlmau.web.console.exchange import ROOT, Page, Problem, Request, Response, Unit, redirect
-from tlmau_store import admins as accounts
-from tlmau_store import audit
+from tlmau_store.tables import admins as accounts
+from tlmau_store.tables import audit
 
 log = structlog.get_logger()
 

@@ -18,7 +18,8 @@ from tlmau.service.conversions import Converted
 from tlmau.web.console.exchange import OWNER, Page, Problem, Request, Response, Unit, link, redirect
 from tlmau.web.console.finding import filter_of, listing
 from tlmau.web.console.paging import leaf
-from tlmau_store import Transaction, audit, sizes
+from tlmau_store import Transaction
+from tlmau_store.tables import audit, sizes
 
 _SHOWN_CHARACTERS = 5000
 

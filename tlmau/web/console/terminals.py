@@ -8,7 +8,8 @@ from tlmau.admin.subscribers import find_terminal, list_subscribers
 from tlmau.config import Config
 from tlmau.web.console.exchange import Page, Problem, Request, Unit
 from tlmau.web.console.paging import PAGE_SIZE, leaf
-from tlmau_store import Transaction, mailbox
+from tlmau_store import Transaction
+from tlmau_store.tables import mailbox
 
 
 async def listing(unit: Unit, request: Request) -> Page:

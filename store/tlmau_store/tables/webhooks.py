@@ -1,7 +1,7 @@
 """The notices in a mailbox, as a queue for its terminal's webhook."""
 
 from tlmau_store.engine import Transaction
-from tlmau_store.records import Entry
+from tlmau_store.tables.records import Entry
 
 # These words are those of the index mailbox_to_post, or SQLite wouldn't use it.
 _TO_POST = "terminal = ? AND kind != 'IPM' AND holder IS NULL AND output_at IS NULL"

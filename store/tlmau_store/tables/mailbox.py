@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Iterable, Sequence
 
-from tlmau_store import messages
 from tlmau_store.engine import IN_LIST, NO_LIMIT, Transaction
-from tlmau_store.records import Entry, Event, Message
+from tlmau_store.tables import messages
+from tlmau_store.tables.records import Entry, Event, Message
 
 TOPIC = "mailbox"
 

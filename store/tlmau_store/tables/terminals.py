@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from tlmau_store.engine import IN_LIST, Transaction
-from tlmau_store.records import Terminal
+from tlmau_store.tables.records import Terminal
 
 TOPIC = "terminal"
 

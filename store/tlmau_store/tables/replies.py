@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from tlmau_store.engine import IN_LIST, Transaction
-from tlmau_store.records import Reply
+from tlmau_store.tables.records import Reply
 
 
 def add(tx: Transaction, replies: Sequence[Reply]) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 from tlmau_store.engine import Record, Transaction
-from tlmau_store.records import Delivery, Message, Outline
+from tlmau_store.tables.records import Delivery, Message, Outline
 
 ACCEPTED = "accepted"  # The other outcomes are the final states.
 CONVERTED = "converted"  # In the totals only, beside the outcomes.

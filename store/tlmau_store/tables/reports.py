@@ -8,7 +8,7 @@ import secrets
 from collections.abc import Iterable, Sequence
 
 from tlmau_store.engine import IN_LIST, LONGEST_KEY, Record, Transaction
-from tlmau_store.records import AwaitedReport, Delivery, ParkedReport
+from tlmau_store.tables.records import AwaitedReport, Delivery, ParkedReport
 
 _FOUND = "reference, delivery_id, since"
 

@@ -8,9 +8,9 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import compress
 from operator import ne
 
-from tlmau_store import messages, reports, searching, tallies
 from tlmau_store.engine import IN_LIST, LONGEST_KEY, Transaction, cells_of
-from tlmau_store.records import Delivery, Entry, Event, Message, Outline
+from tlmau_store.tables import messages, reports, searching, tallies
+from tlmau_store.tables.records import Delivery, Entry, Event, Message, Outline
 
 TOPIC = "queue"
 HEAVY_TOPIC = "heavy queue"

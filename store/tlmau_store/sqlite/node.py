@@ -6,8 +6,8 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from tlmau_store.engine import CHANGED_OUTSIDE, Clock, Database, Node, Topic
-from tlmau_store.locks import as_the_unit
-from tlmau_store.sqlite import SqliteDatabase, translating_errors
+from tlmau_store.sqlite.database import SqliteDatabase, translating_errors
+from tlmau_store.sqlite.locks import as_the_unit
 
 
 @contextmanager

@@ -6,8 +6,8 @@ Whatever a node holds, it holds for as long as its row is here.
 from collections.abc import Collection
 from itertools import count
 
-from tlmau_store import deliveries, drafts, mailbox, replies
 from tlmau_store.engine import CHANGED_OUTSIDE, IN_LIST, Record, Topic, Transaction
+from tlmau_store.tables import deliveries, drafts, mailbox, replies
 
 LEFT: Topic = ("nodes", "one has left")
 REMOVED: Topic = ("nodes", "this one was taken for dead")  # Only that node hears it.

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence, Sized
 from msgspec.structs import astuple
 
 from tlmau_store.engine import IN_LIST, NO_LIMIT, Row, Transaction
-from tlmau_store.records import Document, Event, Message, Outline
+from tlmau_store.tables.records import Document, Event, Message, Outline
 
 _LARGE = 2**16
 

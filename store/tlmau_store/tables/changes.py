@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
-from tlmau_store import deliveries, messages, tallies
 from tlmau_store.engine import IN_LIST, Transaction
-from tlmau_store.records import Change, Delivery, Event
+from tlmau_store.tables import deliveries, messages, tallies
+from tlmau_store.tables.records import Change, Delivery, Event
 
 
 def add(tx: Transaction, changes: Iterable[Change]) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from tlmau_store.engine import IN_LIST, Transaction
-from tlmau_store.records import Draft, DraftPage
+from tlmau_store.tables.records import Draft, DraftPage
 
 
 def add(tx: Transaction, draft: Draft) -> None:

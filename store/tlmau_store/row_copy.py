@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import msgspec
 import sqlite_utils
 
-from tlmau_store import nodes, schema
+from tlmau_store import schema
 from tlmau_store.engine import LONE, Record, StoreError, Transaction
-from tlmau_store.sqlite import SqliteTransaction
+from tlmau_store.sqlite.database import SqliteTransaction
+from tlmau_store.tables import nodes
 
 #: Is told how much is done, and of how much.
 Progress = Callable[[int, int], None]

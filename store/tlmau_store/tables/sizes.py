@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from tlmau_store.engine import IN_LIST, Transaction
-from tlmau_store.records import Message
+from tlmau_store.tables.records import Message
 
 
 def of_heading(tx: Transaction, message_id: int) -> int:

@@ -7,11 +7,11 @@ from contextlib import closing
 from pathlib import Path
 
 from tlmau_store.engine import StoreError
-from tlmau_store.locks import refuse_another_name
 from tlmau_store.modes import sync
 from tlmau_store.opening import Location, describe, open_database
-from tlmau_store.sqlite import translating_errors
-from tlmau_store.tables import Progress, replace_all
+from tlmau_store.row_copy import Progress, replace_all
+from tlmau_store.sqlite.database import translating_errors
+from tlmau_store.sqlite.locks import refuse_another_name
 
 _PAGES_AT_ONCE = 2000
 
