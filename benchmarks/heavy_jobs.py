@@ -18,8 +18,8 @@ from typing import NamedTuple, TypeVar
 from PIL import Image
 from rig import PASSWORD, Unit
 
-from tlmau.session.t62.spdus import Kind, P, write_spdu
-from tlmau.session.t62.transport import Transport
+from tlmau.protocols.session.t62.spdus import Kind, P, write_spdu
+from tlmau.protocols.session.t62.transport import Transport
 
 T = TypeVar("T")
 

@@ -19,8 +19,8 @@ from pathlib import Path
 from rig import PASSWORD, Unit, running_unit
 
 from tlmau.client import Charset, Document, Message, Terminal, recipient
-from tlmau.session.t62.spdus import Kind, P, write_spdu
-from tlmau.session.t62.transport import Transport
+from tlmau.protocols.session.t62.spdus import Kind, P, write_spdu
+from tlmau.protocols.session.t62.transport import Transport
 
 SENDER, OWNER = "222-1=SENDER", "222-2=OWNER"
 LINE = "La merce è pronta, e parte oggi per la città.\n"

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tlmau.client import Message, recipient
-from tlmau.tapdu import ber, tapdus
+from tlmau.protocols.tapdu import ber, tapdus
 
 TEXT = "3.1: SEND:\n22: TO: <DDA=SMS,+393471234567>\n=Report\n26: SUBJECT: città\n"
 BER = ber.write_tapdu(

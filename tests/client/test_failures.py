@@ -10,7 +10,7 @@ from tests.support.rig import ACME, BETA
 from tests.support.terminal import PATIENCE
 from tlmau.client import IpmId, SessionError, Terminal, link
 from tlmau.client.connecting import Streams
-from tlmau.session.text_framing import TextFraming
+from tlmau.protocols.session.text_framing import TextFraming
 
 
 def test_a_unit_that_cannot_be_reached_is_named_with_the_cause():

@@ -6,17 +6,17 @@ from itertools import pairwise
 
 from msgspec.structs import asdict
 
-from tests.session.bench import EARLIER_ID, SESSION_ID, START, Bench, pages
+from tests.protocols.session.bench import EARLIER_ID, SESSION_ID, START, Bench, pages
 from tests.support.t62_wire import connect_request, packet, segments, spdu
 from tlmau.model.message import Message
 from tlmau.model.registration import Recovery
-from tlmau.session import events
-from tlmau.session.calling import CallingSession
-from tlmau.session.machine import Session, Terms
-from tlmau.session.t62.framing import T62Framing
-from tlmau.session.text_framing import TextFraming, TextReader, write_command
-from tlmau.tapdu.documents import Page
-from tlmau.tapdu.tapdus import Send
+from tlmau.protocols.session import events
+from tlmau.protocols.session.calling import CallingSession
+from tlmau.protocols.session.machine import Session, Terms
+from tlmau.protocols.session.t62.framing import T62Framing
+from tlmau.protocols.session.text_framing import TextFraming, TextReader, write_command
+from tlmau.protocols.tapdu.documents import Page
+from tlmau.protocols.tapdu.tapdus import Send
 
 TERMS = Terms("UNIT", UTC, 300, 60, 300)
 

@@ -12,12 +12,12 @@ from tlmau.model.charsets import Charset
 from tlmau.model.message import Recipient, TerminalType
 from tlmau.model.names import Descriptor, IpmId
 from tlmau.model.reports import Undeliverable
-from tlmau.tapdu import ber, names, plain, text
-from tlmau.tapdu.errors import TapduError
-from tlmau.tapdu.escapes import encode_escaped
-from tlmau.tapdu.short_names import or_name, short_name
-from tlmau.tapdu.tapdus import TAPDUS, Deliver, OutputMessage
-from tlmau.tapdu.values import Calendar
+from tlmau.protocols.tapdu import ber, names, plain, text
+from tlmau.protocols.tapdu.errors import TapduError
+from tlmau.protocols.tapdu.escapes import encode_escaped
+from tlmau.protocols.tapdu.short_names import or_name, short_name
+from tlmau.protocols.tapdu.tapdus import TAPDUS, Deliver, OutputMessage
+from tlmau.protocols.tapdu.values import Calendar
 
 CALENDAR = Calendar(UTC, datetime(2026, 12, 21, tzinfo=UTC))
 HOME = addresses.Domain("IT", "TLMAU")

@@ -10,9 +10,9 @@ import pytest
 from tlmau.admin.filters import read_moment
 from tlmau.cli.values import Time
 from tlmau.model.local_times import never_early, never_late
-from tlmau.tapdu.errors import TapduError
-from tlmau.tapdu.text import read_tapdu
-from tlmau.tapdu.values import START_TIME, Calendar
+from tlmau.protocols.tapdu.errors import TapduError
+from tlmau.protocols.tapdu.text import read_tapdu
+from tlmau.protocols.tapdu.values import START_TIME, Calendar
 
 ROME = ZoneInfo("Europe/Rome")
 CALENDAR = Calendar(ROME, datetime(2035, 1, 1, tzinfo=UTC))

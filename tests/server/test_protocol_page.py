@@ -2,13 +2,13 @@
 
 import re
 
+from tests.protocols.tapdu.spelling import read, refusal
 from tests.support.project import ROOT
 from tests.support.rig import ACME
-from tests.tapdu.spelling import read, refusal
-from tlmau.session.command_lines import SYNTAX
-from tlmau.tapdu.elements import ELEMENTS
-from tlmau.tapdu.names import ATTRIBUTES
-from tlmau.tapdu.tapdus import TAPDUS
+from tlmau.protocols.session.command_lines import SYNTAX
+from tlmau.protocols.tapdu.elements import ELEMENTS
+from tlmau.protocols.tapdu.names import ATTRIBUTES
+from tlmau.protocols.tapdu.tapdus import TAPDUS
 
 PAGE = (ROOT / "docs" / "terminal-protocol.md").read_text(encoding="utf-8")
 

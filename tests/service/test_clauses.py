@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.rig import ACME, BETA
 from tests.support.service import NOBODY, TO_BETA, outcomes, stamp
-from tlmau.tapdu import ber, tapdus
+from tlmau.protocols.tapdu import ber, tapdus
 
 
 def test_a_status_report_names_the_alternate_as_the_notice_does(rig):

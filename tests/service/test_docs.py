@@ -6,9 +6,9 @@ from datetime import datetime, timedelta
 from tests.support.project import ROOT
 from tests.support.rig import ACME, BETA, GAMMA, eventually
 from tests.support.service import stamp
-from tlmau.tapdu.elements import ELEMENTS
-from tlmau.tapdu.errors import Cause
-from tlmau.tapdu.tapdus import TAPDUS
+from tlmau.protocols.tapdu.elements import ELEMENTS
+from tlmau.protocols.tapdu.errors import Cause
+from tlmau.protocols.tapdu.tapdus import TAPDUS
 
 CONFORMANCE = (ROOT / "docs/conformance.md").read_text()
 EXCHANGES = (ROOT / "docs/exchanges.md").read_text()

@@ -6,8 +6,8 @@ from tests.support.rig import ACME, BETA
 from tests.support.service import TO_BETA, stamp
 from tlmau.model.message import Message, Recipient
 from tlmau.model.names import Descriptor, terminal_name
-from tlmau.tapdu import ber, tapdus
-from tlmau.tapdu.documents import BER
+from tlmau.protocols.tapdu import ber, tapdus
+from tlmau.protocols.tapdu.documents import BER
 
 
 def test_any_spelling_and_order_is_read_and_whole_words_are_written_in_order(rig):

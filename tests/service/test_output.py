@@ -12,10 +12,10 @@ from tlmau.config import load_config
 from tlmau.model.charsets import Charset
 from tlmau.model.message import Document, Flags, Message, Recipient
 from tlmau.model.names import Descriptor, terminal_name
+from tlmau.protocols.tapdu.documents import Coding
 from tlmau.service import flow, output
 from tlmau.service.rendering import render
 from tlmau.service.work import Site, Submission
-from tlmau.tapdu.documents import Coding
 from tlmau.transfer.routes import Router
 from tlmau_store import open_database
 

@@ -7,9 +7,9 @@ import pytest
 from tests.support.rig import ACME
 from tlmau.config import load_config
 from tlmau.model.message import Document, Message
+from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.service.operations import Operations
 from tlmau.service.work import Site, Submission
-from tlmau.tapdu.errors import TapduError
 from tlmau.transfer.routes import Router
 from tlmau_store import Store
 

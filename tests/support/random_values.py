@@ -11,7 +11,7 @@ import attrs
 
 from tlmau.model.message import Recipient
 from tlmau.model.names import Descriptor, IpmId, ORName
-from tlmau.tapdu import names, tapdus
+from tlmau.protocols.tapdu import names, tapdus
 
 AWKWARD = [" //", "//", ";", ",", ">", "<", "/", "=", "\r\n", "\n.\n", "_x0041_", "  ", ":", "/SN="]
 CHARACTERS = string.ascii_letters + string.digits + " +-.@()$#_àÈüß€{\\\t\x08\u2028😀"

@@ -10,7 +10,12 @@ _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(
     [
         *("tlmau.cli.unit", "tlmau.server.unit", "tlmau.server.reactor", "tlmau.server.log"),
-        *("tlmau.backends.vola", "tlmau.backends.uf", "tlmau.backends.intime", "tlmau.tapdu.ber"),
+        *(
+            "tlmau.backends.vola",
+            "tlmau.backends.uf",
+            "tlmau.backends.intime",
+            "tlmau.protocols.tapdu.ber",
+        ),
         *("tlmau.backends.hermess", "tlmau.intake.broker", "tlmau.cli.backend", "pytest"),
         "tlmau.backends.x400",
         "tlmau.web.console.application",

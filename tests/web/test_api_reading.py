@@ -19,7 +19,7 @@ from tlmau.budget import Budget
 from tlmau.config import load_config
 from tlmau.model.message import Conversion, Document, Priority, ReportRequest
 from tlmau.model.names import ORName, terminal_name
-from tlmau.tapdu.short_names import or_name, short_name
+from tlmau.protocols.tapdu.short_names import or_name, short_name
 from tlmau.web.api.reading import read_submission
 from tlmau.web.api.refusals import Refusal
 from tlmau.web.api.routes import Call, submit

@@ -8,8 +8,8 @@ from tlmau.model.message import TerminalType
 from tlmau.model.names import terminal_name
 from tlmau.model.reports import Undeliverable
 from tlmau.model.transfers import Transfer, TransferReport
+from tlmau.protocols.tapdu.tapdus import MessageType
 from tlmau.service import outward, replies, stored
-from tlmau.tapdu.tapdus import MessageType
 from tlmau_store import Transaction
 from tlmau_store.tables import deliveries, messages, records
 

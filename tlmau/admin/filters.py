@@ -15,10 +15,10 @@ from tlmau.model.message import TerminalType
 from tlmau.model.names import IpmId, ORName, fold
 from tlmau.model.reports import Undeliverable
 from tlmau.model.states import FINAL_STATES, State
+from tlmau.protocols.tapdu.errors import TapduError
+from tlmau.protocols.tapdu.names import read_name, write_name
 from tlmau.service import stored
 from tlmau.settings import read_duration, suggest
-from tlmau.tapdu.errors import TapduError
-from tlmau.tapdu.names import read_name, write_name
 from tlmau_store import Transaction
 from tlmau_store.tables import searching, terminals
 

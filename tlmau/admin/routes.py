@@ -6,9 +6,9 @@ from tlmau.admin.errors import AdminError
 from tlmau.admin.filters import name_for
 from tlmau.model.message import TerminalType
 from tlmau.model.reports import Undeliverable
+from tlmau.protocols.tapdu.names import write_name
 from tlmau.service.placing import LOCAL, resolve
 from tlmau.service.work import Site, Work
-from tlmau.tapdu.names import write_name
 from tlmau.transfer.routes import no_route
 from tlmau_store import Transaction
 

@@ -10,10 +10,10 @@ from tlmau.backends.uf import description as uf
 from tlmau.cli import p1
 from tlmau.cli.printing import show_json
 from tlmau.model.charsets import Charset, read_saved_text
+from tlmau.protocols.tapdu import plain
+from tlmau.protocols.tapdu.documents import BER, Coding, Page
+from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.settings import read_zone
-from tlmau.tapdu import plain
-from tlmau.tapdu.documents import BER, Coding, Page
-from tlmau.tapdu.errors import TapduError
 
 _BER_OPENINGS = range(0xA1, 0xB5)  # The constructed context tags 1 to 20.
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from tlmau.model.message import Document
 from tlmau.model.transfers import TransferReport
-from tlmau.tapdu import plain
+from tlmau.protocols.tapdu import plain
 from tlmau_asn1.tlv import BerError, scan
 
 _MESSAGE, _REPORT_OR_PROBE = b"\xa0", (b"\xa1", b"\xa2")

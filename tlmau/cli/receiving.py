@@ -10,9 +10,9 @@ from tlmau.cli.printing import json_option, reporting, show, show_json, show_tab
 from tlmau.cli.session import Connect, as_terminal, as_text
 from tlmau.cli.values import Address, Text
 from tlmau.client import Received, Refused, Terminal
-from tlmau.tapdu import plain, tapdus
-from tlmau.tapdu.errors import TapduError
-from tlmau.tapdu.names import read_ipm_id, write_name
+from tlmau.protocols.tapdu import plain, tapdus
+from tlmau.protocols.tapdu.errors import TapduError
+from tlmau.protocols.tapdu.names import read_ipm_id, write_name
 
 _save_option = click.option(
     "--save",

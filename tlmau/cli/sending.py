@@ -23,7 +23,7 @@ from tlmau.client import (
     recipient,
     write_name,
 )
-from tlmau.tapdu import plain, tapdus
+from tlmau.protocols.tapdu import plain, tapdus
 
 NOT_DELIVERED = 3  # The exit code when a recipient that we waited for got nothing.
 

@@ -13,9 +13,9 @@ from click.core import ParameterSource
 
 from tlmau.cli.printing import reporting
 from tlmau.client import Refused, SessionError, Terminal
-from tlmau.tapdu.tapdus import Tapdu
-from tlmau.tapdu.text import write_tapdu
-from tlmau.tapdu.values import Calendar
+from tlmau.protocols.tapdu.tapdus import Tapdu
+from tlmau.protocols.tapdu.text import write_tapdu
+from tlmau.protocols.tapdu.values import Calendar
 
 Connect = Callable[..., AbstractContextManager[Terminal]]
 

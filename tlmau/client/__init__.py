@@ -32,10 +32,10 @@ from tlmau.model.message import (
 from tlmau.model.names import Descriptor, IpmId, ORName
 from tlmau.model.registration import AutoOutput, DeleteMode, Operation, Recovery, StoreMode
 from tlmau.model.reports import Diagnostic, NotificationType, Reason, Status
-from tlmau.tapdu.errors import Cause
-from tlmau.tapdu.names import write_name
-from tlmau.tapdu.short_names import or_name
-from tlmau.tapdu.tapdus import (
+from tlmau.protocols.tapdu.errors import Cause
+from tlmau.protocols.tapdu.names import write_name
+from tlmau.protocols.tapdu.short_names import or_name
+from tlmau.protocols.tapdu.tapdus import (
     Deliver,
     DeliveryStatusNotice,
     MessageType,

@@ -4,7 +4,7 @@ from typing import Any
 
 from tlmau.model.message import Recipient, ReportRequest
 from tlmau.model.names import Descriptor, ORName
-from tlmau.tapdu.short_names import or_name
+from tlmau.protocols.tapdu.short_names import or_name
 
 
 def recipient(

@@ -18,13 +18,13 @@ from tlmau.model.charsets import Charset
 from tlmau.model.message import Document, Message
 from tlmau.model.names import IpmId, ORName
 from tlmau.model.reports import Status
-from tlmau.session import commands as c
-from tlmau.session.text_framing import TextFraming
+from tlmau.protocols.session import commands as c
+from tlmau.protocols.session.text_framing import TextFraming
+from tlmau.protocols.tapdu import tapdus
+from tlmau.protocols.tapdu.documents import Coding
+from tlmau.protocols.tapdu.errors import Cause
+from tlmau.protocols.tapdu.short_names import or_name
 from tlmau.settings import read_endpoint
-from tlmau.tapdu import tapdus
-from tlmau.tapdu.documents import Coding
-from tlmau.tapdu.errors import Cause
-from tlmau.tapdu.short_names import or_name
 
 T = TypeVar("T")
 

@@ -8,7 +8,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 from tlmau.client.asynchronous import AsyncTerminal
 from tlmau.client.link import Received, SessionError
 from tlmau.client.outcome import Outcome
-from tlmau.tapdu import tapdus
+from tlmau.protocols.tapdu import tapdus
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -6,7 +6,7 @@ from attrs import frozen
 
 from tlmau.client.link import Received
 from tlmau.model.reports import NotificationType, Status
-from tlmau.tapdu.tapdus import DeliveryStatusNotice, RecipientReport, RecipientStatus
+from tlmau.protocols.tapdu.tapdus import DeliveryStatusNotice, RecipientReport, RecipientStatus
 
 
 @frozen

@@ -15,11 +15,11 @@ from tlmau.model.addresses import Channel
 from tlmau.model.local_times import never_late
 from tlmau.model.message import Document, Message, Priority, Recipient, ReportRequest
 from tlmau.model.names import Descriptor, ORName, Pairs
+from tlmau.protocols.tapdu.errors import Cause, TapduError
 from tlmau.service.operations import Operations
 from tlmau.service.restrictions import Forbidden, Throttled
 from tlmau.service.work import Intake, Submission, moment
 from tlmau.settings import SettingError
-from tlmau.tapdu.errors import Cause, TapduError
 from tlmau_store import StoreError
 
 _REPORT_BY_SETTING = {

@@ -6,10 +6,10 @@ import structlog
 from attrs import evolve
 
 from tlmau.intake.bank import BankIntake, Blame, NotTaken
+from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.service import flow
 from tlmau.service.operations import Operations
 from tlmau.service.work import Intake, Submission
-from tlmau.tapdu.errors import TapduError
 from tlmau_store import Transaction
 
 log = structlog.get_logger()

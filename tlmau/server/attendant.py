@@ -11,6 +11,12 @@ import structlog
 
 from tlmau.budget import Share
 from tlmau.model.registration import AutoOutput, StoreMode
+from tlmau.protocols.session import events
+from tlmau.protocols.session.machine import Session
+from tlmau.protocols.session.pages import Pages
+from tlmau.protocols.tapdu import tapdus
+from tlmau.protocols.tapdu.documents import Page
+from tlmau.protocols.tapdu.errors import Cause, TapduError
 from tlmau.server.listings import send_listing
 from tlmau.server.loading import room_for
 from tlmau.server.pusher import Line, Order, Pusher
@@ -21,13 +27,7 @@ from tlmau.service.listings import Listings
 from tlmau.service.loans import Borrower
 from tlmau.service.operations import Operations
 from tlmau.service.work import Caller, moment
-from tlmau.session import events
-from tlmau.session.machine import Session
-from tlmau.session.pages import Pages
 from tlmau.spool import Spool, SpoolError
-from tlmau.tapdu import tapdus
-from tlmau.tapdu.documents import Page
-from tlmau.tapdu.errors import Cause, TapduError
 from tlmau.transfer.waiting import insist
 from tlmau_store import StoreError
 from tlmau_store.tables import drafts, mailbox, terminals

@@ -14,15 +14,15 @@ from zope.interface import implementer
 from tlmau.access.guard import Guard
 from tlmau.access.peers import Peer
 from tlmau.access.tls import peer_of
+from tlmau.protocols.session.calling import CallingSession
+from tlmau.protocols.session.framing import Framing, framing_for
+from tlmau.protocols.session.machine import Session, Terms
+from tlmau.protocols.session.t62.framing import T62Framing
+from tlmau.protocols.session.text_framing import TextFraming
 from tlmau.server.conversation import Conversation
 from tlmau.server.flag import Flag
 from tlmau.server.reading_gauge import ReadingGauge
 from tlmau.service.operations import Operations
-from tlmau.session.calling import CallingSession
-from tlmau.session.framing import Framing, framing_for
-from tlmau.session.machine import Session, Terms
-from tlmau.session.t62.framing import T62Framing
-from tlmau.session.text_framing import TextFraming
 from tlmau.spool import Spool, SpoolError
 
 log = structlog.get_logger()

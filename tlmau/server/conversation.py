@@ -11,14 +11,14 @@ from tlmau.access.guard import Denial, Denied, Guard
 from tlmau.budget import Share
 from tlmau.conversion.workers import NoWorker
 from tlmau.model.names import fold
+from tlmau.protocols.session import events
+from tlmau.protocols.session.machine import Session
+from tlmau.protocols.tapdu.tapdus import Probe
 from tlmau.server.attendant import Attendant
 from tlmau.server.loading import SessionOver, result_of, room_for
 from tlmau.server.pusher import Line
 from tlmau.service.operations import Operations
-from tlmau.session import events
-from tlmau.session.machine import Session
 from tlmau.spool import SpoolError
-from tlmau.tapdu.tapdus import Probe
 from tlmau.transfer.waiting import insist
 from tlmau_store import StoreError
 from tlmau_store.tables import terminals

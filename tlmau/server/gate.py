@@ -19,9 +19,9 @@ from twisted.python.failure import Failure
 from zope.interface import implementer
 
 from tlmau.limits import LimitSettings
-from tlmau.session import commands as c
-from tlmau.session.framing import Framing, framing_for
-from tlmau.session.text_framing import write_command
+from tlmau.protocols.session import commands as c
+from tlmau.protocols.session.framing import Framing, framing_for
+from tlmau.protocols.session.text_framing import write_command
 
 log = structlog.get_logger()
 

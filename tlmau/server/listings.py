@@ -3,11 +3,11 @@
 import time
 from collections.abc import AsyncIterator
 
+from tlmau.protocols.session.machine import Session
+from tlmau.protocols.tapdu.documents import Coding
 from tlmau.server.pusher import Line
 from tlmau.service.listings import Piece
-from tlmau.session.machine import Session
 from tlmau.spool import Spool, Spooled
-from tlmau.tapdu.documents import Coding
 
 
 async def send_listing(

@@ -8,11 +8,11 @@ import structlog
 
 from tlmau.budget import Share
 from tlmau.conversion.workers import HEAVY, NoWorker, TooCostly
+from tlmau.protocols.session.events import SlowWork
+from tlmau.protocols.session.machine import Session
+from tlmau.protocols.tapdu.errors import Cause, TapduError
 from tlmau.service.work import Site
-from tlmau.session.events import SlowWork
-from tlmau.session.machine import Session
 from tlmau.spool import SpoolError
-from tlmau.tapdu.errors import Cause, TapduError
 
 log = structlog.get_logger()
 

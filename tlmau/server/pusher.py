@@ -8,14 +8,14 @@ from typing import Protocol
 from attrs import define, field
 
 from tlmau.access.peers import Peer
+from tlmau.protocols.session.machine import Session
+from tlmau.protocols.tapdu.documents import Coding
 from tlmau.server.loading import SessionOver
 from tlmau.service import output
 from tlmau.service.loans import Borrower
 from tlmau.service.output import Loan
 from tlmau.service.output_pages import SMALL_ENTRY, Coded, LargeOutput, code_small, is_small
 from tlmau.service.work import Caller
-from tlmau.session.machine import Session
-from tlmau.tapdu.documents import Coding
 from tlmau_store import Store
 from tlmau_store.tables.records import Entry
 

@@ -6,14 +6,14 @@ from contextlib import suppress
 
 from attrs import frozen
 
+from tlmau.protocols.session.machine import Session
+from tlmau.protocols.session.output import Parcel
+from tlmau.protocols.tapdu.documents import Page
 from tlmau.server.pusher import Line, Order, Pusher
 from tlmau.service.loans import Borrower
 from tlmau.service.output import Loan
 from tlmau.service.work import Caller
-from tlmau.session.machine import Session
-from tlmau.session.output import Parcel
 from tlmau.spool import SpoolError
-from tlmau.tapdu.documents import Page
 from tlmau_store import Store, Transaction
 from tlmau_store.tables import replies, terminals
 from tlmau_store.tables.records import Reply

@@ -20,6 +20,7 @@ from tlmau.config import Config, ConfigError, load_config
 from tlmau.conversion.workers import Workers
 from tlmau.intake.bank import BankIntake
 from tlmau.intake.mandatory import MandatoryCallback
+from tlmau.protocols.session.machine import Terms
 from tlmau.server.carriers import Carriers
 from tlmau.server.connection import Connection
 from tlmau.server.deadline import end_soon_after
@@ -32,7 +33,6 @@ from tlmau.service.heavy_deposits import HeavyDeposits
 from tlmau.service.operations import Operations
 from tlmau.service.retention import Purger
 from tlmau.service.work import Site
-from tlmau.session.machine import Terms
 from tlmau.settings import Endpoint, in_words
 from tlmau.transfer.routes import Router
 from tlmau.transfer.waiting import insist, wait_for

@@ -10,12 +10,12 @@ from collections.abc import Sequence
 from tlmau.model.changes import LONGEST_NOTE
 from tlmau.model.reports import Undeliverable
 from tlmau.model.states import SUCCESSES, Ending, State
+from tlmau.protocols.tapdu.names import read_name
+from tlmau.protocols.tapdu.tapdus import MessageType
 from tlmau.service import replies
 from tlmau.service.placing import enqueue, resolve
 from tlmau.service.restrictions import Forbidden, Throttled, permit
 from tlmau.service.work import Work
-from tlmau.tapdu.names import read_name
-from tlmau.tapdu.tapdus import MessageType
 from tlmau_store import Transaction
 from tlmau_store.tables import deliveries, mailbox, messages, terminals
 from tlmau_store.tables.records import Delivery, Entry, Outline

@@ -10,6 +10,9 @@ from tlmau.model.message import Message, ReportRequest
 from tlmau.model.names import terminal_name
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import State
+from tlmau.protocols.tapdu import plain
+from tlmau.protocols.tapdu.errors import Cause, TapduError
+from tlmau.protocols.tapdu.names import write_name
 from tlmau.service import stored
 from tlmau.service.checks import check_submission
 from tlmau.service.pacing import keep_pace
@@ -18,9 +21,6 @@ from tlmau.service.restrictions import Restrictions, charge, read_restrictions
 from tlmau.service.sealing import digest_of, seal_of
 from tlmau.service.targets import Target, probe, targets_of
 from tlmau.service.work import PRIORITIES, Kind, Submission, Work, new_submission_id
-from tlmau.tapdu import plain
-from tlmau.tapdu.errors import Cause, TapduError
-from tlmau.tapdu.names import write_name
 from tlmau_store.tables import deliveries, drafts, mailbox, messages, records, terminals
 from tlmau_store.tables.records import Delivery, Event
 

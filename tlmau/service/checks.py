@@ -3,10 +3,10 @@
 from tlmau.model.addresses import is_foreign, searchable_attributes
 from tlmau.model.message import DeliveryMethod, Message, Recipient, RegisteredMail
 from tlmau.model.names import Descriptor, terminal_name
+from tlmau.protocols.tapdu.errors import Cause, TapduError, quote
+from tlmau.protocols.tapdu.names import write_descriptor
 from tlmau.service.work import Kind, Submission, Work
 from tlmau.settings import SettingError
-from tlmau.tapdu.errors import Cause, TapduError, quote
-from tlmau.tapdu.names import write_descriptor
 from tlmau_store.tables import terminals
 
 

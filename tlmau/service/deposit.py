@@ -13,13 +13,13 @@ from tlmau.conversion.workers import LIGHT
 from tlmau.model.registration import Registration
 from tlmau.model.reports import Diagnostic, DiscardReason, Failure, Reason, Undeliverable
 from tlmau.model.states import DELIVERED, Ending, State
+from tlmau.protocols.tapdu.tapdus import MessageType
 from tlmau.service import incoming, receipts, stored
 from tlmau.service.forwarding import forward
 from tlmau.service.local_conversion import awaits_conversion, convert_texts, keep
 from tlmau.service.placing import LOCAL
 from tlmau.service.receipts import Arrival
 from tlmau.service.work import Work
-from tlmau.tapdu.tapdus import MessageType
 from tlmau_store import Transaction
 from tlmau_store.tables import deliveries, mailbox, messages, terminals
 from tlmau_store.tables.records import Delivery, Entry, Terminal

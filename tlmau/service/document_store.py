@@ -8,11 +8,11 @@ import attrs
 from attrs import evolve, frozen
 
 from tlmau.model.registration import Registration, StoreMode
+from tlmau.protocols.tapdu import plain, tapdus
+from tlmau.protocols.tapdu.errors import Cause, TapduError, quote
+from tlmau.protocols.tapdu.tapdus import MessageDelete, OutputRequest, Register
 from tlmau.service import stored
 from tlmau.service.work import PAGE, PRIORITIES, moment
-from tlmau.tapdu import plain, tapdus
-from tlmau.tapdu.errors import Cause, TapduError, quote
-from tlmau.tapdu.tapdus import MessageDelete, OutputRequest, Register
 from tlmau_store import Transaction
 from tlmau_store.tables import mailbox, terminals
 from tlmau_store.tables.records import Entry, Terminal

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from tlmau.model.incoming import Incoming
 from tlmau.model.states import Ending
 from tlmau.model.transfers import Relayed
+from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.service import accumulator, forward_outcomes, incoming, inward
 from tlmau.service.admission import admit
 from tlmau.service.deposit import deposit
 from tlmau.service.work import Site, Submission, Work
-from tlmau.tapdu.errors import TapduError
 from tlmau_store import Transaction
 from tlmau_store.tables import records
 

@@ -17,15 +17,15 @@ from tlmau.model.names import Descriptor, ORName, fold
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import DELIVERED
 from tlmau.model.transfers import Addressee, Envelope, Hop, Receipt, Relayed, Unusable
+from tlmau.protocols.tapdu import plain
+from tlmau.protocols.tapdu.errors import TapduError
+from tlmau.protocols.tapdu.names import write_name
+from tlmau.protocols.tapdu.tapdus import ConversionIndication, ReceiptStatusNotice
 from tlmau.service import receipts, replies, stored
 from tlmau.service.admission import REPORT_LEVELS, admit
 from tlmau.service.own_rows import delivery_row
 from tlmau.service.placing import resolve
 from tlmau.service.work import Intake, Kind, Partner, Submission, Work, moment
-from tlmau.tapdu import plain
-from tlmau.tapdu.errors import TapduError
-from tlmau.tapdu.names import write_name
-from tlmau.tapdu.tapdus import ConversionIndication, ReceiptStatusNotice
 from tlmau_store.tables import deliveries, messages
 from tlmau_store.tables.records import Event
 

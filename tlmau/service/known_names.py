@@ -13,9 +13,9 @@ import attrs
 
 from tlmau.model.addresses import Domain, is_foreign
 from tlmau.model.names import IpmId, ORName
+from tlmau.protocols.tapdu import plain
+from tlmau.protocols.tapdu.names import write_ipm_id, write_name
 from tlmau.service import stored
-from tlmau.tapdu import plain
-from tlmau.tapdu.names import write_ipm_id, write_name
 from tlmau_store.tables import records
 from tlmau_store.tables.from_partners import Listed
 

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 from attrs import evolve
 
+from tlmau.protocols.tapdu import tapdus
+from tlmau.protocols.tapdu.documents import Coding, ListingPiece
 from tlmau.service import document_store, tracking
 from tlmau.service.apart import HEADING_GROWTH, run_apart
 from tlmau.service.work import PAGE, Site, moment
-from tlmau.tapdu import tapdus
-from tlmau.tapdu.documents import Coding, ListingPiece
 from tlmau_store import Store, Transaction
 from tlmau_store.tables import deliveries, messages, records, sizes
 

@@ -12,6 +12,9 @@ from attrs import evolve
 
 from tlmau.model.message import Document
 from tlmau.model.names import as_session_id
+from tlmau.protocols.tapdu import tapdus
+from tlmau.protocols.tapdu.errors import Cause, TapduError
+from tlmau.protocols.tapdu.values import write_time
 from tlmau.service import document_store, flow, output, receipts, recovery, tracking
 from tlmau.service.document_store import Selection
 from tlmau.service.lookout import Lookout
@@ -21,9 +24,6 @@ from tlmau.service.pacing import keep_pace
 from tlmau.service.sealing import sealed
 from tlmau.service.targets import as_probed
 from tlmau.service.work import Caller, Kind, Site, Submission, moment
-from tlmau.tapdu import tapdus
-from tlmau.tapdu.errors import Cause, TapduError
-from tlmau.tapdu.values import write_time
 from tlmau_store import Store, Transaction
 from tlmau_store.tables import mailbox, records, replies, terminals
 

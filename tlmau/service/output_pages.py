@@ -16,12 +16,12 @@ from attrs import evolve
 from tlmau.conversion.workers import LIGHT, TooCostly
 from tlmau.model.changes import Change
 from tlmau.model.charsets import Charset
+from tlmau.protocols.tapdu.documents import Coding, Page, body_page
 from tlmau.service.apart import BRIEF, HEADING_GROWTH, run_apart
 from tlmau.service.output_bodies import Body, Plan, finish_body, load_body
 from tlmau.service.rendering import Rows, body_of, find_plan, gather, gather_one, tapdu_of
 from tlmau.service.work import Site
 from tlmau.spool import PIECE, Spool, Spooled
-from tlmau.tapdu.documents import Coding, Page, body_page
 from tlmau_store import Store, Transaction
 from tlmau_store.tables import sizes
 from tlmau_store.tables.records import Entry

@@ -17,12 +17,12 @@ from tlmau.model.transfers import (
     TransferId,
     TransferReport,
 )
+from tlmau.protocols.tapdu import plain
+from tlmau.protocols.tapdu.tapdus import ReceiptStatusNotice
 from tlmau.service import stored
 from tlmau.service.known_names import KnownNames
 from tlmau.service.replies import Verdict
 from tlmau.service.work import Kind, moment
-from tlmau.tapdu import plain
-from tlmau.tapdu.tapdus import ReceiptStatusNotice
 from tlmau_store.tables import records
 from tlmau_store.tables.records import Delivery
 

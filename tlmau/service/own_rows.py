@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from tlmau.model.addresses import Channel
 from tlmau.model.message import Conversion, Document
 from tlmau.model.states import State
+from tlmau.protocols.tapdu import plain
 from tlmau.service.work import Kind, new_submission_id
-from tlmau.tapdu import plain
 from tlmau_store import Transaction
 from tlmau_store.tables import records
 

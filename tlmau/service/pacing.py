@@ -1,8 +1,8 @@
 """Hold each terminal to `limits.rate`, over all its sessions, faces and nodes."""
 
 from tlmau.limits import LimitSettings
+from tlmau.protocols.tapdu.errors import Cause
 from tlmau.service.restrictions import Throttled
-from tlmau.tapdu.errors import Cause
 from tlmau_store import Transaction
 from tlmau_store.tables import paces
 

@@ -18,15 +18,20 @@ from tlmau.model.reports import (
     Undeliverable,
 )
 from tlmau.model.transfers import way_back
+from tlmau.protocols.tapdu.errors import Cause, TapduError, quote
+from tlmau.protocols.tapdu.names import write_name
+from tlmau.protocols.tapdu.tapdus import (
+    ConversionIndication,
+    ExplicitRn,
+    MessageType,
+    ReceiptStatusNotice,
+)
 from tlmau.service import stored
 from tlmau.service.checks import check_own_name
 from tlmau.service.own_rows import delivery_row, message_row
 from tlmau.service.placing import resolve
 from tlmau.service.restrictions import permit, restrictions_of
 from tlmau.service.work import PRIORITIES, Kind, Work, moment
-from tlmau.tapdu.errors import Cause, TapduError, quote
-from tlmau.tapdu.names import write_name
-from tlmau.tapdu.tapdus import ConversionIndication, ExplicitRn, MessageType, ReceiptStatusNotice
 from tlmau.transfer.routes import no_route
 from tlmau_store import Transaction
 from tlmau_store.tables import deliveries, mailbox, messages, records, terminals

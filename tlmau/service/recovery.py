@@ -4,11 +4,11 @@ from attrs import evolve
 
 from tlmau.model.charsets import Charset
 from tlmau.model.registration import Recovery
+from tlmau.protocols.tapdu import plain
+from tlmau.protocols.tapdu.documents import Page, read_body
+from tlmau.protocols.tapdu.errors import TapduError
+from tlmau.protocols.tapdu.tapdus import Send
 from tlmau.service.work import Caller, Submission, Work
-from tlmau.tapdu import plain
-from tlmau.tapdu.documents import Page, read_body
-from tlmau.tapdu.errors import TapduError
-from tlmau.tapdu.tapdus import Send
 from tlmau_store import Transaction
 from tlmau_store.tables import drafts
 from tlmau_store.tables.records import Draft, DraftPage

@@ -18,6 +18,14 @@ from tlmau.model.message import (
 from tlmau.model.names import terminal_name
 from tlmau.model.reports import NotificationType
 from tlmau.model.states import SUCCESSES
+from tlmau.protocols.tapdu import plain, tapdus
+from tlmau.protocols.tapdu.names import read_name
+from tlmau.protocols.tapdu.tapdus import (
+    Deliver,
+    DeliveryStatusNotice,
+    MessageType,
+    ReceiptStatusNotice,
+)
 from tlmau.service import stored
 from tlmau.service.conversions import (
     asked_types,
@@ -34,9 +42,6 @@ from tlmau.service.output_bodies import (
     returns_content,
 )
 from tlmau.service.work import Kind, moment
-from tlmau.tapdu import plain, tapdus
-from tlmau.tapdu.names import read_name
-from tlmau.tapdu.tapdus import Deliver, DeliveryStatusNotice, MessageType, ReceiptStatusNotice
 from tlmau_store import Transaction
 from tlmau_store.engine import NO_LIMIT
 from tlmau_store.tables import deliveries, mailbox, messages, records, sizes, terminals

@@ -13,8 +13,8 @@ import attrs
 from attrs import frozen
 
 from tlmau.model.names import Pairs
+from tlmau.protocols.tapdu.errors import Cause, TapduError, quote
 from tlmau.service.work import Work, moment
-from tlmau.tapdu.errors import Cause, TapduError, quote
 from tlmau_store import Transaction
 from tlmau_store.tables import quotas, terminals
 

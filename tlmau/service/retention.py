@@ -6,8 +6,8 @@ from functools import partial
 
 import structlog
 
+from tlmau.protocols.tapdu.values import write_time
 from tlmau.service.work import Site, first_id_at, moment
-from tlmau.tapdu.values import write_time
 from tlmau.transfer.waiting import insist, turns, wait_for
 from tlmau_store import Store, Transaction
 from tlmau_store.tables import audit, clock, purging, tallies

@@ -9,8 +9,8 @@ from attrs import evolve
 
 from tlmau.conversion.workers import HEAVY, NoWorker, TooCostly, Workers
 from tlmau.model.message import Message
+from tlmau.protocols.tapdu import plain
 from tlmau.service.work import Seal, Submission
-from tlmau.tapdu import plain
 
 _FEW_RECIPIENTS = 2000
 _FEW_OCTETS = 2**20

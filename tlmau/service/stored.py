@@ -12,9 +12,9 @@ from tlmau.model.names import IpmId, ORName, fold, terminal_name
 from tlmau.model.registration import Registration
 from tlmau.model.reports import Diagnostic, Failure, NonDeliveryReason, Reason
 from tlmau.model.transfers import Envelope
+from tlmau.protocols.tapdu import plain
+from tlmau.protocols.tapdu.names import read_name, write_ipm_id
 from tlmau.service.work import moment
-from tlmau.tapdu import plain
-from tlmau.tapdu.names import read_name, write_ipm_id
 from tlmau_store.tables import records
 
 _LONGEST_KEY = 300  # With its originator, it must fit in an index.

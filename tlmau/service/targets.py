@@ -15,11 +15,11 @@ from tlmau.model.message import (
 )
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import Ending, State
+from tlmau.protocols.tapdu.documents import MEDIA_TYPE_BY_BODY_TYPE
+from tlmau.protocols.tapdu.names import write_name
 from tlmau.service import stored
 from tlmau.service.placing import resolve
 from tlmau.service.work import Submission, Work
-from tlmau.tapdu.documents import MEDIA_TYPE_BY_BODY_TYPE
-from tlmau.tapdu.names import write_name
 from tlmau.transfer.routes import no_route
 
 _TEXT_TYPES = {BodyType.IA5_TEXT, BodyType.TELEX, BodyType.TELETEX, BodyType.MESSAGE}

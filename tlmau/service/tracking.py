@@ -5,14 +5,14 @@ from tlmau.model.message import Recipient
 from tlmau.model.names import fold
 from tlmau.model.reports import Failure, Reason, Status
 from tlmau.model.states import SUCCESSES, Ending, State
+from tlmau.protocols.tapdu import tapdus
+from tlmau.protocols.tapdu.errors import Cause, TapduError, quote
+from tlmau.protocols.tapdu.names import write_name
+from tlmau.protocols.tapdu.tapdus import Cancel, StatusQuery
 from tlmau.service import stored
 from tlmau.service.conversions import note_on
 from tlmau.service.flow import working
 from tlmau.service.work import Kind, Site, moment
-from tlmau.tapdu import tapdus
-from tlmau.tapdu.errors import Cause, TapduError, quote
-from tlmau.tapdu.names import write_name
-from tlmau.tapdu.tapdus import Cancel, StatusQuery
 from tlmau_store import Transaction
 from tlmau_store.tables import deliveries, mailbox, messages, records
 from tlmau_store.tables.records import Delivery

@@ -12,7 +12,7 @@ from tlmau.model.addresses import Domain
 from tlmau.model.message import Conversion, Message, Recipient
 from tlmau.model.names import Descriptor, IpmId, ORName
 from tlmau.model.reports import Diagnostic, Undeliverable
-from tlmau.tapdu.names import read_name
+from tlmau.protocols.tapdu.names import read_name
 from tlmau_asn1 import p1, p22
 from tlmau_asn1.codec import Codec
 

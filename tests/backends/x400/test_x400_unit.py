@@ -12,8 +12,8 @@ from tests.support.service import collect, outcomes, refusal, register, texts
 from tlmau.cli.simulate import simulator_for
 from tlmau.config import ConfigError, load_config
 from tlmau.model.reports import Diagnostic
+from tlmau.protocols.tapdu.names import write_name
 from tlmau.service.rendering import gather_one
-from tlmau.tapdu.names import write_name
 from tlmau.web.api import views
 
 MEIER, SCHULZ = "<CN=DE;ADMD=DBP;SN=Meier>", "<CN=DE;ADMD=DBP;SN=Schulz>"

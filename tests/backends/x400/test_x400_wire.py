@@ -19,7 +19,7 @@ from tlmau.model.message import Document, Message, Recipient
 from tlmau.model.names import Descriptor, IpmId
 from tlmau.model.reports import Diagnostic, Reason, Undeliverable
 from tlmau.model.transfers import Addressee, Envelope, Hop, Transfer, TransferId
-from tlmau.tapdu.names import read_name, write_name
+from tlmau.protocols.tapdu.names import read_name, write_name
 from tlmau_asn1 import p1, p22
 from tlmau_asn1.codec import Codec
 

@@ -23,12 +23,12 @@ from tlmau.model.message import (
     ReportRequest,
 )
 from tlmau.model.names import Descriptor, ORName, Pairs
+from tlmau.protocols.tapdu.documents import Page, read_body
+from tlmau.protocols.tapdu.errors import TapduError
+from tlmau.protocols.tapdu.short_names import or_name
+from tlmau.protocols.tapdu.tapdus import option_key
 from tlmau.service.work import Intake, Submission
 from tlmau.settings import SettingError, suggest
-from tlmau.tapdu.documents import Page, read_body
-from tlmau.tapdu.errors import TapduError
-from tlmau.tapdu.short_names import or_name
-from tlmau.tapdu.tapdus import option_key
 from tlmau.web.api import shapes
 from tlmau.web.api.refusals import Code, Refusal, invalid
 

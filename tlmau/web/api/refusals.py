@@ -4,8 +4,8 @@ from enum import Enum
 
 import msgspec
 
+from tlmau.protocols.tapdu.errors import Cause, TapduError
 from tlmau.service.restrictions import Forbidden, Throttled
-from tlmau.tapdu.errors import Cause, TapduError
 from tlmau.web.api import shapes
 
 

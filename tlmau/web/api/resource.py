@@ -8,10 +8,10 @@ from twisted.web.resource import Resource
 
 from tlmau.access.guard import Denial, Denied
 from tlmau.conversion.workers import NoWorker
+from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.service.operations import Operations
 from tlmau.settings import suggest
 from tlmau.spool import Spooled, SpoolError
-from tlmau.tapdu.errors import TapduError
 from tlmau.web.answering import answer_later
 from tlmau.web.api.description import BASE, DESCRIPTION_PATH, description
 from tlmau.web.api.refusals import Code, Refusal, invalid, refusal_for

@@ -12,11 +12,11 @@ import structlog
 from attrs import frozen
 
 from tlmau.conversion.workers import TooCostly
+from tlmau.protocols.tapdu import tapdus
 from tlmau.service.operations import Operations
 from tlmau.service.output import Loan
 from tlmau.service.work import Caller, Submission, moment
 from tlmau.spool import Spooled
-from tlmau.tapdu import tapdus
 from tlmau.web.api import shapes, views
 from tlmau.web.api.reading import read_message, read_submission, with_options
 from tlmau.web.api.refusals import Code, Refusal, invalid

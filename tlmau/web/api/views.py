@@ -7,14 +7,14 @@ from tlmau.model.message import Recipient
 from tlmau.model.names import ORName
 from tlmau.model.reports import NotificationType, ReceiptType
 from tlmau.model.states import State
+from tlmau.protocols.tapdu import tapdus
+from tlmau.protocols.tapdu.names import read_name
+from tlmau.protocols.tapdu.short_names import short_name
 from tlmau.service import stored
 from tlmau.service.conversions import Converted
 from tlmau.service.output_bodies import Body
 from tlmau.service.rendering import Rows, is_wanted, tapdu_of
 from tlmau.service.work import PRIORITIES, Kind, moment
-from tlmau.tapdu import tapdus
-from tlmau.tapdu.names import read_name
-from tlmau.tapdu.short_names import short_name
 from tlmau.web.api import shapes
 from tlmau.web.api.reading import PRIORITY_BY_NAME
 from tlmau_store import Transaction
