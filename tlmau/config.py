@@ -18,11 +18,11 @@ from tlmau.backends.registry import kind_names, load_kind
 from tlmau.backends.urls import check_authorities
 from tlmau.intake.settings import UbimessagingSettings
 from tlmau.limits import LimitSettings
-from tlmau.model.addresses import Channel, Domain, mail_address
-from tlmau.model.charsets import read_saved_text
+from tlmau.model.addressing.addresses import Channel, Domain, mail_address
+from tlmau.model.addressing.numbers import number_start
+from tlmau.model.content.charsets import read_saved_text
 from tlmau.model.incoming import InboundRule, number_pattern
 from tlmau.model.names import TERMINAL_ID_RULE, is_terminal_id
-from tlmau.model.numbers import number_start
 from tlmau.model.reports import Undeliverable
 from tlmau.model.slips import explain_toml_error
 from tlmau.model.transfers import way_back

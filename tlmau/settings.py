@@ -12,8 +12,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import attrs
 
-from tlmau.model.charsets import read_saved_text
-from tlmau.model.domains import domain_in_ascii
+from tlmau.model.addressing.domains import domain_in_ascii
+from tlmau.model.content.charsets import read_saved_text
 from tlmau.model.slips import is_hidden, is_slip, named
 
 T = TypeVar("T")

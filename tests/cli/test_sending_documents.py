@@ -8,7 +8,7 @@ from tests.support.clients import connect, to
 from tests.support.rig import BETA
 from tests.support.samples import BY_TYPE, HTML, PDF
 from tlmau.client import Document, IpmId
-from tlmau.model import media_types as m
+from tlmau.model.content import media_types as m
 
 SEND = f"send --to terminal:{BETA}"
 

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image, ImageChops, ImageDraw, ImageFont, ImageOps, ImageSequence, ImageStat
 
 from tests.support.samples import exif, saved
-from tlmau.conversion.fax_pictures import as_exact_fax, as_fax
+from tlmau.conversion.pictures.fax_pages import as_exact_fax, as_fax
 from tlmau.model.reports import Diagnostic, Undeliverable
 
 

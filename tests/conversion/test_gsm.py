@@ -2,7 +2,7 @@
 
 import pytest
 
-from tlmau.conversion import gsm
+from tlmau.conversion.text import gsm
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,9 @@ from PIL import Image
 
 from tests.conversion.test_workers import with_workers
 from tests.support.samples import saved
-from tlmau.conversion import fax_pictures, text
-from tlmau.conversion.alphabets import IA5
+from tlmau.conversion.pictures import fax_pages
+from tlmau.conversion.text import fitting
+from tlmau.conversion.text.alphabets import IA5
 from tlmau.model.message import Conversion
 from tlmau.model.reports import Undeliverable
 
@@ -20,7 +21,7 @@ WORDS = [
 
 def outcome(written):
     try:
-        return text.fit(written, IA5, Conversion.ALLOWED)
+        return fitting.fit(written, IA5, Conversion.ALLOWED)
     except Undeliverable:
         return None
 
@@ -31,7 +32,7 @@ def test_pieces_give_what_the_whole_gives(words):
     written = "".join(word + gap for word, gap in words)
     whole = outcome(written)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(text, "_PIECE", 4)
+        patch.setattr(fitting, "_PIECE", 4)
         assert outcome(written) == whole
 
 
@@ -48,7 +49,7 @@ def test_a_picture_that_lacks_memory_is_not_called_damaged(form, side, options):
 
     async def scenario(workers, heavy):
         with pytest.raises(Undeliverable, match=r"needs more than 100 MB \(limits.worker_memory"):
-            await heavy(fax_pictures.as_fax, picture, "it")
+            await heavy(fax_pages.as_fax, picture, "it")
 
     with_workers(scenario, worker_memory=100_000_000)
 
@@ -57,6 +58,6 @@ def test_a_transparent_picture_takes_little_more_than_its_own_pixels():
     picture = saved(Image.new("P", (5000, 5000)), "PNG", transparency=0, compress_level=1)
 
     async def scenario(workers, heavy):
-        assert (await heavy(fax_pictures.as_fax, picture, "it")).startswith(b"II*")
+        assert (await heavy(fax_pages.as_fax, picture, "it")).startswith(b"II*")
 
     with_workers(scenario, worker_memory=160_000_000)

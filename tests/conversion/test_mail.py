@@ -6,7 +6,7 @@ from email.message import EmailMessage
 
 import pytest
 
-from tlmau.conversion.mail import read_mail
+from tlmau.conversion.mail.reading import read_mail
 from tlmau.limits import LimitSettings
 from tlmau.model.message import Document
 

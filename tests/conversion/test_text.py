@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.project import ROOT
-from tlmau.conversion import alphabets, gsm
-from tlmau.conversion.alphabets import GSM, IA5, MMS_SUBJECT, T61
-from tlmau.conversion.text import fit
+from tlmau.conversion.text import alphabets, gsm
+from tlmau.conversion.text.alphabets import GSM, IA5, MMS_SUBJECT, T61
+from tlmau.conversion.text.fitting import fit
 from tlmau.model.message import Conversion
 from tlmau.model.reports import Diagnostic, Undeliverable
 

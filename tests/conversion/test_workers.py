@@ -10,8 +10,8 @@ import pytest
 
 from tests.support import jobs
 from tlmau.conversion import workers as module
-from tlmau.conversion.alphabets import GSM
-from tlmau.conversion.text import fit
+from tlmau.conversion.text.alphabets import GSM
+from tlmau.conversion.text.fitting import fit
 from tlmau.conversion.workers import HEAVY, NoWorker, TooCostly, Workers
 from tlmau.limits import LimitSettings
 from tlmau.model.message import Conversion

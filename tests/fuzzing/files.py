@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from tests.backends.x400 import partner
 from tlmau.backends.uf import archives, description
 from tlmau.backends.x400 import wire
-from tlmau.model.addresses import Domain
+from tlmau.model.addressing.addresses import Domain
 from tlmau.model.reports import Undeliverable
 from tlmau.model.transfers import Fate, Hop, Transfer, TransferId, TransferReport
 from tlmau_asn1.tlv import BerError

@@ -7,8 +7,8 @@ from attrs import evolve
 
 from tests.support.random_values import REQUESTS, examples
 from tlmau.backends.x400 import names as x400_names
-from tlmau.model import addresses
-from tlmau.model.charsets import Charset
+from tlmau.model.addressing import addresses
+from tlmau.model.content.charsets import Charset
 from tlmau.model.message import Recipient, TerminalType
 from tlmau.model.names import Descriptor, IpmId
 from tlmau.model.reports import Undeliverable

@@ -23,7 +23,7 @@ from tlmau.backends.uf.reading import read_file
 from tlmau.backends.x400 import wire
 from tlmau.config import ConfigError, load_config
 from tlmau.limits import LimitSettings
-from tlmau.model.addresses import Domain
+from tlmau.model.addressing.addresses import Domain
 
 BER = "CONTROL TYPE=application/x-tapdu-ber"
 SMALL = {

@@ -5,7 +5,7 @@ import random
 import phonenumbers
 import pytest
 
-from tlmau.model.addresses import (
+from tlmau.model.addressing.addresses import (
     Address,
     Channel,
     Domain,

@@ -3,7 +3,7 @@
 import pytest
 
 from tlmau.backends.urls import check_url
-from tlmau.model.addresses import Domain, locate, mail_address
+from tlmau.model.addressing.addresses import Domain, locate, mail_address
 from tlmau.model.incoming import InboundRule
 from tlmau.model.names import ORName
 from tlmau.model.reports import Undeliverable

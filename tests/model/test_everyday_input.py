@@ -3,11 +3,11 @@
 import pytest
 
 from tlmau.backends.uf.media import member_names
-from tlmau.conversion.mail_html import repeats
-from tlmau.model import labels
-from tlmau.model.kinds import media_type_of
+from tlmau.conversion.mail.html_parts import repeats
+from tlmau.model.addressing.numbers import phone_number
+from tlmau.model.content import labels
+from tlmau.model.content.kinds import media_type_of
 from tlmau.model.message import Document
-from tlmau.model.numbers import phone_number
 from tlmau.model.reports import Undeliverable
 
 

@@ -3,8 +3,8 @@ import random
 import pytest
 
 from tests.support import samples
-from tlmau.model import media_types as m
-from tlmau.model.kinds import damage_of, media_type_of
+from tlmau.model.content import media_types as m
+from tlmau.model.content.kinds import damage_of, media_type_of
 from tlmau.model.message import Document
 
 TEXT = "text/plain"

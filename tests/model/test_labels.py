@@ -4,7 +4,7 @@ import random
 import pytest
 import webencodings
 
-from tlmau.model import labels
+from tlmau.model.content import labels
 
 
 @pytest.mark.parametrize(

@@ -10,11 +10,11 @@ import pytest
 from phonenumbers import PhoneNumberFormat as Format
 from phonenumbers import PhoneNumberType as Type
 
-from tlmau.model.addresses import Domain, locate
+from tlmau.model.addressing.addresses import Domain, locate
+from tlmau.model.addressing.numbers import dialled_from, network_number, phone_number
 from tlmau.model.incoming import InboundRule, number_pattern
 from tlmau.model.message import TerminalType
 from tlmau.model.names import ORName
-from tlmau.model.numbers import dialled_from, network_number, phone_number
 from tlmau.model.reports import Undeliverable
 
 HOMES = ["IT", "DE", "GB", "US", "SE", "FR", "AT", "CH", "ES", "NL", "DK", "AU", "BR", "JP", "RU"]

@@ -6,7 +6,7 @@ import zipfile
 
 from PIL import Image
 
-from tlmau.model import media_types as m
+from tlmau.model.content import media_types as m
 
 PDF = b"%PDF-1.4\n1 0 obj\n<</Type/Catalog>>\nendobj\ntrailer\n<</Root 1 0 R>>\n%%EOF\n"
 POSTSCRIPT = b"%!PS-Adobe-3.0\r\n72 720 moveto (Dear Anna) show\r\nshowpage\r\n"

@@ -3,7 +3,7 @@
 from tlmau.admin.errors import AdminError
 from tlmau.config import Config
 from tlmau.conversion.bodies import convert
-from tlmau.model.addresses import Channel, Domain
+from tlmau.model.addressing.addresses import Channel, Domain
 from tlmau.model.message import TerminalType
 from tlmau.model.names import terminal_name
 from tlmau.model.reports import Undeliverable

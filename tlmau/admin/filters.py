@@ -8,8 +8,8 @@ from attrs import asdict, frozen
 
 from tlmau.admin.errors import AdminError
 from tlmau.config import Config
-from tlmau.model.addresses import CHANNEL_BY_DDA_TYPE, Address, Channel, locate
-from tlmau.model.domains import domain_in_unicode
+from tlmau.model.addressing.addresses import CHANNEL_BY_DDA_TYPE, Address, Channel, locate
+from tlmau.model.addressing.domains import domain_in_unicode
 from tlmau.model.local_times import never_late, read_iso_time
 from tlmau.model.message import TerminalType
 from tlmau.model.names import IpmId, ORName, fold

@@ -10,7 +10,7 @@ from attrs import evolve, frozen
 from tlmau.admin.errors import AdminError
 from tlmau.admin.webhook import with_webhook
 from tlmau.config import Config
-from tlmau.model.addresses import Channel, searchable_attributes
+from tlmau.model.addressing.addresses import Channel, searchable_attributes
 from tlmau.model.names import TERMINAL_ID_RULE, fold, is_terminal_id
 from tlmau.model.reports import DiscardReason
 from tlmau.passwords import hash_password

@@ -25,7 +25,7 @@ from tlmau.backends.base import (
     UnderWay,
     Unknown,
 )
-from tlmau.model.addresses import Address, Channel
+from tlmau.model.addressing.addresses import Address, Channel
 from tlmau.model.changes import Change
 from tlmau.model.incoming import Incoming
 from tlmau.model.message import Conversion, Document

@@ -24,10 +24,10 @@ from attrs import field, frozen
 from tlmau.budget import Budget
 from tlmau.conversion.workers import HEAVY, LIGHT, Workers
 from tlmau.limits import DEFAULT_LIMITS, LimitSettings
-from tlmau.model.addresses import Channel, Domain
+from tlmau.model.addressing.addresses import Channel, Domain
 from tlmau.model.changes import Change
+from tlmau.model.content.kinds import media_type_of
 from tlmau.model.incoming import InboundRule, Incoming
-from tlmau.model.kinds import media_type_of
 from tlmau.model.message import Conversion, Document
 from tlmau.model.reports import Diagnostic, Failure, Undeliverable
 from tlmau.model.states import Ending

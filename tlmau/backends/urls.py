@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from tlmau.model.domains import domain_in_ascii
+from tlmau.model.addressing.domains import domain_in_ascii
 from tlmau.settings import SettingError
 
 

@@ -9,7 +9,7 @@ import click
 from tlmau.backends.uf import description as uf
 from tlmau.cli import p1
 from tlmau.cli.printing import show_json
-from tlmau.model.charsets import Charset, read_saved_text
+from tlmau.model.content.charsets import Charset, read_saved_text
 from tlmau.protocols.tapdu import plain
 from tlmau.protocols.tapdu.documents import BER, Coding, Page
 from tlmau.protocols.tapdu.errors import TapduError

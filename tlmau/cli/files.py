@@ -10,10 +10,10 @@ from typing import BinaryIO
 import click
 
 from tlmau.client import Document
-from tlmau.model import media_types as m
-from tlmau.model.file_formats import recognised_type, saved_text
-from tlmau.model.kinds import damage_of, media_type_of
-from tlmau.model.labels import Unreadable
+from tlmau.model.content import media_types as m
+from tlmau.model.content.file_formats import recognised_type, saved_text
+from tlmau.model.content.kinds import damage_of, media_type_of
+from tlmau.model.content.labels import Unreadable
 from tlmau.model.message import PLAIN_TEXT
 
 _LONGEST_NAME = 60  # At four octets each, and with a number, that fits any file system.

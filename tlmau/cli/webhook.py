@@ -6,7 +6,7 @@ import click
 
 from tlmau.admin.webhook import RENEW
 from tlmau.cli.printing import reporting, show
-from tlmau.model.charsets import read_saved_text
+from tlmau.model.content.charsets import read_saved_text
 
 OPTIONS = (
     click.option(

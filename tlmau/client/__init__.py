@@ -13,7 +13,7 @@ from tlmau.client.asynchronous import AsyncTerminal
 from tlmau.client.blocking import Terminal
 from tlmau.client.link import Received, Refused, SessionError
 from tlmau.client.outcome import Outcome
-from tlmau.model.charsets import Charset
+from tlmau.model.content.charsets import Charset
 from tlmau.model.message import (
     BodyType,
     ContentIndicator,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from tlmau.model.kinds import corrected
+from tlmau.model.content.kinds import corrected
 from tlmau.model.message import Document, Message, Recipient
 from tlmau.model.names import IpmId, Pairs
 

@@ -14,7 +14,7 @@ from tlmau.client.connecting import File, open_streams, tls_context, why_not
 from tlmau.client.link import Link, Received, Refused, SessionError, Trace
 from tlmau.client.outcome import Outcome, is_notice_of, outcome_of
 from tlmau.client.turns import Turns
-from tlmau.model.charsets import Charset
+from tlmau.model.content.charsets import Charset
 from tlmau.model.message import Document, Message
 from tlmau.model.names import IpmId, ORName
 from tlmau.model.reports import Status

@@ -4,11 +4,11 @@ from contextlib import suppress
 
 from attrs import evolve
 
-from tlmau.conversion.alphabets import IA5, T61
-from tlmau.conversion.text import fit, text_part
-from tlmau.model.addresses import Channel
+from tlmau.conversion.text.alphabets import IA5, T61
+from tlmau.conversion.text.fitting import fit, text_part
+from tlmau.model.addressing.addresses import Channel
 from tlmau.model.changes import Change
-from tlmau.model.charsets import as_t61
+from tlmau.model.content.charsets import as_t61
 from tlmau.model.message import Conversion, Document, TerminalType
 from tlmau.model.reports import Diagnostic, Reason, Undeliverable
 

@@ -11,7 +11,7 @@ from tlmau.conversion.workers import NoWorker, TooCostly
 from tlmau.intake import templates
 from tlmau.intake.bank_xml import LONGEST_TEXT, BankRequest, Contact, read_request
 from tlmau.intake.settings import EVERY_TYPE
-from tlmau.model.addresses import Channel
+from tlmau.model.addressing.addresses import Channel
 from tlmau.model.local_times import never_late
 from tlmau.model.message import Document, Message, Priority, Recipient, ReportRequest
 from tlmau.model.names import Descriptor, ORName, Pairs

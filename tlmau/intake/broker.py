@@ -23,7 +23,7 @@ from tlmau.intake.bank import BankIntake, Blame, NotTaken
 from tlmau.intake.copies import RETURNS_HEADER, Copier, ensure_queue
 from tlmau.intake.settings import BrokerSettings
 from tlmau.intake.trial import Trial
-from tlmau.model import labels
+from tlmau.model.content import labels
 from tlmau.model.names import fold
 from tlmau.service.operations import Operations
 from tlmau.transfer.policy import backoff

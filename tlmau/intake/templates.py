@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
 from decimal import ROUND_HALF_UP, Decimal
 
-from tlmau.model.charsets import compose
+from tlmau.model.content.charsets import compose
 from tlmau.model.local_times import read_iso_time
 from tlmau.settings import suggest
 

@@ -5,10 +5,10 @@ from fnmatch import fnmatchcase
 
 from attrs import frozen
 
-from tlmau.model.addresses import Address
-from tlmau.model.domains import domain_in_unicode
+from tlmau.model.addressing.addresses import Address
+from tlmau.model.addressing.domains import domain_in_unicode
+from tlmau.model.addressing.numbers import network_number, number_start
 from tlmau.model.message import Document
-from tlmau.model.numbers import network_number, number_start
 
 
 @frozen(kw_only=True)

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from tomllib import TOMLDecodeError
 
-from tlmau.model.number_spellings import is_invisible
+from tlmau.model.addressing.number_spellings import is_invisible
 
 _CURLY_QUOTES = "‘’‚“”„«»″′＂"
 _STRING_OR_COMMENT = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|#.*""")

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from attrs import field, frozen
 
-from tlmau.model.addresses import Channel, Domain
+from tlmau.model.addressing.addresses import Channel, Domain
 from tlmau.model.message import Document, InformationType, Message, Recipient
 from tlmau.model.names import Descriptor, IpmId, ORName, fold
 from tlmau.model.reports import Failure, NonReceiptInfo, NotificationType, ReceiptType

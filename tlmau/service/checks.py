@@ -1,6 +1,6 @@
 """Refuse a SEND or PROBE that is well formed but can't be taken. Each check raises a TapduError."""
 
-from tlmau.model.addresses import is_foreign, searchable_attributes
+from tlmau.model.addressing.addresses import is_foreign, searchable_attributes
 from tlmau.model.message import DeliveryMethod, Message, Recipient, RegisteredMail
 from tlmau.model.names import Descriptor, terminal_name
 from tlmau.protocols.tapdu.errors import Cause, TapduError, quote

@@ -5,7 +5,7 @@ from itertools import chain, repeat
 
 from attrs import frozen
 
-from tlmau.model.addresses import Channel
+from tlmau.model.addressing.addresses import Channel
 from tlmau.model.changes import LONGEST_NOTE
 from tlmau.model.message import BodyType, Document, InformationType
 from tlmau.model.states import State

@@ -9,7 +9,7 @@ from contextlib import suppress
 from attrs import evolve
 
 from tlmau.conversion.workers import LIGHT
-from tlmau.model.addresses import Channel, is_foreign
+from tlmau.model.addressing.addresses import Channel, is_foreign
 from tlmau.model.message import BodyType, Flags, Forwarding, Message, Recipient, TerminalType
 from tlmau.model.names import Descriptor, ORName, terminal_name
 from tlmau.model.registration import Registration

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import structlog
 from attrs import evolve
 
-from tlmau.model.addresses import CHANNEL_BY_DDA_TYPE, Address
+from tlmau.model.addressing.addresses import CHANNEL_BY_DDA_TYPE, Address
 from tlmau.model.incoming import Incoming, terminal_for
 from tlmau.model.message import Message, Recipient
 from tlmau.model.names import Descriptor, ORName, fold, terminal_name

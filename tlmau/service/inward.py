@@ -11,7 +11,7 @@ from contextlib import suppress
 import attrs
 from attrs import evolve
 
-from tlmau.model.addresses import Address, Channel, locate
+from tlmau.model.addressing.addresses import Address, Channel, locate
 from tlmau.model.message import Message, Recipient
 from tlmau.model.names import Descriptor, ORName, fold
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import attrs
 
-from tlmau.model.addresses import Domain, is_foreign
+from tlmau.model.addressing.addresses import Domain, is_foreign
 from tlmau.model.names import IpmId, ORName
 from tlmau.protocols.tapdu import plain
 from tlmau.protocols.tapdu.names import write_ipm_id, write_name

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from attrs import evolve, frozen
 
 from tlmau.conversion.bodies import Converted, convert
-from tlmau.conversion.text import text_part
-from tlmau.model.addresses import Channel
+from tlmau.conversion.text.fitting import text_part
+from tlmau.model.addressing.addresses import Channel
 from tlmau.model.changes import Change
 from tlmau.model.message import Conversion, Document, TerminalType
 from tlmau.transfer.changes import record_changes

@@ -6,7 +6,7 @@ import msgspec
 from attrs import evolve, frozen
 
 from tlmau.conversion.bodies import convert, in_t61_where_possible
-from tlmau.model.addresses import Channel
+from tlmau.model.addressing.addresses import Channel
 from tlmau.model.changes import Change, in_turn
 from tlmau.model.message import BodyType, Conversion, Document, InformationType, TerminalType
 from tlmau.model.reports import Undeliverable

@@ -15,7 +15,7 @@ from attrs import evolve
 
 from tlmau.conversion.workers import LIGHT, TooCostly
 from tlmau.model.changes import Change
-from tlmau.model.charsets import Charset
+from tlmau.model.content.charsets import Charset
 from tlmau.protocols.tapdu.documents import Coding, Page, body_page
 from tlmau.service.apart import BRIEF, HEADING_GROWTH, run_apart
 from tlmau.service.output_bodies import Body, Plan, finish_body, load_body

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import attrs
 from attrs import evolve
 
-from tlmau.model.addresses import Domain
+from tlmau.model.addressing.addresses import Domain
 from tlmau.model.message import Conversion, Message, Recipient, ReportRequest
 from tlmau.model.names import Descriptor, ORName, fold
 from tlmau.model.transfers import (

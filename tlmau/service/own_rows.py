@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from tlmau.model.addresses import Channel
+from tlmau.model.addressing.addresses import Channel
 from tlmau.model.message import Conversion, Document
 from tlmau.model.states import State
 from tlmau.protocols.tapdu import plain

@@ -1,6 +1,6 @@
 """Find the place that a name leads to, and the queue that serves it."""
 
-from tlmau.model.addresses import Address, Channel, locate
+from tlmau.model.addressing.addresses import Address, Channel, locate
 from tlmau.model.message import DeliveryMethod, TerminalType
 from tlmau.model.names import ORName
 from tlmau.model.reports import Diagnostic, Undeliverable

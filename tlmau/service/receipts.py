@@ -5,7 +5,7 @@ from typing import Any
 
 from attrs import frozen
 
-from tlmau.model.addresses import Address, Channel
+from tlmau.model.addressing.addresses import Address, Channel
 from tlmau.model.message import Document, Message, Recipient
 from tlmau.model.names import Descriptor, ORName, terminal_name
 from tlmau.model.reports import (

@@ -2,7 +2,7 @@
 
 from attrs import evolve
 
-from tlmau.model.charsets import Charset
+from tlmau.model.content.charsets import Charset
 from tlmau.model.registration import Recovery
 from tlmau.protocols.tapdu import plain
 from tlmau.protocols.tapdu.documents import Page, read_body

@@ -3,7 +3,7 @@
 from attrs import define, field
 
 from tlmau.conversion.bodies import convert
-from tlmau.model.addresses import Address, Channel, channel_and_spelling
+from tlmau.model.addressing.addresses import Address, Channel, channel_and_spelling
 from tlmau.model.message import (
     PLAIN_TEXT,
     BodyType,

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from tlmau.conversion.workers import HEAVY, LIGHT
-from tlmau.model.addresses import Domain
+from tlmau.model.addressing.addresses import Domain
 from tlmau.model.transfers import Transfer, TransferReport
 from tlmau.service import outward
 from tlmau.service.known_names import KnownNames

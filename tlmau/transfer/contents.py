@@ -9,7 +9,7 @@ from attrs import evolve
 
 from tlmau.backends.base import BackendSettings, Content, Job
 from tlmau.backends.options import with_options
-from tlmau.model.addresses import Channel
+from tlmau.model.addressing.addresses import Channel
 from tlmau.model.message import Conversion, Document
 from tlmau.model.reports import Diagnostic, Undeliverable
 from tlmau.model.transfers import Transfer, TransferReport

@@ -11,7 +11,7 @@ from attrs import evolve
 from tlmau.backends.base import Backend, Job, Refused, Unavailable
 from tlmau.conversion.bodies import convert, is_left_to_the_provider
 from tlmau.conversion.workers import LIGHT, NoWorker, Workers
-from tlmau.model.addresses import Channel
+from tlmau.model.addressing.addresses import Channel
 from tlmau.model.message import TerminalType
 from tlmau.model.reports import Failure, Undeliverable
 from tlmau.model.states import State

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from attrs import frozen
 
-from tlmau.model.addresses import Channel
+from tlmau.model.addressing.addresses import Channel
 from tlmau.model.reports import Diagnostic, Failure, Reason
 from tlmau_store.tables.records import Delivery
 

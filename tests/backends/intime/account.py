@@ -16,7 +16,7 @@ from tlmau.backends.intime.backend import InTimeBackend
 from tlmau.backends.intime.settings import InTimeSettings
 from tlmau.backends.options import with_options
 from tlmau.backends.simulation import Switches
-from tlmau.model.addresses import Channel
+from tlmau.model.addressing.addresses import Channel
 from tlmau.model.message import Conversion, Document
 from tlmau.settings import Endpoint
 

@@ -11,7 +11,7 @@ from tests.backends.intime.account import ANNA, BO, CIA, settings_with, surround
 from tlmau.backends.base import Accepted, Job, Prepared, Refused, Unavailable
 from tlmau.backends.intime import names
 from tlmau.backends.intime.settings import callback_address
-from tlmau.model.addresses import Channel
+from tlmau.model.addressing.addresses import Channel
 from tlmau.model.message import Document
 from tlmau.settings import Endpoint, SettingError
 

@@ -12,7 +12,7 @@ from tlmau.backends.options import with_options
 from tlmau.backends.uf.backend import UfBackend
 from tlmau.backends.uf.settings import UfSettings
 from tlmau.limits import LimitSettings
-from tlmau.model.addresses import Channel
+from tlmau.model.addressing.addresses import Channel
 from tlmau.model.incoming import InboundRule
 from tlmau.model.message import Conversion, Document
 from tlmau.settings import read_table

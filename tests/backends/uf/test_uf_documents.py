@@ -4,7 +4,7 @@ import pytest
 
 from tests.backends.uf.bench import FAX, MAIL, lines, members_of
 from tests.support.samples import BY_TYPE, HTML, PDF, RTF
-from tlmau.model import media_types as m
+from tlmau.model.content import media_types as m
 from tlmau.model.message import Conversion, Document
 
 PNG = Document(BY_TYPE[m.PNG], m.PNG, "scan.png")

@@ -12,7 +12,7 @@ from structlog.testing import capture_logs
 from tests.backends.uf.bench import PDF, incoming, lines, tarred, zipped
 from tlmau.backends.uf import reading
 from tlmau.backends.uf.description import describe
-from tlmau.model.addresses import Address, Channel
+from tlmau.model.addressing.addresses import Address, Channel
 from tlmau.model.message import Document
 from tlmau_store import StoreError
 

@@ -5,7 +5,7 @@ import pytest
 from tests.backends.x400.partner import FAST
 from tests.support.rig import eventually
 from tlmau.backends.x400 import wire
-from tlmau.model.addresses import Domain
+from tlmau.model.addressing.addresses import Domain
 
 
 class Folders:

@@ -11,7 +11,7 @@ from tlmau.backends import inbox
 from tlmau.backends.base import Surroundings
 from tlmau.backends.local_folder import LocalFolder
 from tlmau.backends.x400.inbox import Inbox
-from tlmau.model.addresses import Domain
+from tlmau.model.addressing.addresses import Domain
 from tlmau_store import StoreError
 
 

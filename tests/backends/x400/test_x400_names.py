@@ -8,7 +8,7 @@ from tests.backends.x400.test_x400_wire import AWAY, HOME, MEIER, read, transfer
 from tests.support.rig import BETA
 from tests.support.service import collect, register
 from tlmau.backends.x400 import wire
-from tlmau.model.addresses import Domain
+from tlmau.model.addressing.addresses import Domain
 from tlmau.model.message import Conversion, Message, Recipient
 from tlmau.model.names import Descriptor, IpmId, ORName
 from tlmau.model.reports import Diagnostic, Undeliverable

@@ -14,7 +14,7 @@ from tests.support.rig import BETA
 from tlmau.backends.x400 import g3, wire
 from tlmau.cli import tlmau
 from tlmau.model import message as m
-from tlmau.model.addresses import Domain
+from tlmau.model.addressing.addresses import Domain
 from tlmau.model.message import Document, Message, Recipient
 from tlmau.model.names import Descriptor, IpmId
 from tlmau.model.reports import Diagnostic, Reason, Undeliverable

@@ -14,7 +14,7 @@ from tests.protocols.session.bench import (
     query,
     send,
 )
-from tlmau.model.charsets import Charset
+from tlmau.model.content.charsets import Charset
 from tlmau.protocols.session import events, machine
 from tlmau.protocols.tapdu.documents import Coding
 

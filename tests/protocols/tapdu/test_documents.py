@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support import samples
-from tlmau.model.charsets import Charset
+from tlmau.model.content.charsets import Charset
 from tlmau.model.message import BodyType, Document
 from tlmau.protocols.tapdu.documents import Page, read_body, read_output
 from tlmau.protocols.tapdu.errors import TapduError

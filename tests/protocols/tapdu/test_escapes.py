@@ -6,7 +6,7 @@ import pytest
 
 from tests.protocols.tapdu.spelling import CALENDAR, message, write
 from tests.support.random_values import AWKWARD
-from tlmau.model.charsets import Charset
+from tlmau.model.content.charsets import Charset
 from tlmau.model.message import Message, Recipient, Reply
 from tlmau.model.names import Descriptor, IpmId, ORName
 from tlmau.protocols.session.commands import Cds

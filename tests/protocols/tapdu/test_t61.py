@@ -4,7 +4,7 @@ from datetime import UTC
 import pytest
 
 from tests.protocols.tapdu.spelling import CALENDAR
-from tlmau.model.charsets import Charset, compose
+from tlmau.model.content.charsets import Charset, compose
 from tlmau.model.message import Document
 from tlmau.model.names import IpmId, terminal_name
 from tlmau.protocols.tapdu.documents import Coding, Page, read_body

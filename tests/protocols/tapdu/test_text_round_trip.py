@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import pytest
 
 from tests.support.random_values import examples
-from tlmau.model.charsets import Charset
+from tlmau.model.content.charsets import Charset
 from tlmau.protocols.tapdu.escapes import encode_escaped
 from tlmau.protocols.tapdu.tapdus import TAPDUS
 from tlmau.protocols.tapdu.text import read_tapdu, write_tapdu

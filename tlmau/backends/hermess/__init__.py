@@ -3,7 +3,7 @@
 from tlmau.backends.base import BackendKind
 from tlmau.backends.hermess.backend import HermessBackend
 from tlmau.backends.hermess.settings import HermessSettings
-from tlmau.model.addresses import Channel
+from tlmau.model.addressing.addresses import Channel
 
 KIND = BackendKind(
     HermessSettings,

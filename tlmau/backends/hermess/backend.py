@@ -23,9 +23,9 @@ from tlmau.backends.hermess.settings import HermessSettings
 from tlmau.backends.http import HttpClient, Reply, is_turned_away
 from tlmau.backends.markup import charset_in, self_contained
 from tlmau.backends.tls import Trust
-from tlmau.conversion import alphabets, gsm
-from tlmau.conversion.text import Fitted, fit, with_lf
-from tlmau.model.addresses import dialled_from
+from tlmau.conversion.text import alphabets, gsm
+from tlmau.conversion.text.fitting import Fitted, fit, with_lf
+from tlmau.model.addressing.addresses import dialled_from
 from tlmau.model.changes import Change
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import Ending, State

@@ -3,7 +3,7 @@
 from tlmau.backends.base import BackendKind
 from tlmau.backends.intime.backend import InTimeBackend
 from tlmau.backends.intime.settings import InTimeSettings
-from tlmau.model.addresses import Channel
+from tlmau.model.addressing.addresses import Channel
 
 KIND = BackendKind(
     InTimeSettings,

@@ -11,10 +11,10 @@ from attrs import evolve
 from tlmau.backends.base import Content
 from tlmau.backends.intime import wire
 from tlmau.backends.intime.parts import fit_parts
-from tlmau.conversion import alphabets
-from tlmau.conversion.text import THE_SUBJECT, Fitted, fit, shortened
+from tlmau.conversion.text import alphabets
+from tlmau.conversion.text.fitting import THE_SUBJECT, Fitted, fit, shortened
 from tlmau.model.changes import Change
-from tlmau.model.kinds import label_of
+from tlmau.model.content.kinds import label_of
 from tlmau.model.message import Conversion, Document
 from tlmau.model.reports import Diagnostic, Undeliverable
 

@@ -6,8 +6,8 @@ from pathlib import PurePosixPath
 from attrs import evolve
 
 from tlmau.backends.intime.wire import encoded_size
-from tlmau.model import media_types as m
-from tlmau.model.kinds import label_of
+from tlmau.model.content import media_types as m
+from tlmau.model.content.kinds import label_of
 from tlmau.model.message import Conversion, Document
 from tlmau.model.reports import Diagnostic, Reason, Undeliverable
 
@@ -42,7 +42,9 @@ def fit_parts(body: Sequence[Document], room: int, conversion: Conversion) -> li
 
 
 def _fit_picture(picture: Document, room: int, conversion: Conversion) -> bytes:
-    from tlmau.conversion import mms_pictures  # Pillow is loaded only where there are pictures.
+    from tlmau.conversion.pictures import (
+        mms_pictures,  # Pillow is loaded only where there are pictures.
+    )
 
     content, label = picture.content, label_of(picture)
     is_carried, may_convert = _carried_type(content), conversion is Conversion.ALLOWED

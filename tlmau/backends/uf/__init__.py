@@ -3,7 +3,7 @@
 from tlmau.backends.base import BackendKind
 from tlmau.backends.uf.backend import UfBackend
 from tlmau.backends.uf.settings import UfSettings
-from tlmau.model.addresses import Channel
+from tlmau.model.addressing.addresses import Channel
 
 KIND = BackendKind(
     UfSettings,

@@ -13,7 +13,7 @@ from tlmau.backends.uf.bodies import LONGEST_SMS, body_for
 from tlmau.backends.uf.composing import Composer
 from tlmau.backends.uf.inbox import Inbox
 from tlmau.backends.uf.settings import UfSettings
-from tlmau.model.addresses import Channel
+from tlmau.model.addressing.addresses import Channel
 from tlmau.model.reports import Undeliverable
 from tlmau.model.states import Ending, State
 

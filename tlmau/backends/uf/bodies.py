@@ -16,11 +16,11 @@ from tlmau.backends.uf import archives, media
 from tlmau.backends.uf.faxing import faxable
 from tlmau.backends.uf.settings import UfSettings
 from tlmau.backends.uf.wire import AddressType, ContentType
-from tlmau.conversion import alphabets, gsm
-from tlmau.conversion.text import THE_TEXT, Fitted, fit, text_part, with_lf
-from tlmau.model.addresses import Channel
+from tlmau.conversion.text import alphabets, gsm
+from tlmau.conversion.text.fitting import THE_TEXT, Fitted, fit, text_part, with_lf
+from tlmau.model.addressing.addresses import Channel
 from tlmau.model.changes import Change
-from tlmau.model.kinds import damage_of, label_of
+from tlmau.model.content.kinds import damage_of, label_of
 from tlmau.model.message import Conversion, Document
 from tlmau.model.reports import Diagnostic, Undeliverable
 

@@ -14,11 +14,11 @@ from tlmau.backends.uf import wire
 from tlmau.backends.uf.bodies import Body, body_for, fitted
 from tlmau.backends.uf.settings import UfSettings
 from tlmau.backends.uf.wire import AddressType, ContentType
-from tlmau.conversion import alphabets
-from tlmau.conversion.text import THE_SUBJECT, fit
-from tlmau.model.addresses import Channel, dialled_from, mail_address
+from tlmau.conversion.text import alphabets
+from tlmau.conversion.text.fitting import THE_SUBJECT, fit
+from tlmau.model.addressing.addresses import Channel, dialled_from, mail_address
+from tlmau.model.addressing.domains import domain_in_ascii
 from tlmau.model.changes import Change
-from tlmau.model.domains import domain_in_ascii
 from tlmau.model.message import Conversion
 from tlmau.model.reports import Diagnostic, Undeliverable
 

@@ -6,10 +6,10 @@ from pathlib import PurePosixPath
 from attrs import evolve
 
 from tlmau.backends.uf import media
-from tlmau.model import media_types as m
-from tlmau.model.file_formats import saved_text
-from tlmau.model.kinds import damage_of, label_of, media_type_of
-from tlmau.model.labels import Unreadable
+from tlmau.model.content import media_types as m
+from tlmau.model.content.file_formats import saved_text
+from tlmau.model.content.kinds import damage_of, label_of, media_type_of
+from tlmau.model.content.labels import Unreadable
 from tlmau.model.message import PLAIN_TEXT, Conversion, Document
 from tlmau.model.reports import Diagnostic, Reason, Undeliverable
 
@@ -41,12 +41,14 @@ def faxable(document: Document, conversion: Conversion) -> Document:
 
 
 def _pages(content: bytes, label: str, conversion: Conversion) -> bytes:
-    from tlmau.conversion import fax_pictures  # Pillow is loaded only where there are pictures.
+    from tlmau.conversion.pictures import (
+        fax_pages,  # Pillow is loaded only where there are pictures.
+    )
 
     if conversion is Conversion.ALLOWED:
-        return fax_pictures.as_fax(content, label)
+        return fax_pages.as_fax(content, label)
     is_lossless = conversion is Conversion.LOSSLESS_ONLY
-    if is_lossless and (exact := fax_pictures.as_exact_fax(content, label)):
+    if is_lossless and (exact := fax_pages.as_exact_fax(content, label)):
         return exact
     detail = f"{label} must be converted to a fax page, and conversion is forbidden"
     raise Undeliverable(Diagnostic.CONVERSION_PROHIBITED, detail, Reason.CONVERSION_NOT_PERFORMED)

@@ -7,14 +7,14 @@ from attrs import evolve
 from tlmau.backends.uf import archives, media
 from tlmau.backends.uf.reading import Received, Unfinished
 from tlmau.backends.uf.wire import ContentType, Origin
-from tlmau.conversion import mail
-from tlmau.conversion.mail_fields import one_line
-from tlmau.conversion.mail_parts import SURE_FIELDS
+from tlmau.conversion.mail import reading
+from tlmau.conversion.mail.fields import one_line
+from tlmau.conversion.mail.parts import SURE_FIELDS
 from tlmau.limits import DEFAULT_LIMITS, LimitSettings
-from tlmau.model.addresses import Address, Channel
-from tlmau.model.domains import domain_in_unicode
+from tlmau.model.addressing.addresses import Address, Channel
+from tlmau.model.addressing.domains import domain_in_unicode
+from tlmau.model.content.media_types import OCTETS
 from tlmau.model.incoming import Incoming
-from tlmau.model.media_types import OCTETS
 from tlmau.model.message import Document
 
 _MAIL_FIELDS = {"from", "to", "subject", "date"}
@@ -39,9 +39,9 @@ def read_incoming(
         room = min(limits.archive_size or largest, largest)
         incoming = evolve(incoming, body=_unpacked(file, charset, room, limits.documents))
     elif file.origin == Origin.TELEX:
-        incoming = evolve(incoming, body=mail.letter(file.body, charset))
+        incoming = evolve(incoming, body=reading.letter(file.body, charset))
     else:
-        read = mail.read_mail(file.body, charset, limits)
+        read = reading.read_mail(file.body, charset, limits)
         if may_grow and not read.is_whole:
             raise Unfinished("the mail's last MIME part has no end")
         incoming = evolve(
@@ -49,7 +49,7 @@ def read_incoming(
             sender=incoming.sender if incoming.sender.value else _address(read.sender, ""),
             sender_name=read.sender_name,
             subject=read.subject,
-            body=mail.letter(file.body, charset) if _is_text(file, read) else read.documents,
+            body=reading.letter(file.body, charset) if _is_text(file, read) else read.documents,
         )
     if sum(len(document.content) for document in incoming.body) > largest:
         raise ValueError(f"the message has more than {largest} octets (limits.message_size)")
@@ -66,7 +66,7 @@ def _address(text: str, origin: str) -> Address:
     return Address(Channel.MAIL, local_part + at + domain)
 
 
-def _is_text(file: Received, read: mail.Mail) -> bool:
+def _is_text(file: Received, read: reading.Mail) -> bool:
     """The provider's own journal may start as a header does: "Date: 1 July", then "Faxes: 3"."""
     names = set(read.fields)
     is_mail = names & SURE_FIELDS or (names and names <= _MAIL_FIELDS)
@@ -78,9 +78,11 @@ def _unpacked(file: Received, charset: str, largest: int, most: int) -> tuple[Do
     members = archives.unpack(file.body, is_zip, largest, most, charset)
     names = [name.lower().removeprefix("./") for name, _ in members]
     text = members.pop(names.index(media.BODY_NAME))[1] if media.BODY_NAME in names else b""
-    usual = mail.sure_charset(charset)
-    attachments = (mail.attachment(content, name, OCTETS, usual=usual) for name, content in members)
-    return (*mail.letter(text, charset), *attachments)
+    usual = reading.sure_charset(charset)
+    attachments = (
+        reading.attachment(content, name, OCTETS, usual=usual) for name, content in members
+    )
+    return (*reading.letter(text, charset), *attachments)
 
 
 def _without_path(document: Document) -> Document:

@@ -6,10 +6,10 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from tlmau.backends.uf.wire import AddressType
-from tlmau.conversion.alphabets import IA5
-from tlmau.conversion.text import fit
-from tlmau.model import media_types as m
-from tlmau.model.kinds import media_type_of
+from tlmau.conversion.text.alphabets import IA5
+from tlmau.conversion.text.fitting import fit
+from tlmau.model.content import media_types as m
+from tlmau.model.content.kinds import media_type_of
 from tlmau.model.message import PLAIN_TEXT, Conversion, Document
 from tlmau.model.reports import Undeliverable
 

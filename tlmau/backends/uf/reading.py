@@ -10,7 +10,7 @@ from datetime import datetime
 from attrs import frozen
 
 from tlmau.backends.uf.wire import TIMESTAMP, Addressee, ContentType, Flags, Outgoing
-from tlmau.model import labels
+from tlmau.model.content import labels
 
 _LONGEST_HEADER = 8 * 2**20  # Room for a circular to 32,767 named recipients.
 _RELEASE = re.compile(rb"00[0-9]{5,6}[ \t]*[\r\n]")

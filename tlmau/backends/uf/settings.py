@@ -7,7 +7,7 @@ from typing import Literal
 from attrs import frozen
 
 from tlmau.backends.spool import SpoolSettings
-from tlmau.model.domains import domain_in_ascii
+from tlmau.model.addressing.domains import domain_in_ascii
 from tlmau.settings import Secret, SettingError
 
 _ACCOUNT = (r"[!-~]{1,8}", "1 to 8 ASCII characters, without spaces")

@@ -3,7 +3,7 @@
 from tlmau.backends.base import BackendKind
 from tlmau.backends.vola.backend import VolaBackend
 from tlmau.backends.vola.settings import VolaSettings
-from tlmau.model.addresses import Channel
+from tlmau.model.addressing.addresses import Channel
 
 KIND = BackendKind(
     VolaSettings,

@@ -16,9 +16,9 @@ from tlmau.backends.vola.incoming import fetch_incoming
 from tlmau.backends.vola.reports import ReportPoll
 from tlmau.backends.vola.settings import VolaSettings
 from tlmau.backends.vola.wire import Command
-from tlmau.conversion import alphabets, gsm
-from tlmau.conversion.alphabets import Alphabet
-from tlmau.conversion.text import Fitted, fit, with_lf
+from tlmau.conversion.text import alphabets, gsm
+from tlmau.conversion.text.alphabets import Alphabet
+from tlmau.conversion.text.fitting import Fitted, fit, with_lf
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import TESTED
 

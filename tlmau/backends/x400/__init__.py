@@ -3,7 +3,7 @@
 from tlmau.backends.base import BackendKind
 from tlmau.backends.x400.backend import X400Backend
 from tlmau.backends.x400.settings import X400Settings
-from tlmau.model.addresses import Channel
+from tlmau.model.addressing.addresses import Channel
 
 KIND = BackendKind(
     X400Settings,

@@ -13,7 +13,7 @@ from tlmau.backends.x400.inbox import Inbox, reference
 from tlmau.backends.x400.names import write_name
 from tlmau.backends.x400.settings import X400Settings
 from tlmau.conversion.workers import HEAVY
-from tlmau.model.addresses import Channel
+from tlmau.model.addressing.addresses import Channel
 from tlmau.model.reports import Undeliverable
 from tlmau.model.states import Ending, State
 from tlmau.model.transfers import Transfer, TransferReport

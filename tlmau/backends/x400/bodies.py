@@ -6,8 +6,8 @@ from contextlib import suppress
 from tlmau.backends.x400 import g3
 from tlmau.backends.x400.iso2022 import read_general, read_teletex, write_graphic, write_teletex
 from tlmau.backends.x400.values import Fields, codec, unsupported
-from tlmau.model import labels
-from tlmau.model.kinds import media_type_of
+from tlmau.model.content import labels
+from tlmau.model.content.kinds import media_type_of
 from tlmau.model.message import PLAIN_TEXT, Document
 from tlmau.model.reports import Undeliverable
 from tlmau_asn1 import p22

@@ -24,10 +24,10 @@ from tlmau.backends.x400.values import (
     read_information_types,
     write_information_types,
 )
-from tlmau.conversion.alphabets import Alphabet
-from tlmau.conversion.text import fit
+from tlmau.conversion.text.alphabets import Alphabet
+from tlmau.conversion.text.fitting import fit
 from tlmau.limits import DEFAULT_LIMITS
-from tlmau.model.addresses import Domain
+from tlmau.model.addressing.addresses import Domain
 from tlmau.model.changes import Change
 from tlmau.model.message import BodyType, Conversion, Document, Forwarding, InformationType, Message
 from tlmau.model.names import Descriptor

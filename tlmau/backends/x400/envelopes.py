@@ -11,7 +11,7 @@ from tlmau.backends.x400 import names
 from tlmau.backends.x400.headings import read_optional_time
 from tlmau.backends.x400.name_reading import read_address, read_domain, read_equipment, read_name
 from tlmau.backends.x400.values import Fields, bit, bits, codec, coded_unless, inverse, present
-from tlmau.model.addresses import Domain
+from tlmau.model.addressing.addresses import Domain
 from tlmau.model.message import (
     Conversion,
     DeliveryMethod,

@@ -27,11 +27,11 @@ from tlmau.backends.x400.values import (
     present,
     unescape,
 )
-from tlmau.conversion import alphabets
-from tlmau.conversion.text import THE_SUBJECT, fit
-from tlmau.model.addresses import DOMAIN_KEYWORDS, Domain
+from tlmau.conversion.text import alphabets
+from tlmau.conversion.text.fitting import THE_SUBJECT, fit
+from tlmau.model.addressing.addresses import DOMAIN_KEYWORDS, Domain
 from tlmau.model.changes import Change
-from tlmau.model.charsets import compose
+from tlmau.model.content.charsets import compose
 from tlmau.model.message import (
     ContentIndicator,
     Conversion,

@@ -10,7 +10,7 @@ from tlmau.backends.folders import Faults
 from tlmau.backends.inbox import Watch, WatchedInbox
 from tlmau.backends.x400 import wire
 from tlmau.backends.x400.names import spelt
-from tlmau.model.addresses import Channel
+from tlmau.model.addressing.addresses import Channel
 from tlmau.model.states import Ending, State
 from tlmau.model.transfers import Fate, Relayed, Transfer, TransferId, Unusable
 from tlmau_asn1.tlv import CutShort

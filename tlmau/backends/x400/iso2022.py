@@ -12,7 +12,7 @@ from itertools import groupby
 
 import t61codec
 
-from tlmau.model.charsets import as_t61, compose
+from tlmau.model.content.charsets import as_t61, compose
 from tlmau.model.reports import Diagnostic, Undeliverable
 
 _ASCII, _LATIN_1, _T61, _JIS_EXTRA, _UTF_8 = 6, 100, 103, 159, 196

@@ -11,7 +11,7 @@ from attrs import evolve
 from tlmau.backends.x400 import names
 from tlmau.backends.x400.iso2022 import read_teletex
 from tlmau.backends.x400.values import Fields, coded_unless, inverse, is_printable, unescape
-from tlmau.model.addresses import DOMAIN_KEYWORDS, Domain
+from tlmau.model.addressing.addresses import DOMAIN_KEYWORDS, Domain
 from tlmau.model.message import TerminalType
 from tlmau.model.names import COMMON_NAME, ORName
 from tlmau.model.reports import Undeliverable

@@ -11,8 +11,8 @@ from typing import Any
 
 from tlmau.backends.x400.iso2022 import write_teletex
 from tlmau.backends.x400.values import Fields, codec, escape, is_printable, present, unescape
-from tlmau.model.addresses import Domain
-from tlmau.model.countries import country_letters
+from tlmau.model.addressing.addresses import Domain
+from tlmau.model.addressing.countries import country_letters
 from tlmau.model.message import TerminalType
 from tlmau.model.names import COMMON_NAME, ORName, fold
 from tlmau.model.reports import Diagnostic, Undeliverable

@@ -13,7 +13,7 @@ from tlmau.backends.x400.headings import Writing
 from tlmau.backends.x400.name_reading import read_address
 from tlmau.backends.x400.names import spelt, write_name
 from tlmau.backends.x400.values import Fields, inverse, present, printable
-from tlmau.model.addresses import Domain
+from tlmau.model.addressing.addresses import Domain
 from tlmau.model.message import Document
 from tlmau.model.names import ORName
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable

@@ -14,7 +14,7 @@ from typing import ClassVar
 from tlmau.backends.ftp_simulator import FTP_FAULTS
 from tlmau.backends.simulation import Sent
 from tlmau.backends.spool_simulator import SpoolSimulator
-from tlmau.model.charsets import Charset
+from tlmau.model.content.charsets import Charset
 from tlmau_asn1.tlv import Element, Tag, join, scan, spell
 
 _UNIVERSAL, _APPLICATION, _CONTEXT = 0x00, 0x40, 0x80

@@ -16,7 +16,7 @@ from tlmau.backends.x400.values import (
     write_information_types,
 )
 from tlmau.limits import DEFAULT_LIMITS, LimitSettings
-from tlmau.model.addresses import Domain, is_foreign
+from tlmau.model.addressing.addresses import Domain, is_foreign
 from tlmau.model.changes import Change
 from tlmau.model.message import BodyType, Conversion, Document, InformationType, Message
 from tlmau.model.names import ORName

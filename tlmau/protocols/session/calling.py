@@ -3,7 +3,7 @@
 The unit keeps the turn throughout: the terminal has given no password, so it may not submit.
 """
 
-from tlmau.model.charsets import Charset
+from tlmau.model.content.charsets import Charset
 from tlmau.model.names import fold
 from tlmau.protocols.session import commands as c
 from tlmau.protocols.session import events

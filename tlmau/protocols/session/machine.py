@@ -12,7 +12,7 @@ from typing import Any
 from attrs import frozen
 
 from tlmau.limits import DEFAULT_LIMITS, LimitSettings
-from tlmau.model.charsets import CHARSET_BY_NAME, Charset
+from tlmau.model.content.charsets import CHARSET_BY_NAME, Charset
 from tlmau.model.registration import Recovery
 from tlmau.protocols.session import commands as c
 from tlmau.protocols.session import events

@@ -10,9 +10,9 @@ from typing import NamedTuple
 from attrs import evolve
 from msgspec import Struct
 
-from tlmau.model import labels
-from tlmau.model.charsets import CHARSET_BY_NAME, Charset, as_t61
-from tlmau.model.kinds import corrected
+from tlmau.model.content import labels
+from tlmau.model.content.charsets import CHARSET_BY_NAME, Charset, as_t61
+from tlmau.model.content.kinds import corrected
 from tlmau.model.message import PLAIN_TEXT, BodyType, Document
 from tlmau.protocols.tapdu import text
 from tlmau.protocols.tapdu.errors import Cause, TapduError

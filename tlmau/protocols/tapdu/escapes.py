@@ -8,7 +8,7 @@ to send unchanged.
 import codecs
 import re
 
-from tlmau.model.charsets import Charset, compose, in_t61
+from tlmau.model.content.charsets import Charset, compose, in_t61
 
 ESCAPE_ERRORS = "tlmau.escape"  # A codec error handler, for what an encoding lacks.
 

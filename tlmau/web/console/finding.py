@@ -7,7 +7,7 @@ from attrs import asdict, fields_dict
 from tlmau.admin.errors import AdminError
 from tlmau.admin.filters import Filter
 from tlmau.admin.search import search
-from tlmau.model.addresses import Channel
+from tlmau.model.addressing.addresses import Channel
 from tlmau.model.states import FINAL_STATES, State
 from tlmau.web.console.exchange import Request, Unit
 from tlmau.web.console.paging import PAGE_SIZE

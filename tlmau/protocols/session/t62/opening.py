@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from tlmau.model.charsets import Charset
+from tlmau.model.content.charsets import Charset
 from tlmau.model.names import as_session_id
 from tlmau.protocols.session import commands as c
 from tlmau.protocols.session.t62 import unverified

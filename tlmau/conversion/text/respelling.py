@@ -9,8 +9,8 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
 
-from tlmau.conversion import emoji, stand_ins
-from tlmau.conversion.alphabets import Alphabet
+from tlmau.conversion.text import emoji, stand_ins
+from tlmau.conversion.text.alphabets import Alphabet
 
 _RAISED = dict(zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁼⁽⁾ⁿⁱˣ", "0123456789+-=()nix", strict=True))
 _LOWERED = dict(zip("₀₁₂₃₄₅₆₇₈₉₊₋₌₍₎", "0123456789+-=()", strict=True))

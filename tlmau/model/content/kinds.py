@@ -6,8 +6,8 @@ the document.
 
 import re
 
-from tlmau.model import media_types as m
-from tlmau.model.file_formats import leading_text, recognised_type
+from tlmau.model.content import media_types as m
+from tlmau.model.content.file_formats import leading_text, recognised_type
 from tlmau.model.message import PLAIN_TEXT, Document
 
 # The formats that always have a signature, as people call them.

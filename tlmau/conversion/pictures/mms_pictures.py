@@ -6,8 +6,8 @@ from itertools import chain
 
 from PIL import Image, ImageSequence
 
-from tlmau.conversion import pictures
-from tlmau.conversion.pictures import Geometry, saved
+from tlmau.conversion.pictures import reading
+from tlmau.conversion.pictures.reading import Geometry, saved
 from tlmau.model.reports import Diagnostic, Undeliverable
 
 #: A distortion that is borne where conversion is restricted. A fine fax has 204 by 196 dpi.
@@ -28,20 +28,20 @@ def distortion_of(content: bytes, label: str) -> float:
     """
     # The marker of a scan, without that of the end after it. A thumbnail has both.
     if content.startswith(b"\xff\xd8") and content.rfind(b"\xff\xda") > content.rfind(b"\xff\xd9"):
-        with pictures.opened(content, label) as picture:
+        with reading.opened(content, label) as picture:
             picture.draft("L", (1, 1))
             picture.load()  # A video may follow a sound picture.
-    with suppress(Undeliverable), pictures.opened(content, label) as picture:
-        distortion = pictures.geometry_of(picture, content).distortion
+    with suppress(Undeliverable), reading.opened(content, label) as picture:
+        distortion = reading.geometry_of(picture, content).distortion
         return distortion if distortion > 1.02 else 1
     return 1
 
 
 def fitted(content: bytes, room: int, label: str) -> bytes:
     """Return the largest rendering of at most `room` octets: a moving GIF, or else a JPEG."""
-    with pictures.opened(content, label) as picture:
+    with reading.opened(content, label) as picture:
         _check_is_one_page(picture, label)
-        geometry = pictures.geometry_of(picture, content)
+        geometry = reading.geometry_of(picture, content)
         for rendering in chain(_as_moving_gifs(picture, geometry), _as_jpegs(picture, geometry)):
             if len(rendering) <= room:
                 return rendering
@@ -50,10 +50,10 @@ def fitted(content: bytes, room: int, label: str) -> bytes:
 
 def as_exact_gif(content: bytes, label: str) -> bytes | None:
     """Return a GIF with all its pixels, if there is one: up to 256 colours, and all opaque."""
-    with pictures.opened(content, label) as picture:
+    with reading.opened(content, label) as picture:
         _check_is_one_page(picture, label)
-        geometry = pictures.geometry_of(picture, content)
-        if pictures.has_deep_colour(picture, content) or pictures.moving_frames(picture) > 1:
+        geometry = reading.geometry_of(picture, content)
+        if reading.has_deep_colour(picture, content) or reading.moving_frames(picture) > 1:
             return None
         if picture.mode not in ("1", "L", "P", "RGB", "RGBA"):
             return None
@@ -76,11 +76,11 @@ def as_exact_gif(content: bytes, label: str) -> bytes | None:
 def _check_is_one_page(picture: Image.Image, label: str) -> None:
     if picture.format == "TIFF" and getattr(picture, "is_animated", False):
         detail = f"{label} has several pages, and all but the first would be lost"
-        raise pictures.impractical(detail)
+        raise reading.impractical(detail)
 
 
 def _as_moving_gifs(picture: Image.Image, geometry: Geometry) -> Iterator[bytes]:
-    if not 1 < pictures.moving_frames(picture) <= _MOST_FRAMES:
+    if not 1 < reading.moving_frames(picture) <= _MOST_FRAMES:
         return
     frames, durations, pixels = [], [], 0
     for frame in ImageSequence.Iterator(picture):
@@ -116,4 +116,4 @@ def _in_shape(frame: Image.Image, geometry: Geometry, side: int) -> Image.Image:
     width, height = geometry.true_size
     scale = min(1, side / max(width, height))
     size = max(1, round(width * scale)), max(1, round(height * scale))
-    return pictures.on_paper(frame, geometry, "RGB").resize(size, reducing_gap=2)
+    return reading.on_paper(frame, geometry, "RGB").resize(size, reducing_gap=2)

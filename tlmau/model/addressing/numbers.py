@@ -7,7 +7,12 @@ from functools import cache, lru_cache
 import phonenumbers
 from phonenumbers import PhoneMetadata, PhoneNumber, PhoneNumberFormat, PhoneNumberType
 
-from tlmau.model.number_spellings import Spelling, digits_of, plain_characters, read_spelling
+from tlmau.model.addressing.number_spellings import (
+    Spelling,
+    digits_of,
+    plain_characters,
+    read_spelling,
+)
 from tlmau.model.reports import Diagnostic, Undeliverable
 
 _E164 = re.compile(r"\+[1-9][0-9]{7,14}")

@@ -6,8 +6,8 @@ from functools import lru_cache, partial
 
 from attrs import field, frozen
 
-from tlmau.conversion import gsm
-from tlmau.model.charsets import in_t61
+from tlmau.conversion.text import gsm
+from tlmau.model.content.charsets import in_t61
 
 _NOT_IN_AN_MMS_SUBJECT = frozenset("{}[]½´`^\\€~" + "\u0300\u0301\u0302")  # And those accents.
 

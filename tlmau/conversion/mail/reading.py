@@ -12,13 +12,14 @@ from contextlib import suppress
 
 from attrs import frozen
 
-from tlmau.conversion import mail_codings, mail_fields, mail_html
-from tlmau.conversion.mail_fields import Charsets
-from tlmau.conversion.mail_parts import Part, split_mail, too_many_parts
+from tlmau.conversion.mail import codings, html_parts
+from tlmau.conversion.mail import fields as mail_fields
+from tlmau.conversion.mail.fields import Charsets
+from tlmau.conversion.mail.parts import Part, split_mail, too_many_parts
 from tlmau.limits import DEFAULT_LIMITS, LimitSettings
-from tlmau.model import labels
-from tlmau.model.kinds import media_type_of
-from tlmau.model.media_types import HTML, OCTETS
+from tlmau.model.content import labels
+from tlmau.model.content.kinds import media_type_of
+from tlmau.model.content.media_types import HTML, OCTETS
 from tlmau.model.message import PLAIN_TEXT, Document
 
 _MEDIA_TYPE = re.compile(r"[a-z0-9.+_-]{1,100}/[a-z0-9.+_-]{1,100}")
@@ -108,12 +109,12 @@ def _only_repeats(document: Document, text: str, usual: str | None) -> bool:
     kind, _, label = document.media_type.partition(";charset=")
     if kind != HTML or document.name:
         return False
-    page = _text(document.content, (label, mail_html.meta_charset(document.content), usual))
-    return page is not None and mail_html.repeats(page, text)
+    page = _text(document.content, (label, html_parts.meta_charset(document.content), usual))
+    return page is not None and html_parts.repeats(page, text)
 
 
 def _leaf(part: Part, usual: str | None, most: int) -> Iterator[Document]:
-    content, rest = mail_codings.decode(part.body, part.keyword("content-transfer-encoding"))
+    content, rest = codings.decode(part.body, part.keyword("content-transfer-encoding"))
     label = _label(part)
     name = _name(part, (_label_for_header(part), usual))
     declared = part.media_type if _MEDIA_TYPE.fullmatch(part.media_type) else OCTETS
@@ -134,11 +135,11 @@ def _letter_and_files(
     part: Part, content: bytes, usual: str | None, most: int
 ) -> Iterator[Document]:
     charsets, parameters = _charsets(_label(part), usual), part.parameters()
-    content, files = mail_codings.uuencoded_files(content, most + 1)
+    content, files = codings.uuencoded_files(content, most + 1)
     for document in letter(content, *charsets):
         if document.is_text and parameters.get("format", b"").lower() == b"flowed":
             delete_space = parameters.get("delsp", b"").lower() == b"yes"
-            document = Document.of_text(mail_codings.unflowed(document.text, delete_space))
+            document = Document.of_text(codings.unflowed(document.text, delete_space))
         yield document
     for name, file in files:
         yield attachment(file, mail_fields.text_of(name, charsets), OCTETS, usual=usual)
@@ -192,7 +193,7 @@ def _charset_parameter(content: bytes, kind: str, label: str, usual: str | None)
     """Name the set that the octets prove to be in. They stay as they are."""
     if content.isascii() and label == (usual or "iso-8859-1"):
         return ""
-    meta = mail_html.meta_charset(content) if kind == HTML else None
+    meta = html_parts.meta_charset(content) if kind == HTML else None
     # ASCII says nothing of octets beyond it, and the page itself may.
     tried = (meta, label) if "ascii" in label and not content.isascii() else (label, meta)
     with suppress(labels.Unreadable):

@@ -6,14 +6,12 @@ from urllib.parse import unquote
 
 from attrs import frozen
 
-from tlmau.model.countries import country_letters
-from tlmau.model.domains import domain_in_ascii
+from tlmau.model.addressing.countries import country_letters
+from tlmau.model.addressing.domains import domain_in_ascii
+from tlmau.model.addressing.number_spellings import is_invisible, plain_characters
+from tlmau.model.addressing.numbers import dialled_from, network_number, phone_number
 from tlmau.model.message import DeliveryMethod, TerminalType
 from tlmau.model.names import ORName, Pairs, fold
-from tlmau.model.number_spellings import is_invisible, plain_characters
-from tlmau.model.numbers import dialled_from as dialled_from
-from tlmau.model.numbers import network_number as network_number
-from tlmau.model.numbers import phone_number as phone_number
 from tlmau.model.reports import Diagnostic, Undeliverable
 
 

@@ -3,7 +3,7 @@
 import html
 import re
 
-from tlmau.model import labels
+from tlmau.model.content import labels
 
 _LONGEST_HEAD = 4096
 _META_CHARSET = re.compile(rb"""<meta\s[^<>]*?charset\s*=[\s"']*([\w.:-]+)""", re.IGNORECASE)

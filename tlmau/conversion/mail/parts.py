@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 from attrs import define, field, frozen
 
-from tlmau.conversion import mail_codings, mail_fields
+from tlmau.conversion.mail import codings
+from tlmau.conversion.mail import fields as mail_fields
 from tlmau.model.message import PLAIN_TEXT
 
 ENCLOSED_MAIL = "message/rfc822"
@@ -80,9 +81,7 @@ class _Splitter:
             return Part(kind, fields, bytes(body))
         boundary = _boundary(head, body)
         if boundary is None:  # Some code a whole multipart, which MIME forbids.
-            decoded, rest = mail_codings.decode(
-                bytes(body), head.keyword("content-transfer-encoding")
-            )
+            decoded, rest = codings.decode(bytes(body), head.keyword("content-transfer-encoding"))
             body = memoryview(decoded + rest)
             boundary = _boundary(head, body)
         if boundary is None:

@@ -5,10 +5,17 @@ from itertools import pairwise
 
 from PIL import Image
 
-from tlmau.conversion import pictures
-from tlmau.conversion.halftones import in_black_and_white
-from tlmau.conversion.pictures import Geometry
-from tlmau.conversion.tiff_f import DPI_ACROSS, DPI_DOWN, LINE_PIXELS, CodedPage, coded, write_tiff
+from tlmau.conversion.pictures import reading
+from tlmau.conversion.pictures.halftones import in_black_and_white
+from tlmau.conversion.pictures.reading import Geometry
+from tlmau.conversion.pictures.tiff_f import (
+    DPI_ACROSS,
+    DPI_DOWN,
+    LINE_PIXELS,
+    CodedPage,
+    coded,
+    write_tiff,
+)
 from tlmau.model.reports import Diagnostic, Undeliverable
 
 _PAGE_LINES = 2292  # 297 mm.
@@ -23,18 +30,18 @@ _MOST_MOVING_FRAMES = 10  # More are a film, and nobody wants to pay for each as
 def as_fax(content: bytes, label: str) -> bytes:
     """Return a TIFF of class F, or raise Undeliverable."""
     pages: list[CodedPage] = []
-    with pictures.opened(content, label) as picture:
+    with reading.opened(content, label) as picture:
         frames = getattr(picture, "n_frames", 1) if picture.format == "TIFF" else 1
-        if 1 < (moving := pictures.moving_frames(picture)) <= _MOST_MOVING_FRAMES:
+        if 1 < (moving := reading.moving_frames(picture)) <= _MOST_MOVING_FRAMES:
             frames = moving
         for number in range(frames):
             picture.seek(number)
-            pictures.check_size(picture)
-            geometry = pictures.geometry_of(picture, content)
+            reading.check_size(picture)
+            geometry = reading.geometry_of(picture, content)
             size = _printed_size(geometry)
             _check_length(len(pages) * _PAGE_LINES + size[1], label)
             picture.draft("L", (max(size), max(size)))  # A large JPEG is decoded at a fraction.
-            grey = pictures.on_paper(picture, geometry, "L")
+            grey = reading.on_paper(picture, geometry, "L")
             for piece in _pieces(grey, size, Image.Resampling.LANCZOS):
                 pages.append(_page(in_black_and_white(piece)))
     return write_tiff(pages)
@@ -42,9 +49,9 @@ def as_fax(content: bytes, label: str) -> bytes:
 
 def as_exact_fax(content: bytes, label: str) -> bytes | None:
     """Return a TIFF with all its pixels, if it is black and white and no finer than a fax."""
-    with pictures.opened(content, label) as picture:
-        geometry = pictures.geometry_of(picture, content)
-        if pictures.has_deep_colour(picture, content) or getattr(picture, "is_animated", False):
+    with reading.opened(content, label) as picture:
+        geometry = reading.geometry_of(picture, content)
+        if reading.has_deep_colour(picture, content) or getattr(picture, "is_animated", False):
             return None
         colours = picture.convert("RGBA").getcolors(2)
         if not colours or {one for _, one in colours} - {(0, 0, 0, 255), (255, 255, 255, 255)}:
@@ -57,7 +64,7 @@ def as_exact_fax(content: bytes, label: str) -> bytes | None:
         if not geometry.size[0] <= width <= LINE_PIXELS or height < geometry.size[1]:
             return None
         _check_length(height, label)
-        grey = pictures.on_paper(picture, geometry, "L")
+        grey = reading.on_paper(picture, geometry, "L")
         pieces = _pieces(grey, (width, height), Image.Resampling.NEAREST)
         return write_tiff([_page(piece.convert("1")) for piece in pieces])
 

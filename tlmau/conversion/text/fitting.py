@@ -9,12 +9,12 @@ from collections.abc import Collection, Iterator
 from itertools import chain
 from typing import NamedTuple
 
-from tlmau.conversion import links
-from tlmau.conversion.alphabets import Alphabet
-from tlmau.conversion.respelling import NoStandIn, Whole, has_greek_words, respell
-from tlmau.conversion.stand_ins import plain_form
+from tlmau.conversion.text import links
+from tlmau.conversion.text.alphabets import Alphabet
+from tlmau.conversion.text.respelling import NoStandIn, Whole, has_greek_words, respell
+from tlmau.conversion.text.stand_ins import plain_form
 from tlmau.model.changes import Change
-from tlmau.model.charsets import compose
+from tlmau.model.content.charsets import compose
 from tlmau.model.message import Conversion
 from tlmau.model.reports import Diagnostic, Reason, Undeliverable, Unfit
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from PIL import Image, ImageChops
 from PIL import TiffImagePlugin as tiff
 
-from tlmau.conversion.pictures import saved
+from tlmau.conversion.pictures.reading import saved
 
 LINE_PIXELS = 1728
 DPI_ACROSS, DPI_DOWN = 204, 196

@@ -7,9 +7,9 @@ import codecs
 import re
 import struct
 
-from tlmau.model import labels
-from tlmau.model import media_types as m
-from tlmau.model.charsets import read_saved_text
+from tlmau.model.content import labels
+from tlmau.model.content import media_types as m
+from tlmau.model.content.charsets import read_saved_text
 
 _HEAD = 4096
 _ZIP_DIRECTORY = 2**16 + 22  # Also the farthest that its end record lies from the file's end.

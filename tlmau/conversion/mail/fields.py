@@ -12,7 +12,7 @@ from email.utils import parseaddr
 from itertools import groupby
 from urllib.parse import unquote_to_bytes
 
-from tlmau.model import labels
+from tlmau.model.content import labels
 
 Charsets = Sequence[str | None]
 

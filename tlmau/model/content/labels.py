@@ -15,7 +15,7 @@ from functools import cache
 
 import webencodings  # type: ignore[import-untyped]
 
-from tlmau.model.web_codecs import decode_as
+from tlmau.model.content.web_codecs import decode_as
 
 _LONGEST_LABEL = 60
 _BOMS = (
