@@ -20,7 +20,7 @@ from rig import PASSWORD, Unit, running_unit
 
 from tlmau.backends.hermess import KIND
 from tlmau.backends.hermess.simulator import HermessSimulator
-from tlmau.backends.simulation import Sent
+from tlmau.backends.simulators.simulation import Sent
 from tlmau.settings import read_table
 
 TERMINAL = "222-7000=BANK"

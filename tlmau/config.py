@@ -13,9 +13,9 @@ from attrs import evolve, field, frozen
 
 from tlmau.access.settings import SecuritySettings
 from tlmau.backends.base import BackendKind, BackendSettings, Surroundings
+from tlmau.backends.network.urls import check_authorities
 from tlmau.backends.options import with_options
 from tlmau.backends.registry import kind_names, load_kind
-from tlmau.backends.urls import check_authorities
 from tlmau.intake.settings import UbimessagingSettings
 from tlmau.limits import LimitSettings
 from tlmau.model.addressing.addresses import Channel, Domain, mail_address

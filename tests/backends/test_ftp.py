@@ -8,11 +8,12 @@ import pytest
 import uvloop
 
 from tests.support.ports import ReservedPort
-from tlmau.backends import ftp, ftp_simulator
 from tlmau.backends.base import ProviderError
-from tlmau.backends.ftp import FileTooLarge, FtpRefusal, check_account, ftp_connection
-from tlmau.backends.ftp_simulator import FtpSimulator
-from tlmau.backends.simulation import Switches
+from tlmau.backends.network import ftp
+from tlmau.backends.network.ftp import FileTooLarge, FtpRefusal, check_account, ftp_connection
+from tlmau.backends.simulators import ftp_simulator
+from tlmau.backends.simulators.ftp_simulator import FtpSimulator
+from tlmau.backends.simulators.simulation import Switches
 from tlmau.settings import SettingError
 
 CONTENT = bytes(range(256)) * 2000

@@ -8,9 +8,10 @@ from tests.backends.intime.account import Account
 from tests.backends.uf.bench import Bench, notification
 from tests.support.rig import ACME, eventually
 from tests.support.scripted import later_together, scripted, sms
-from tlmau.backends import ftp_simulator, inbox
 from tlmau.backends.base import ProviderError
-from tlmau.backends.simulation import Switches
+from tlmau.backends.simulators import ftp_simulator
+from tlmau.backends.simulators.simulation import Switches
+from tlmau.backends.spools import inbox
 from tlmau.backends.vola import wire
 from tlmau.model.states import State
 

@@ -18,7 +18,7 @@ from tests.support import unsynced
 from tests.support.disk import Disk, trace_this_process, write_image
 from tests.support.rig import ACME, BETA, Rig, eventually
 from tests.support.service import FAX, TO_BETA
-from tlmau.backends import inbox
+from tlmau.backends.spools import inbox
 from tlmau_store.sqlite import database
 
 pytestmark = pytest.mark.sqlite_only

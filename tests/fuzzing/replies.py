@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 
 import tlmau
 from tests.support.project import ROOT
-from tlmau.backends import ftp_listings
 from tlmau.backends.base import provider_time
 from tlmau.backends.hermess import wire as hermess
 from tlmau.backends.intime import statuses
 from tlmau.backends.intime import wire as intime
+from tlmau.backends.network import ftp_listings
 from tlmau.backends.vola import wire as vola
 from tlmau.intake import bank_xml
 from tlmau.model.addressing.addresses import network_number

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tlmau.backends.urls import check_url
+from tlmau.backends.network.urls import check_url
 from tlmau.model.addressing.addresses import Domain, locate, mail_address
 from tlmau.model.incoming import InboundRule
 from tlmau.model.names import ORName

@@ -6,7 +6,7 @@ import threading
 
 from tests.support.rig import ACME, BETA, eventually
 from tests.support.terminal import PASSWORD
-from tlmau.backends.simulation import Sent
+from tlmau.backends.simulators.simulation import Sent
 
 SMS, FAX, MMS = "<DDA=SMS,+393471234567>", "<DDA=FAX,+390212345678>", "<DDA=MMS,+46701234567>"
 TELEX = "<DDA=TELEX,0519400000 ACME G>"

@@ -11,7 +11,7 @@ import json
 from collections import defaultdict
 from contextvars import ContextVar
 
-from tlmau.backends import inbox
+from tlmau.backends.spools import inbox
 from tlmau.server.carriers import _Carrier
 from tlmau.service.work import Submission
 from tlmau_store import Store

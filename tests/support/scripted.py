@@ -4,7 +4,7 @@ from contextlib import contextmanager
 from urllib.parse import parse_qsl
 
 from tests.support.ports import nobody_listening
-from tlmau.backends.http_simulator import HttpServer, reply
+from tlmau.backends.simulators.http_simulator import HttpServer, reply
 
 
 class ScriptedGateway:

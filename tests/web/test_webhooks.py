@@ -20,7 +20,7 @@ from tests.support.rig import ACME, BETA, GAMMA, eventually
 from tests.support.scripted import refusing_url
 from tests.support.service import NOBODY, collect
 from tests.support.terminal import PATIENCE
-from tlmau.backends.http_simulator import HttpServer, reply
+from tlmau.backends.simulators.http_simulator import HttpServer, reply
 from tlmau.config import WebhookSettings
 from tlmau.service.posting import retry_delay
 from tlmau.signatures import new_secret, signed_headers

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from attrs import frozen
 
-from tlmau.backends.urls import check_authorities, check_client_certificate
+from tlmau.backends.network.urls import check_authorities, check_client_certificate
 from tlmau.settings import Seconds, SettingError
 
 

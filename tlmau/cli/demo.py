@@ -19,7 +19,7 @@ import click
 
 from tlmau.admin import admins
 from tlmau.admin.subscribers import Subscribers
-from tlmau.backends.simulation import Sent, Simulator
+from tlmau.backends.simulators.simulation import Sent, Simulator
 from tlmau.cli import demo_traffic
 from tlmau.cli.configured import configuration, opened
 from tlmau.cli.printing import reporting, show

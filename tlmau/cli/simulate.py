@@ -11,7 +11,7 @@ import click
 from attrs import asdict
 
 from tlmau.backends.registry import kind_names, load_kind
-from tlmau.backends.simulation import Sent, Simulator, Switches
+from tlmau.backends.simulators.simulation import Sent, Simulator, Switches
 from tlmau.cli.configured import config_option, configuration
 from tlmau.cli.printing import json_option, reporting, show, show_json
 from tlmau.config import Config

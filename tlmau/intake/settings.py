@@ -8,7 +8,7 @@ from typing import Literal
 from attrs import Factory, frozen
 
 from tlmau.backends.markup import read_xml_file
-from tlmau.backends.urls import check_authorities, check_url
+from tlmau.backends.network.urls import check_authorities, check_url
 from tlmau.intake.templates import check_template
 from tlmau.model.names import TERMINAL_ID_RULE, is_terminal_id
 from tlmau.settings import Seconds, Secret, SettingError

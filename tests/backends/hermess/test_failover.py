@@ -6,7 +6,7 @@ from tests.support.bank import FAILOVER, bank, contact, history, http, push, req
 from tests.support.rig import ACME, BETA, eventually
 from tests.support.scripted import refusing_url, sms
 from tests.support.terminal import PASSWORD
-from tlmau.backends.http_simulator import HttpServer, reply
+from tlmau.backends.simulators.http_simulator import HttpServer, reply
 
 HERMESS = ("hermess", "hush")
 MANDATORY = request(mandatory="true")

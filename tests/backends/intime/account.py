@@ -11,11 +11,11 @@ from zoneinfo import ZoneInfo
 from lxml import etree
 
 from tlmau.backends.base import Content, Job, Prepared, Surroundings
-from tlmau.backends.ftp_simulator import FtpSimulator
 from tlmau.backends.intime.backend import InTimeBackend
 from tlmau.backends.intime.settings import InTimeSettings
 from tlmau.backends.options import with_options
-from tlmau.backends.simulation import Switches
+from tlmau.backends.simulators.ftp_simulator import FtpSimulator
+from tlmau.backends.simulators.simulation import Switches
 from tlmau.model.addressing.addresses import Channel
 from tlmau.model.message import Conversion, Document
 from tlmau.settings import Endpoint

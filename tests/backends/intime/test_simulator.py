@@ -12,7 +12,7 @@ from tests.support.rig import eventually
 from tlmau.backends.intime import caller
 from tlmau.backends.intime.inspection import read_upload
 from tlmau.backends.intime.simulator import InTimeSimulator
-from tlmau.backends.simulation import Sent
+from tlmau.backends.simulators.simulation import Sent
 
 FILE = f"""<?xml version="1.0" encoding="iso-8859-1"?>
 <mms version="1.0"><credentials><id>4711</id></credentials><messages><message>

@@ -6,9 +6,9 @@ import pytest
 
 from tests.backends.intime.account import ANNA, BO, CIA, MARK
 from tlmau.backends.base import ProviderError, Returned
-from tlmau.backends.ftp import FtpConnection, FtpRefusal
 from tlmau.backends.intime import folders
 from tlmau.backends.intime.wire import Receiver, read_receivers
+from tlmau.backends.network.ftp import FtpConnection, FtpRefusal
 from tlmau.model.reports import Diagnostic
 from tlmau.model.states import DELIVERED, HANDED_OVER, TESTED, State
 

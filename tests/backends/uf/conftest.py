@@ -1,7 +1,7 @@
 import pytest
 
 from tests.backends.uf.bench import ROME, Bench, settings_in
-from tlmau.backends import inbox
+from tlmau.backends.spools import inbox
 from tlmau.backends.uf.simulator import UfSimulator
 
 

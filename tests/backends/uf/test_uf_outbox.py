@@ -7,8 +7,8 @@ import pytest
 from tests.backends.uf.bench import FAX, PDF, incoming, notification
 from tests.support.ports import nobody_listening
 from tests.support.rig import eventually
-from tlmau.backends import ftp
 from tlmau.backends.base import Accepted, ProviderError, Unavailable
+from tlmau.backends.network import ftp
 
 OVER_FTP = {"outbox": "ftp://127.0.0.1:0/uf/out", "inbox": "ftp://127.0.0.1:0/uf/in"}
 OVER_FTPS = {key: url.replace("ftp:", "ftps:") for key, url in OVER_FTP.items()}

@@ -2,7 +2,7 @@ import pytest
 
 from tests.backends.uf.bench import FAX, MAIL, PDF, SMS, TELEX, lines, zipped
 from tests.support.rig import eventually
-from tlmau.backends.simulation import Sent
+from tlmau.backends.simulators.simulation import Sent
 from tlmau.backends.uf.description import describe
 from tlmau.backends.uf.simulated_checks import checked
 from tlmau.model.message import Document

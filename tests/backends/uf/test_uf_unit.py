@@ -3,7 +3,7 @@
 from tests.backends.uf.bench import PDF
 from tests.support.ports import nobody_listening
 from tests.support.rig import ACME, BETA, eventually
-from tlmau.backends.simulation import Sent
+from tlmau.backends.simulators.simulation import Sent
 
 FAX, OTHER_FAX = "<DDA=FAX,+390200000001>", "<DDA=FAX,+390200000002>"
 MAIL, SMS = "<DDA=RFC-822,anna(a)example.org>", "<DDA=SMS,+393470000001>"

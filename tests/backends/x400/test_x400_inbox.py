@@ -7,9 +7,9 @@ from types import SimpleNamespace
 import pytest
 
 from tests.backends.x400 import partner as p
-from tlmau.backends import inbox
 from tlmau.backends.base import Surroundings
-from tlmau.backends.local_folder import LocalFolder
+from tlmau.backends.spools import inbox
+from tlmau.backends.spools.local_folder import LocalFolder
 from tlmau.backends.x400.inbox import Inbox
 from tlmau.model.addressing.addresses import Domain
 from tlmau_store import StoreError

@@ -20,9 +20,9 @@ from tlmau.backends.base import Job, Outcome, Staging
 from tlmau.backends.hermess import wire
 from tlmau.backends.hermess.failover import Step, load_failover
 from tlmau.backends.hermess.settings import HermessSettings
-from tlmau.backends.http import HttpClient, Reply, is_turned_away
 from tlmau.backends.markup import charset_in, self_contained
-from tlmau.backends.tls import Trust
+from tlmau.backends.network.http import HttpClient, Reply, is_turned_away
+from tlmau.backends.network.tls import Trust
 from tlmau.conversion.text import alphabets, gsm
 from tlmau.conversion.text.fitting import Fitted, fit, with_lf
 from tlmau.model.addressing.addresses import dialled_from

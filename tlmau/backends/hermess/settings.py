@@ -7,7 +7,7 @@ from attrs import frozen
 
 from tlmau.backends.base import BackendSettings
 from tlmau.backends.hermess.failover import load_failover
-from tlmau.backends.urls import check_authorities, check_client_certificate, check_url
+from tlmau.backends.network.urls import check_authorities, check_client_certificate, check_url
 from tlmau.settings import Seconds, Secret, SettingError
 
 _LONGEST_FIELD = 25

@@ -15,8 +15,8 @@ from xml.etree.ElementTree import Element, ParseError, SubElement, tostring
 
 from defusedxml.ElementTree import fromstring
 
-from tlmau.backends.http_simulator import HttpServer, reply
-from tlmau.backends.simulation import Sent, Simulator, loopback_address
+from tlmau.backends.simulators.http_simulator import HttpServer, reply
+from tlmau.backends.simulators.simulation import Sent, Simulator, loopback_address
 
 USUAL_OPERATOR = "6"  # For a message that names none.
 

@@ -11,12 +11,12 @@ import structlog
 
 from tlmau.backends import base, converting
 from tlmau.backends.base import Job, Outcome, ProviderError, Staging
-from tlmau.backends.ftp import FtpConnection, FtpRefusal, ftp_connection
 from tlmau.backends.intime import names, statuses, wire
 from tlmau.backends.intime.composing import compose
 from tlmau.backends.intime.folders import Folders
 from tlmau.backends.intime.parts import check_bounds
 from tlmau.backends.intime.settings import InTimeSettings, callback_address
+from tlmau.backends.network.ftp import FtpConnection, FtpRefusal, ftp_connection
 from tlmau.model.changes import Change
 from tlmau.model.reports import Failure, Reason, Undeliverable
 

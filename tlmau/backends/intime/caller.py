@@ -7,7 +7,7 @@ from contextlib import closing
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from urllib.parse import urlencode, urlsplit
 
-from tlmau.backends.simulation import loopback_address
+from tlmau.backends.simulators.simulation import loopback_address
 
 _TIMEOUT = 2
 _TURN_SECONDS = 0.02

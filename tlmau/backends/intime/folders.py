@@ -13,12 +13,12 @@ from attrs import define
 
 from tlmau.backends.base import Desk, ProviderError, Report, Surroundings
 from tlmau.backends.converting import parse
-from tlmau.backends.ftp import FtpConnection, FtpRefusal
-from tlmau.backends.ftp_listings import Stamp
 from tlmau.backends.intime import statuses, wire
 from tlmau.backends.intime.names import ERROR, READY, staged_at
 from tlmau.backends.intime.settings import InTimeSettings
 from tlmau.backends.markup import read_text
+from tlmau.backends.network.ftp import FtpConnection, FtpRefusal
+from tlmau.backends.network.ftp_listings import Stamp
 from tlmau.backends.polling import PartlyFailed
 
 log = structlog.get_logger()

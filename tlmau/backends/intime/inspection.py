@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml.ElementTree import fromstring
 
-from tlmau.backends.simulation import Sent
+from tlmau.backends.simulators.simulation import Sent
 
 _CHILDREN = {
     "mms": "credentials messages ",

@@ -9,8 +9,8 @@ from urllib.parse import quote, urlsplit
 from attrs import frozen
 
 from tlmau.backends.base import BackendSettings, Surroundings
-from tlmau.backends.ftp import check_account
-from tlmau.backends.urls import check_url
+from tlmau.backends.network.ftp import check_account
+from tlmau.backends.network.urls import check_url
 from tlmau.settings import Seconds, Secret, SettingError
 
 _SENDER = re.compile(r"\+?[0-9]{1,15}|[A-Za-z0-9][A-Za-z0-9 ._-]{0,10}")

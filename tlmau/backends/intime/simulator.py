@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import ClassVar
 from xml.etree.ElementTree import Element, tostring
 
-from tlmau.backends.ftp_simulator import FTP_FAULTS, FtpSimulator
 from tlmau.backends.intime.caller import Caller
 from tlmau.backends.intime.inspection import number_of, read_upload, sendings
-from tlmau.backends.simulation import Simulator
+from tlmau.backends.simulators.ftp_simulator import FTP_FAULTS, FtpSimulator
+from tlmau.backends.simulators.simulation import Simulator
 
 _REJECT_FILE = "failed"  # As `Switches.code`.
 _LATE_SECONDS = 0.3

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from tlmau.backends import base, converting
 from tlmau.backends.base import Job, Staging
-from tlmau.backends.spool import SpoolBackend
+from tlmau.backends.spools.backend import SpoolBackend
 from tlmau.backends.uf import wire
 from tlmau.backends.uf.bodies import LONGEST_SMS, body_for
 from tlmau.backends.uf.composing import Composer

@@ -10,8 +10,8 @@ from time import time
 from attrs import define, evolve, field
 
 from tlmau.backends.base import Desk, Report, Surroundings, provider_time
-from tlmau.backends.folders import Faults
-from tlmau.backends.inbox import WatchedInbox
+from tlmau.backends.spools.folders import Faults
+from tlmau.backends.spools.inbox import WatchedInbox
 from tlmau.backends.uf import reading, statuses
 from tlmau.backends.uf.incoming import read_incoming
 from tlmau.backends.uf.wire import ContentType

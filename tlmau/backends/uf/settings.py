@@ -6,7 +6,7 @@ from typing import Literal
 
 from attrs import frozen
 
-from tlmau.backends.spool import SpoolSettings
+from tlmau.backends.spools.backend import SpoolSettings
 from tlmau.model.addressing.domains import domain_in_ascii
 from tlmau.settings import Secret, SettingError
 

@@ -8,7 +8,7 @@ import tarfile
 import zipfile
 from typing import Any, NamedTuple
 
-from tlmau.backends.simulation import Sent
+from tlmau.backends.simulators.simulation import Sent
 
 _HEADER = re.compile(
     r"00010101\n(?P<content>000[067])\n(?P<reference>[A-Za-z0-9-]{1,30})\n"

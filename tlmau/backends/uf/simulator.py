@@ -5,8 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import ClassVar
 
-from tlmau.backends.ftp_simulator import FTP_FAULTS
-from tlmau.backends.spool_simulator import SpoolSimulator
+from tlmau.backends.simulators.ftp_simulator import FTP_FAULTS
+from tlmau.backends.simulators.spool_simulator import SpoolSimulator
 from tlmau.backends.uf.simulated_checks import Order, Submission, checked
 from tlmau.backends.uf.simulated_files import FORMS, Writer
 

@@ -6,8 +6,8 @@ from decimal import Decimal
 from typing import Any, TypeVar
 
 from tlmau.backends.base import LostReply, ProviderError
-from tlmau.backends.http import HttpClient
-from tlmau.backends.tls import Trust
+from tlmau.backends.network.http import HttpClient
+from tlmau.backends.network.tls import Trust
 from tlmau.backends.vola import wire
 from tlmau.backends.vola.settings import VolaSettings
 from tlmau.backends.vola.wire import Command

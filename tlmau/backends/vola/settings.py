@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 from attrs import frozen
 
 from tlmau.backends.base import BackendSettings
-from tlmau.backends.urls import check_authorities, check_url
+from tlmau.backends.network.urls import check_authorities, check_url
 from tlmau.settings import Secret, SettingError
 
 _SENDER = re.compile(r"(?! )[A-Za-z0-9 .]{1,11}|\+?[0-9]{1,14}")

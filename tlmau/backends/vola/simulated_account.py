@@ -10,7 +10,7 @@ from datetime import datetime
 
 from attrs import define, field
 
-from tlmau.backends.simulation import Sent, Simulator
+from tlmau.backends.simulators.simulation import Sent, Simulator
 
 Fields = dict[str, str]
 

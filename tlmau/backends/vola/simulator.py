@@ -6,8 +6,8 @@ from http.server import BaseHTTPRequestHandler
 from typing import ClassVar
 from urllib.parse import parse_qsl
 
-from tlmau.backends.http_simulator import HttpServer, reply
-from tlmau.backends.simulation import Simulator
+from tlmau.backends.simulators.http_simulator import HttpServer, reply
+from tlmau.backends.simulators.simulation import Simulator
 from tlmau.backends.vola.simulated_account import Account
 
 _CODE_BY_FAULT = {"error": "96", "bad-serial": "88", "bad-account": "99"}

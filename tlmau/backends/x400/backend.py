@@ -6,7 +6,7 @@ from attrs import evolve
 
 from tlmau.backends import base
 from tlmau.backends.base import Job, Staging
-from tlmau.backends.spool import SpoolBackend
+from tlmau.backends.spools.backend import SpoolBackend
 from tlmau.backends.x400 import wire
 from tlmau.backends.x400.envelopes import name_of
 from tlmau.backends.x400.inbox import Inbox, reference

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import structlog
 
 from tlmau.backends.base import Desk, Report, Surroundings
-from tlmau.backends.folders import Faults
-from tlmau.backends.inbox import Watch, WatchedInbox
+from tlmau.backends.spools.folders import Faults
+from tlmau.backends.spools.inbox import Watch, WatchedInbox
 from tlmau.backends.x400 import wire
 from tlmau.backends.x400.names import spelt
 from tlmau.model.addressing.addresses import Channel

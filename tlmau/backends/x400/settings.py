@@ -4,7 +4,7 @@ from typing import Literal
 
 from attrs import frozen
 
-from tlmau.backends.spool import SpoolSettings
+from tlmau.backends.spools.backend import SpoolSettings
 from tlmau.settings import SettingError
 
 

@@ -11,9 +11,9 @@ from functools import partial
 from pathlib import Path
 from typing import ClassVar
 
-from tlmau.backends.ftp_simulator import FTP_FAULTS
-from tlmau.backends.simulation import Sent
-from tlmau.backends.spool_simulator import SpoolSimulator
+from tlmau.backends.simulators.ftp_simulator import FTP_FAULTS
+from tlmau.backends.simulators.simulation import Sent
+from tlmau.backends.simulators.spool_simulator import SpoolSimulator
 from tlmau.model.content.charsets import Charset
 from tlmau_asn1.tlv import Element, Tag, join, scan, spell
 

@@ -14,8 +14,8 @@ from typing import Any, Literal, NamedTuple, TypeVar, cast
 import structlog
 
 from tlmau.backends.base import ProviderError
-from tlmau.backends.http import CutShort, HttpClient
-from tlmau.backends.tls import Trust
+from tlmau.backends.network.http import CutShort, HttpClient
+from tlmau.backends.network.tls import Trust
 from tlmau.config import WebhookSettings
 from tlmau.conversion.workers import NoWorker
 from tlmau.service import posting

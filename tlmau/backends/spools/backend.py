@@ -16,11 +16,11 @@ from attrs import frozen
 
 from tlmau.backends import base
 from tlmau.backends.base import Job, Outcome
-from tlmau.backends.folders import Folder
-from tlmau.backends.ftp import check_account, ftp_connection, uses_tls
-from tlmau.backends.ftp_folder import FtpFolder
-from tlmau.backends.inbox import WatchedInbox
-from tlmau.backends.local_folder import LocalFolder
+from tlmau.backends.network.ftp import check_account, ftp_connection, uses_tls
+from tlmau.backends.spools.folders import Folder
+from tlmau.backends.spools.ftp_folder import FtpFolder
+from tlmau.backends.spools.inbox import WatchedInbox
+from tlmau.backends.spools.local_folder import LocalFolder
 from tlmau.settings import PathOrUrl, Secret, SettingError
 
 _TICKET = re.compile(r"\w+-(?P<mark>\w*)-(?P<time>[0-9]+)-[\w-]+\.\w+")

@@ -4,8 +4,8 @@ from collections.abc import AsyncIterator, Collection, Mapping
 from contextlib import asynccontextmanager
 
 from tlmau.backends.base import ProviderError
-from tlmau.backends.folders import CHANGED, Faults, Folder, Stamp
-from tlmau.backends.ftp import LARGEST_FILE, FileTooLarge, FtpConnection, FtpRefusal
+from tlmau.backends.network.ftp import LARGEST_FILE, FileTooLarge, FtpConnection, FtpRefusal
+from tlmau.backends.spools.folders import CHANGED, Faults, Folder, Stamp
 
 _MOST_BREAKS = 3  # Each may take until the time-out. The other files wait for the next poll.
 

@@ -14,7 +14,7 @@ from attrs import define
 
 from tlmau.backends.base import Desk, ProviderError, Surroundings
 from tlmau.backends.converting import parse
-from tlmau.backends.folders import Faults, Folder, Stamp
+from tlmau.backends.spools.folders import Faults, Folder, Stamp
 
 T = TypeVar("T")
 

@@ -21,8 +21,8 @@ import aioftp
 from aioftp.common import Code, SSLSessionBoundContext
 
 from tlmau.backends.base import ProviderError
-from tlmau.backends.ftp_listings import Stamp, read_facts, read_list
-from tlmau.backends.urls import check_authorities, check_url
+from tlmau.backends.network.ftp_listings import Stamp, read_facts, read_list
+from tlmau.backends.network.urls import check_authorities, check_url
 from tlmau.settings import SettingError, write_duration
 
 IMPLICIT_TLS_PORT = 990

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from tlmau.backends.base import ProviderError
-from tlmau.backends.folders import CHANGED, Faults, Folder, Stamp
+from tlmau.backends.spools.folders import CHANGED, Faults, Folder, Stamp
 from tlmau_store.modes import PRIVATE_FILE, PRIVATE_FOLDER, make_folder, set_mode, sync
 
 T = TypeVar("T")

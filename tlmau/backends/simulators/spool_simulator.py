@@ -14,9 +14,9 @@ from tempfile import TemporaryDirectory
 from typing import ClassVar
 from urllib.parse import unquote, urlsplit
 
-from tlmau.backends.ftp_simulator import FtpSimulator
-from tlmau.backends.local_folder import LocalFolder
-from tlmau.backends.simulation import Simulator
+from tlmau.backends.simulators.ftp_simulator import FtpSimulator
+from tlmau.backends.simulators.simulation import Simulator
+from tlmau.backends.spools.local_folder import LocalFolder
 
 _TURN_SECONDS = 0.02
 _HALF_WRITTEN_SECONDS = 0.3

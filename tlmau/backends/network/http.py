@@ -20,7 +20,7 @@ from twisted.web.iweb import IAgentEndpointFactory, IBodyProducer
 from zope.interface import implementer
 
 from tlmau.backends.base import LostReply, ProviderError
-from tlmau.backends.tls import NoTls, SecuredEndpoint, TlsPolicy, Trust
+from tlmau.backends.network.tls import NoTls, SecuredEndpoint, TlsPolicy, Trust
 from tlmau.settings import write_duration
 from tlmau.spool import Spooled
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from tlmau.backends.simulation import loopback_address
+from tlmau.backends.simulators.simulation import loopback_address
 
 #: Is given a POST's body, or a GET's query.
 Respond = Callable[[BaseHTTPRequestHandler, bytes], None]

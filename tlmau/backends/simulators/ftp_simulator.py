@@ -14,7 +14,7 @@ from pyftpdlib.handlers import FTPHandler, TLS_FTPHandler
 from pyftpdlib.ioloop import IOLoop
 from pyftpdlib.servers import FTPServer
 
-from tlmau.backends.simulation import Switches, loopback_address
+from tlmau.backends.simulators.simulation import Switches, loopback_address
 
 FTP_FAULTS = {
     "refuse-store": "answers STOR with 553",
