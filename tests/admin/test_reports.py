@@ -13,7 +13,7 @@ from tlmau.admin.usage import as_csv, usage
 from tlmau.client import Message, ReportRequest, or_name, recipient
 from tlmau.config import load_config
 from tlmau.service import flow
-from tlmau.service.retention import purge_step
+from tlmau.service.upkeep.retention import purge_step
 from tlmau.service.work import Site, Submission
 from tlmau.transfer.routes import Router
 from tlmau_store import Store, StoreError, open_database

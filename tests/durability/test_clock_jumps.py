@@ -14,7 +14,7 @@ from tests.support.rig import BETA, eventually
 from tests.support.scripted import sms
 from tests.support.service import FAX, HOUR, NOBODY, TO_BETA, collect, outcomes, stamp, texts
 from tlmau.backends.simulators.http_simulator import HttpServer, reply
-from tlmau.service.retention import trusted_time
+from tlmau.service.upkeep.retention import trusted_time
 from tlmau_store import open_database
 
 DAY = 24 * HOUR

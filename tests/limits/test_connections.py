@@ -16,9 +16,9 @@ from tests.support.terminal import PASSWORD, PATIENCE
 from tests.support.tls import fetch, terminal_on, trusting, with_tls
 from tlmau.limits import LimitSettings
 from tlmau.server.gate import within_open_files
-from tlmau.service.lookout import Lookout
-from tlmau.service.pacing import keep_pace
-from tlmau.service.restrictions import Throttled
+from tlmau.service.submission.rate_limit import keep_pace
+from tlmau.service.submission.restrictions import Throttled
+from tlmau.service.upkeep.external_changes import Lookout
 from tlmau_store import Store, open_database
 from tlmau_store.tables import terminals
 from tlmau_store.tables.records import Terminal

@@ -16,7 +16,8 @@ from tests.support.t62_terminal import T62Terminal
 from tests.support.terminal import RawTerminal
 from tlmau import spool
 from tlmau.budget import SMALL, Budget
-from tlmau.service import document_store, listings
+from tlmau.service import listings
+from tlmau.service.mailbox import document_store
 
 TO_BETA = f"<TID={BETA}>"
 TEXT = "La città\n.\n..è pronta\n" * 20_000 + "fine"

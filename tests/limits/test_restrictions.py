@@ -25,7 +25,7 @@ from tests.support.service import (
 from tlmau.cli import tlmau
 from tlmau.config import load_config
 from tlmau.model.names import terminal_name
-from tlmau.service.restrictions import Restrictions, Throttled, charge
+from tlmau.service.submission.restrictions import Restrictions, Throttled, charge
 from tlmau.service.work import Site, Work
 from tlmau.transfer.routes import Router
 from tlmau_store import open_database

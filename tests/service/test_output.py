@@ -13,7 +13,8 @@ from tlmau.model.content.charsets import Charset
 from tlmau.model.message import Document, Flags, Message, Recipient
 from tlmau.model.names import Descriptor, terminal_name
 from tlmau.protocols.tapdu.documents import Coding
-from tlmau.service import flow, output
+from tlmau.service import flow
+from tlmau.service.mailbox import lending
 from tlmau.service.rendering import render
 from tlmau.service.work import Site, Submission
 from tlmau.transfer.routes import Router
@@ -60,7 +61,7 @@ def check_output(site, database, message):
         tx.execute("UPDATE messages SET ipm_key = NULL")  # An example may repeat a THIS-IPM.
         flow.accept(site, tx, [Submission(terminal=ACME, message=message, body=body)])
         (delivered,), (notice,) = (
-            render(tx, output.lend_waiting(tx, terminal, "session", own=False)[0])
+            render(tx, lending.lend_waiting(tx, terminal, "session", own=False)[0])
             for terminal in (BETA, ACME)
         )
 
@@ -78,5 +79,5 @@ def test_notices_that_return_large_bodies_are_lent_one_at_a_time(site, database)
     large = Submission(terminal=ACME, message=message, body=(Document.of_text("x" * 2**20),))
     with database.writing() as tx:
         flow.accept(site, tx, [large, large])
-        loans = [output.lend_waiting(tx, ACME, "session", own=False) for _ in range(3)]
+        loans = [lending.lend_waiting(tx, ACME, "session", own=False) for _ in range(3)]
     assert [(len(lent), more) for lent, more in loans] == [(1, True), (1, False), (0, False)]

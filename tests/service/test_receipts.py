@@ -16,7 +16,7 @@ from tests.support.service import (
 from tlmau.config import load_config
 from tlmau.model.names import terminal_name
 from tlmau.protocols.tapdu.tapdus import ExplicitRn
-from tlmau.service.receipts import explicit_receipt
+from tlmau.service.notices.receipts import explicit_receipt
 from tlmau.service.work import Site, Work
 from tlmau.transfer.routes import Router
 from tlmau_store import open_database

@@ -7,7 +7,7 @@ import pytest
 from tests.conversion.test_workers import with_workers
 from tlmau.model.message import Document, Message, Recipient
 from tlmau.model.names import Descriptor, IpmId, terminal_name
-from tlmau.service.sealing import seal_of, sealed
+from tlmau.service.submission.digests import seal_of, sealed
 from tlmau.service.work import Submission
 
 

@@ -22,7 +22,7 @@ from tests.support.service import NOBODY, collect
 from tests.support.terminal import PATIENCE
 from tlmau.backends.simulators.http_simulator import HttpServer, reply
 from tlmau.config import WebhookSettings
-from tlmau.service.posting import retry_delay
+from tlmau.service.mailbox.webhook_loans import retry_delay
 from tlmau.signatures import new_secret, signed_headers
 
 QUICK = {"retry_after": "20ms", "longest_delay": "50ms"}

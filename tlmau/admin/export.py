@@ -9,7 +9,8 @@ from tlmau.model.names import terminal_name
 from tlmau.model.reports import Undeliverable
 from tlmau.model.transfers import Transfer, TransferReport
 from tlmau.protocols.tapdu.tapdus import MessageType
-from tlmau.service import outward, replies, stored
+from tlmau.service import stored
+from tlmau.service.x400 import exporting, partner_reports
 from tlmau_store import Transaction
 from tlmau_store.tables import deliveries, messages, records
 
@@ -23,13 +24,13 @@ def export_entry(tx: Transaction, config: Config, entry: records.Entry) -> bytes
     apdu: Transfer | TransferReport
     try:
         if entry.kind == MessageType.RECEIPT.value:
-            apdu = outward.receipt_of(row, home)
+            apdu = exporting.receipt_of(row, home)
         elif entry.kind == MessageType.REPORT.value:
             apdu = _report(tx, entry, row, home)
         else:
             (delivery,) = deliveries.get_many(tx, [entry.delivery_id or 0])
             instead = terminal_name(entry.terminal) if stored.is_from_provider(row) else None
-            apdu = outward.Submitted(row, home).transfer_for(delivery, instead)
+            apdu = exporting.Submitted(row, home).transfer_for(delivery, instead)
             if delivery.convert_to:
                 target = TerminalType(delivery.convert_to)
                 body, _ = convert(body, target, Channel.LOCAL, apdu.message.conversion)
@@ -42,5 +43,5 @@ def _report(
     tx: Transaction, entry: records.Entry, row: records.Message, home: Domain
 ) -> TransferReport:
     reported = deliveries.in_notices(tx, [entry])[entry.id]
-    verdict = replies.verdict_on(row, outward.Submitted(row, home).envelope, reported)
-    return outward.report_of(verdict, f"{row.submission_id}.{entry.id}", entry.arrived_at, home)
+    verdict = partner_reports.verdict_on(row, exporting.Submitted(row, home).envelope, reported)
+    return exporting.report_of(verdict, f"{row.submission_id}.{entry.id}", entry.arrived_at, home)

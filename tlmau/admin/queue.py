@@ -17,9 +17,9 @@ from tlmau.config import Config
 from tlmau.model.reports import Diagnostic, DiscardReason, Failure, Reason
 from tlmau.model.states import Ending, State
 from tlmau.service import stored
-from tlmau.service.deposit import give_up_on
 from tlmau.service.flow import working
-from tlmau.service.placing import LOCAL, enqueue
+from tlmau.service.mailbox.deposit import give_up_on
+from tlmau.service.submission.placing import LOCAL, enqueue
 from tlmau.service.work import Site, Work
 from tlmau.settings import suggest
 from tlmau_store import Transaction

@@ -7,7 +7,7 @@ from tlmau.admin.filters import name_for
 from tlmau.model.message import TerminalType
 from tlmau.model.reports import Undeliverable
 from tlmau.protocols.tapdu.names import write_name
-from tlmau.service.placing import LOCAL, resolve
+from tlmau.service.submission.placing import LOCAL, resolve
 from tlmau.service.work import Site, Work
 from tlmau.transfer.routes import no_route
 from tlmau_store import Transaction

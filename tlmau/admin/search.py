@@ -11,7 +11,7 @@ from tlmau.admin.filters import Filter, criteria, spellings_of_id
 from tlmau.config import Config
 from tlmau.model.message import Document
 from tlmau.service import stored
-from tlmau.service.conversions import Converted, changes_of
+from tlmau.service.notices.conversions import Converted, changes_of
 from tlmau.service.work import PRIORITIES
 from tlmau_store import Transaction
 from tlmau_store.tables import deliveries, messages, records, searching

@@ -16,10 +16,14 @@ from tlmau.model.reports import DiscardReason
 from tlmau.passwords import hash_password
 from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.protocols.tapdu.names import read_name, write_name
-from tlmau.service.deposit import REMOVED, give_up_on
 from tlmau.service.flow import working
-from tlmau.service.output import take_into_store
-from tlmau.service.restrictions import Restrictions, read_restrictions, write_restrictions
+from tlmau.service.mailbox.deposit import REMOVED, give_up_on
+from tlmau.service.mailbox.lending import take_into_store
+from tlmau.service.submission.restrictions import (
+    Restrictions,
+    read_restrictions,
+    write_restrictions,
+)
 from tlmau.service.work import Site, Work
 from tlmau.settings import SettingError, read_call_address, suggest
 from tlmau.transfer.routes import Router

@@ -6,7 +6,7 @@ import attrs
 import click
 
 from tlmau.cli.values import Text, read_count
-from tlmau.service.restrictions import Restrictions
+from tlmau.service.submission.restrictions import Restrictions
 
 OPTIONS = (
     click.option(

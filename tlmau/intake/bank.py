@@ -17,7 +17,7 @@ from tlmau.model.message import Document, Message, Priority, Recipient, ReportRe
 from tlmau.model.names import Descriptor, ORName, Pairs
 from tlmau.protocols.tapdu.errors import Cause, TapduError
 from tlmau.service.operations import Operations
-from tlmau.service.restrictions import Forbidden, Throttled
+from tlmau.service.submission.restrictions import Forbidden, Throttled
 from tlmau.service.work import Intake, Submission, moment
 from tlmau.settings import SettingError
 from tlmau_store import StoreError

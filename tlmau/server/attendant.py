@@ -21,11 +21,12 @@ from tlmau.server.listings import send_listing
 from tlmau.server.loading import room_for
 from tlmau.server.pusher import Line, Order, Pusher
 from tlmau.server.replies import KeptReplies, KeptReply
-from tlmau.service import recovery, stored
-from tlmau.service.document_store import Selection
+from tlmau.service import stored
 from tlmau.service.listings import Listings
-from tlmau.service.loans import Borrower
+from tlmau.service.mailbox.document_store import Selection
+from tlmau.service.mailbox.loans import Borrower
 from tlmau.service.operations import Operations
+from tlmau.service.submission import recovery
 from tlmau.service.work import Caller, moment
 from tlmau.spool import Spool, SpoolError
 from tlmau.transfer.waiting import insist

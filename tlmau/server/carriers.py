@@ -13,8 +13,8 @@ from attrs import evolve
 from tlmau.backends.base import Backend, ProviderError
 from tlmau.config import Config, ConfigError
 from tlmau.service import flow
-from tlmau.service.transfers import transfers_for
 from tlmau.service.work import Site
+from tlmau.service.x400.transfers import transfers_for
 from tlmau.settings import Endpoint, in_words
 from tlmau.transfer.collector import Collector
 from tlmau.transfer.dispatcher import Dispatcher

@@ -11,9 +11,9 @@ from tlmau.access.peers import Peer
 from tlmau.protocols.session.machine import Session
 from tlmau.protocols.tapdu.documents import Coding
 from tlmau.server.loading import SessionOver
-from tlmau.service import output
-from tlmau.service.loans import Borrower
-from tlmau.service.output import Loan
+from tlmau.service.mailbox import lending
+from tlmau.service.mailbox.lending import Loan
+from tlmau.service.mailbox.loans import Borrower
 from tlmau.service.output_pages import SMALL_ENTRY, Coded, LargeOutput, code_small, is_small
 from tlmau.service.work import Caller
 from tlmau_store import Store
@@ -88,7 +88,7 @@ class Pusher:
         """Output those of its entries that are free. Stop early where the unit needs the turn."""
         async with self._one_at_a_time:
             while not (order.done or self._session.closing or self._session.needs_turn):
-                some = order.ids[order.position : order.position + output.MOST_AT_ONCE]
+                some = order.ids[order.position : order.position + lending.MOST_AT_ONCE]
                 entries = await self._loans.borrow_chosen(some)
                 order.position += some.index(entries[-1].id) + 1 if entries else len(some)
                 order.served += (entry.id for entry in entries)

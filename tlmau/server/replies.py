@@ -10,8 +10,8 @@ from tlmau.protocols.session.machine import Session
 from tlmau.protocols.session.output import Parcel
 from tlmau.protocols.tapdu.documents import Page
 from tlmau.server.pusher import Line, Order, Pusher
-from tlmau.service.loans import Borrower
-from tlmau.service.output import Loan
+from tlmau.service.mailbox.lending import Loan
+from tlmau.service.mailbox.loans import Borrower
 from tlmau.service.work import Caller
 from tlmau.spool import SpoolError
 from tlmau_store import Store, Transaction

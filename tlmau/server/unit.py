@@ -28,10 +28,10 @@ from tlmau.server.dialer import Dialer
 from tlmau.server.gate import http_gate, terminal_gate, within_open_files
 from tlmau.server.listeners import Listeners, context_for
 from tlmau.server.log import dropped_lines
-from tlmau.service import housekeeping
-from tlmau.service.heavy_deposits import HeavyDeposits
+from tlmau.service.mailbox.heavy_deposits import HeavyDeposits
 from tlmau.service.operations import Operations
-from tlmau.service.retention import Purger
+from tlmau.service.upkeep import housekeeping
+from tlmau.service.upkeep.retention import Purger
 from tlmau.service.work import Site
 from tlmau.settings import Endpoint, in_words
 from tlmau.transfer.routes import Router

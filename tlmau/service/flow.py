@@ -7,10 +7,12 @@ from tlmau.model.incoming import Incoming
 from tlmau.model.states import Ending
 from tlmau.model.transfers import Relayed
 from tlmau.protocols.tapdu.errors import TapduError
-from tlmau.service import accumulator, forward_outcomes, incoming, inward
-from tlmau.service.admission import admit
-from tlmau.service.deposit import deposit
+from tlmau.service.mailbox import forward_outcomes, from_providers
+from tlmau.service.mailbox.deposit import deposit
+from tlmau.service.notices import accumulator
+from tlmau.service.submission.admission import admit
 from tlmau.service.work import Site, Submission, Work
+from tlmau.service.x400 import importing
 from tlmau_store import Transaction
 from tlmau_store.tables import records
 
@@ -50,7 +52,7 @@ def take_in(
     site: Site, tx: Transaction, backend: str, arrived: Sequence[Incoming | Relayed]
 ) -> None:
     with working(tx, site) as work:
-        incoming.take_in(work, backend, [one for one in arrived if isinstance(one, Incoming)])
+        from_providers.take_in(work, backend, [one for one in arrived if isinstance(one, Incoming)])
         for one in arrived:
             if isinstance(one, Relayed):
-                inward.take_in(work, backend, one)
+                importing.take_in(work, backend, one)

@@ -15,14 +15,17 @@ from tlmau.model.names import as_session_id
 from tlmau.protocols.tapdu import tapdus
 from tlmau.protocols.tapdu.errors import Cause, TapduError
 from tlmau.protocols.tapdu.values import write_time
-from tlmau.service import document_store, flow, output, receipts, recovery, tracking
-from tlmau.service.document_store import Selection
-from tlmau.service.lookout import Lookout
-from tlmau.service.output import Loan
+from tlmau.service import flow
+from tlmau.service.mailbox import document_store, lending
+from tlmau.service.mailbox.document_store import Selection
+from tlmau.service.mailbox.lending import Loan
+from tlmau.service.notices import receipts
 from tlmau.service.output_pages import LargeOutput
-from tlmau.service.pacing import keep_pace
-from tlmau.service.sealing import sealed
-from tlmau.service.targets import as_probed
+from tlmau.service.submission import recovery, tracking
+from tlmau.service.submission.digests import sealed
+from tlmau.service.submission.rate_limit import keep_pace
+from tlmau.service.submission.targets import as_probed
+from tlmau.service.upkeep.external_changes import Lookout
 from tlmau.service.work import Caller, Kind, Site, Submission, moment
 from tlmau_store import Store, Transaction
 from tlmau_store.tables import mailbox, records, replies, terminals
@@ -38,7 +41,7 @@ class Operations:
         self.large_output = LargeOutput(site, store)
         # Made once, since the store merges neighbouring writes that have the same function.
         self._accept = partial(flow.accept, site)
-        self._confirm = partial(output.confirm, site)
+        self._confirm = partial(lending.confirm, site)
 
     async def open_session(self, terminal: str, reference: str | None = None) -> Caller:
         """The session's id is the one that the terminal proposes, if that is still free."""

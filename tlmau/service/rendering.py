@@ -27,13 +27,7 @@ from tlmau.protocols.tapdu.tapdus import (
     ReceiptStatusNotice,
 )
 from tlmau.service import stored
-from tlmau.service.conversions import (
-    asked_types,
-    converted_types,
-    is_beyond_text,
-    note_on,
-)
-from tlmau.service.output_bodies import (
+from tlmau.service.mailbox.entry_bodies import (
     Body,
     Plan,
     finish_body,
@@ -41,6 +35,7 @@ from tlmau.service.output_bodies import (
     plan_for,
     returns_content,
 )
+from tlmau.service.notices.conversions import asked_types, converted_types, is_beyond_text, note_on
 from tlmau.service.work import Kind, moment
 from tlmau_store import Transaction
 from tlmau_store.engine import NO_LIMIT

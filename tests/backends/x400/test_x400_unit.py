@@ -276,5 +276,5 @@ def test_wrong_settings_are_named(rig, partner, keys, unit, problem):
 def test_a_unit_without_a_partner_never_loads_our_schemas():
     code = "import sys, tlmau.cli.unit, tlmau.server.unit, tlmau.admin.export; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
-    assert b"tlmau.service.outward" in loaded
+    assert b"tlmau.service.x400.exporting" in loaded
     assert b"pyasn1" not in loaded

@@ -5,7 +5,7 @@ from enum import Enum
 import msgspec
 
 from tlmau.protocols.tapdu.errors import Cause, TapduError
-from tlmau.service.restrictions import Forbidden, Throttled
+from tlmau.service.submission.restrictions import Forbidden, Throttled
 from tlmau.web.api import shapes
 
 

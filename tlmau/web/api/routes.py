@@ -13,8 +13,8 @@ from attrs import frozen
 
 from tlmau.conversion.workers import TooCostly
 from tlmau.protocols.tapdu import tapdus
+from tlmau.service.mailbox.lending import Loan
 from tlmau.service.operations import Operations
-from tlmau.service.output import Loan
 from tlmau.service.work import Caller, Submission, moment
 from tlmau.spool import Spooled
 from tlmau.web.api import shapes, views

@@ -11,8 +11,8 @@ from tlmau.protocols.tapdu import tapdus
 from tlmau.protocols.tapdu.names import read_name
 from tlmau.protocols.tapdu.short_names import short_name
 from tlmau.service import stored
-from tlmau.service.conversions import Converted
-from tlmau.service.output_bodies import Body
+from tlmau.service.mailbox.entry_bodies import Body
+from tlmau.service.notices.conversions import Converted
 from tlmau.service.rendering import Rows, is_wanted, tapdu_of
 from tlmau.service.work import PRIORITIES, Kind, moment
 from tlmau.web.api import shapes

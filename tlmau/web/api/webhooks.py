@@ -18,7 +18,7 @@ from tlmau.backends.network.http import CutShort, HttpClient
 from tlmau.backends.network.tls import Trust
 from tlmau.config import WebhookSettings
 from tlmau.conversion.workers import NoWorker
-from tlmau.service import posting
+from tlmau.service.mailbox import webhook_loans
 from tlmau.service.operations import Operations
 from tlmau.signatures import signed_headers
 from tlmau.spool import Spooled, SpoolError
@@ -94,7 +94,7 @@ class _Courier:
         self._operations.store.listen((mailbox.TOPIC, self._terminal), self.news.set)
         async for _ in turns(self._operations.store, _JOB, self._stopping):
             self.news.clear()
-            lent = await self._write(posting.lend, 1 if self._trouble else _AT_ONCE)
+            lent = await self._write(webhook_loans.lend, 1 if self._trouble else _AT_ONCE)
             if lent and lent.entries:
                 await self._post_all(lent)
             else:
@@ -107,12 +107,14 @@ class _Courier:
         store, steps = self._operations.store, partial(step, self._operations.site)
         return await insist(lambda: store.write(steps, self._terminal, *arguments), "webhooks")
 
-    async def _post_all(self, lent: posting.Round) -> None:
+    async def _post_all(self, lent: webhook_loans.Round) -> None:
         problems = await asyncio.gather(*(self._try(lent, entry) for entry in lent.entries))
         tried = list(zip(lent.entries, problems, strict=True))
         taken = [entry for entry, problem in tried if not problem]
         POSTS.update(taken=len(taken), failed=len(tried) - len(taken))
-        await self._write(posting.settle, taken, [entry for entry, problem in tried if problem])
+        await self._write(
+            webhook_loans.settle, taken, [entry for entry, problem in tried if problem]
+        )
         trouble = None if taken else problems[0]
         if trouble and trouble != self._trouble:
             log.warning("webhook_failing", terminal=self._terminal, reason=trouble)
@@ -122,7 +124,7 @@ class _Courier:
         if trouble:  # However many notices are due, a receiver that is down gets one at a time.
             await wait_for(self._stopping, self._operations.site.config.webhooks.retry_after)
 
-    async def _try(self, lent: posting.Round, entry: Entry) -> str | None:
+    async def _try(self, lent: webhook_loans.Round, entry: Entry) -> str | None:
         """Return why the notice wasn't taken."""
         try:
             event = await self._event(lent.secret, entry)

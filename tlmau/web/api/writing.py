@@ -10,12 +10,12 @@ import msgspec
 
 from tlmau.conversion.workers import TooCostly
 from tlmau.model.message import Document
-from tlmau.service import tracking
 from tlmau.service.apart import BRIEF, HEADING_GROWTH, run_apart
-from tlmau.service.conversions import Converted, changes_of
+from tlmau.service.mailbox.entry_bodies import Body, Plan, finish_body, load_body
+from tlmau.service.notices.conversions import Converted, changes_of
 from tlmau.service.operations import Operations
-from tlmau.service.output_bodies import Body, Plan, finish_body, load_body
 from tlmau.service.rendering import Rows, body_of, find_plan, gather_one
+from tlmau.service.submission import tracking
 from tlmau.service.work import Site
 from tlmau.spool import PIECE, Spool, Spooled
 from tlmau.web.api import shapes, views

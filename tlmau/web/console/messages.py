@@ -14,7 +14,7 @@ from tlmau.admin.search import History, RecipientHistory, find_message, history,
 from tlmau.config import Config
 from tlmau.model.states import State
 from tlmau.service.apart import HEADING_GROWTH
-from tlmau.service.conversions import Converted
+from tlmau.service.notices.conversions import Converted
 from tlmau.web.console.exchange import OWNER, Page, Problem, Request, Response, Unit, link, redirect
 from tlmau.web.console.finding import filter_of, listing
 from tlmau.web.console.paging import leaf

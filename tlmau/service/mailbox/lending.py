@@ -7,8 +7,9 @@ from attrs import frozen
 from tlmau.model.changes import Change
 from tlmau.model.registration import DeleteMode, StoreMode
 from tlmau.model.states import DELIVERED, State
-from tlmau.service import receipts, stored
+from tlmau.service import stored
 from tlmau.service.flow import working
+from tlmau.service.notices import receipts
 from tlmau.service.work import Site, Work, moment
 from tlmau.spool import Spooled
 from tlmau.transfer.changes import record_changes

@@ -9,8 +9,8 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-from tlmau.service import output
-from tlmau.service.output import LARGEST_LOAN, MOST_AT_ONCE
+from tlmau.service.mailbox import lending
+from tlmau.service.mailbox.lending import LARGEST_LOAN, MOST_AT_ONCE
 from tlmau_store import Store, StoreError, Transaction
 from tlmau_store.tables import mailbox, replies
 from tlmau_store.tables.records import Entry, Reply
@@ -64,7 +64,7 @@ class Borrower:
         if self._silent:  # The others have the first turn.
             await asyncio.sleep(self._patience / _LOOKS)
         lent, more = await self._store.write(
-            output.lend_waiting, self._terminal, self._holder, own, self._silent
+            lending.lend_waiting, self._terminal, self._holder, own, self._silent
         )
         new = [entry for entry in lent if entry.id not in self._entries]
         self._hold(lent)
@@ -72,7 +72,7 @@ class Borrower:
         return new, more
 
     async def borrow_chosen(self, ids: Sequence[int]) -> list[Entry]:
-        lent = await self._store.write(output.lend_chosen, self._terminal, self._holder, ids)
+        lent = await self._store.write(lending.lend_chosen, self._terminal, self._holder, ids)
         self._hold(lent)
         return lent
 
@@ -140,7 +140,7 @@ class Borrower:
         self._alive_at = self._reading_until(self._alive_at)
         self._silent = self._owes_a_word and time.monotonic() > self._alive_at + self._patience
         if self._silent and (self._has_borrowed or not self._lapsed):
-            await self._store.write(output.give_back, self._terminal, self._holder)
+            await self._store.write(lending.give_back, self._terminal, self._holder)
             self._lapsed, self._has_borrowed = True, False
         elif self._lapsed and not self._silent:
             await self._store.write(self._take_again, list(self._entries))

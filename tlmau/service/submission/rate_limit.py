@@ -2,7 +2,7 @@
 
 from tlmau.limits import LimitSettings
 from tlmau.protocols.tapdu.errors import Cause
-from tlmau.service.restrictions import Throttled
+from tlmau.service.submission.restrictions import Throttled
 from tlmau_store import Transaction
 from tlmau_store.tables import paces
 

@@ -11,8 +11,8 @@ from tlmau.model.changes import Change, in_turn
 from tlmau.model.message import BodyType, Conversion, Document, InformationType, TerminalType
 from tlmau.model.reports import Undeliverable
 from tlmau.service import stored
-from tlmau.service.conversions import original_types
-from tlmau.service.local_conversion import as_kept
+from tlmau.service.mailbox.local_conversion import as_kept
+from tlmau.service.notices.conversions import original_types
 from tlmau_store import Transaction
 from tlmau_store.tables import messages, records
 

@@ -14,11 +14,13 @@ from tlmau.model.registration import Registration
 from tlmau.model.reports import Diagnostic, DiscardReason, Failure, Reason, Undeliverable
 from tlmau.model.states import DELIVERED, Ending, State
 from tlmau.protocols.tapdu.tapdus import MessageType
-from tlmau.service import incoming, receipts, stored
-from tlmau.service.forwarding import forward
-from tlmau.service.local_conversion import awaits_conversion, convert_texts, keep
-from tlmau.service.placing import LOCAL
-from tlmau.service.receipts import Arrival
+from tlmau.service import stored
+from tlmau.service.mailbox import from_providers
+from tlmau.service.mailbox.forwarding import forward
+from tlmau.service.mailbox.local_conversion import awaits_conversion, convert_texts, keep
+from tlmau.service.notices import receipts
+from tlmau.service.notices.receipts import Arrival
+from tlmau.service.submission.placing import LOCAL
 from tlmau.service.work import Work
 from tlmau_store import Transaction
 from tlmau_store.tables import deliveries, mailbox, messages, terminals
@@ -72,10 +74,10 @@ def expire_unfetched(work: Work, rows: Sequence[Delivery]) -> None:
 def _deposit_incoming(work: Work, arrival: Arrival) -> None:
     """Nobody could be told of a failure, so what can't be deposited waits."""
     try:
-        placed, terminal = incoming.place(work, arrival)
+        placed, terminal = from_providers.place(work, arrival)
         _deposit(work, placed, terminal)
     except Undeliverable as error:
-        incoming.hold(work, arrival, error.failure.detail)
+        from_providers.hold(work, arrival, error.failure.detail)
 
 
 def _deposit(work: Work, arrival: Arrival, terminal: Terminal) -> None:

@@ -17,9 +17,9 @@ from tlmau.model.names import Descriptor, ORName, fold, terminal_name
 from tlmau.model.reports import Diagnostic, Undeliverable
 from tlmau.protocols.tapdu.names import write_name
 from tlmau.service import stored
-from tlmau.service.own_rows import delivery_row, message_row
-from tlmau.service.placing import LOCAL
-from tlmau.service.receipts import Arrival
+from tlmau.service.notices.receipts import Arrival
+from tlmau.service.submission.placing import LOCAL
+from tlmau.service.system_messages import delivery_row, message_row
 from tlmau.service.work import PRIORITIES, Kind, Work
 from tlmau_store.tables import deliveries, messages, records, terminals
 from tlmau_store.tables.records import Event

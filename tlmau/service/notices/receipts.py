@@ -27,10 +27,10 @@ from tlmau.protocols.tapdu.tapdus import (
     ReceiptStatusNotice,
 )
 from tlmau.service import stored
-from tlmau.service.checks import check_own_name
-from tlmau.service.own_rows import delivery_row, message_row
-from tlmau.service.placing import resolve
-from tlmau.service.restrictions import permit, restrictions_of
+from tlmau.service.submission.checks import check_own_name
+from tlmau.service.submission.placing import resolve
+from tlmau.service.submission.restrictions import permit, restrictions_of
+from tlmau.service.system_messages import delivery_row, message_row
 from tlmau.service.work import PRIORITIES, Kind, Work, moment
 from tlmau.transfer.routes import no_route
 from tlmau_store import Transaction

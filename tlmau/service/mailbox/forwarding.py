@@ -15,8 +15,8 @@ from tlmau.model.names import Descriptor, ORName, terminal_name
 from tlmau.model.registration import Registration
 from tlmau.model.reports import Undeliverable
 from tlmau.service import stored
-from tlmau.service.placing import resolve
-from tlmau.service.receipts import Arrival
+from tlmau.service.notices.receipts import Arrival
+from tlmau.service.submission.placing import resolve
 from tlmau.service.work import Submission, Work, moment
 from tlmau_store.tables import messages
 

@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 from tlmau.conversion.workers import HEAVY, LIGHT
 from tlmau.model.addressing.addresses import Domain
 from tlmau.model.transfers import Transfer, TransferReport
-from tlmau.service import outward
-from tlmau.service.known_names import KnownNames
 from tlmau.service.work import Kind, Site
+from tlmau.service.x400 import exporting
+from tlmau.service.x400.known_names import KnownNames
 from tlmau.transfer.waiting import insist
 from tlmau_store import Store, Transaction
 from tlmau_store.tables import from_partners, messages, records
@@ -65,4 +65,4 @@ def _build(
 ) -> tuple[list[Transfer | TransferReport], set[int]]:
     """Return the transfers, and the messages without which they aren't whole."""
     known.unread.clear()
-    return outward.transfers(row, rows, home, known), set(known.unread)
+    return exporting.transfers(row, rows, home, known), set(known.unread)

@@ -14,12 +14,12 @@ from tlmau.protocols.tapdu import plain
 from tlmau.protocols.tapdu.errors import Cause, TapduError
 from tlmau.protocols.tapdu.names import write_name
 from tlmau.service import stored
-from tlmau.service.checks import check_submission
-from tlmau.service.pacing import keep_pace
-from tlmau.service.placing import LOCAL, enqueue, resolve
-from tlmau.service.restrictions import Restrictions, charge, read_restrictions
-from tlmau.service.sealing import digest_of, seal_of
-from tlmau.service.targets import Target, probe, targets_of
+from tlmau.service.submission.checks import check_submission
+from tlmau.service.submission.digests import digest_of, seal_of
+from tlmau.service.submission.placing import LOCAL, enqueue, resolve
+from tlmau.service.submission.rate_limit import keep_pace
+from tlmau.service.submission.restrictions import Restrictions, charge, read_restrictions
+from tlmau.service.submission.targets import Target, probe, targets_of
 from tlmau.service.work import PRIORITIES, Kind, Submission, Work, new_submission_id
 from tlmau_store.tables import deliveries, drafts, mailbox, messages, records, terminals
 from tlmau_store.tables.records import Delivery, Event

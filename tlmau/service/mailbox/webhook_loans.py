@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from attrs import frozen
 
 from tlmau.config import WebhookSettings
-from tlmau.service import output
-from tlmau.service.output import Loan
+from tlmau.service.mailbox import lending
+from tlmau.service.mailbox.lending import Loan
 from tlmau.service.work import Site
 from tlmau_store import Transaction
 from tlmau_store.tables import mailbox, terminals, webhooks
@@ -37,7 +37,7 @@ def lend(site: Site, tx: Transaction, terminal_id: str, most: int) -> Round | No
             webhooks.postpone(tx, entry, turn_ends)
         else:
             ready.append(entry)
-    lent = output.lend(tx, ready, _HOLDER)
+    lent = lending.lend(tx, ready, _HOLDER)
     next_due = webhooks.next_due(tx, terminal_id)
     return Round(terminal.webhook_url, terminal.webhook_secret, lent, next_due)
 
@@ -46,7 +46,7 @@ def settle(
     site: Site, tx: Transaction, terminal_id: str, taken: Sequence[Entry], left: Sequence[Entry]
 ) -> None:
     """What is left goes back to the mailbox, where a session can have it before the next try."""
-    output.confirm(site, tx, [Loan(terminal_id, entry.id) for entry in taken])
+    lending.confirm(site, tx, [Loan(terminal_id, entry.id) for entry in taken])
     for entry in left:
         delay = retry_delay(site.config.webhooks, tx.now - entry.arrived_at)
         webhooks.postpone(tx, entry, tx.now + delay)

@@ -21,11 +21,13 @@ from tlmau.protocols.tapdu import plain
 from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.protocols.tapdu.names import write_name
 from tlmau.protocols.tapdu.tapdus import ConversionIndication, ReceiptStatusNotice
-from tlmau.service import receipts, replies, stored
-from tlmau.service.admission import REPORT_LEVELS, admit
-from tlmau.service.own_rows import delivery_row
-from tlmau.service.placing import resolve
+from tlmau.service import stored
+from tlmau.service.notices import receipts
+from tlmau.service.submission.admission import REPORT_LEVELS, admit
+from tlmau.service.submission.placing import resolve
+from tlmau.service.system_messages import delivery_row
 from tlmau.service.work import Intake, Kind, Partner, Submission, Work, moment
+from tlmau.service.x400 import partner_reports
 from tlmau_store.tables import deliveries, messages
 from tlmau_store.tables.records import Event
 
@@ -176,7 +178,7 @@ def _placed(message: Message, envelope: Envelope) -> tuple[Message, Envelope]:
             free.setdefault(_folded(entry.descriptor.name), []).append(place)
     placed = []
     for addressee in envelope.addressees:
-        wanted = evolve(addressee.recipient, report=replies.wish_of(addressee))
+        wanted = evolve(addressee.recipient, report=partner_reports.wish_of(addressee))
         places = free.get(_folded(stored.name_of(wanted)))
         place = places.pop() if places else len(entries)
         shown = entries[place] if place < len(entries) else wanted
@@ -228,7 +230,7 @@ def _take_receipt(work: Work, partner: Partner, relayed: Relayed, receipt: Recei
         except Undeliverable as error:
             failure = error.failure
     delivery = delivery_row(tx, row, address, onwards)
-    delivery = delivery.replace(report=REPORT_LEVELS.index(replies.wish_of(addressee)))
+    delivery = delivery.replace(report=REPORT_LEVELS.index(partner_reports.wish_of(addressee)))
     deliveries.add(tx, [delivery], [row])
     if failure:
         work.fail(delivery, failure)

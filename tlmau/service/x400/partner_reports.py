@@ -8,7 +8,7 @@ from tlmau.model.message import Message, ReportRequest
 from tlmau.model.states import SUCCESSES
 from tlmau.model.transfers import Addressee, Envelope, Fate, way_back
 from tlmau.service import stored
-from tlmau.service.own_rows import delivery_row, message_row
+from tlmau.service.system_messages import delivery_row, message_row
 from tlmau.service.work import Kind, moment
 from tlmau_store import Transaction
 from tlmau_store.tables import deliveries, messages, records

@@ -10,8 +10,8 @@ from tlmau.protocols.tapdu.errors import Cause, TapduError, quote
 from tlmau.protocols.tapdu.names import write_name
 from tlmau.protocols.tapdu.tapdus import Cancel, StatusQuery
 from tlmau.service import stored
-from tlmau.service.conversions import note_on
 from tlmau.service.flow import working
+from tlmau.service.notices.conversions import note_on
 from tlmau.service.work import Kind, Site, moment
 from tlmau_store import Transaction
 from tlmau_store.tables import deliveries, mailbox, messages, records

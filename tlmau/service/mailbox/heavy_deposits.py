@@ -13,8 +13,8 @@ from tlmau.conversion.workers import NoWorker
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.service import stored
 from tlmau.service.flow import working
-from tlmau.service.local_conversion import Texts, awaits_conversion, convert_texts, keep
-from tlmau.service.placing import LOCAL
+from tlmau.service.mailbox.local_conversion import Texts, awaits_conversion, convert_texts, keep
+from tlmau.service.submission.placing import LOCAL
 from tlmau.service.work import Site
 from tlmau.transfer.heavy_turns import HeavyTurns
 from tlmau.transfer.waiting import Stopped, insist, unless_stopped

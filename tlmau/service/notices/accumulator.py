@@ -12,10 +12,10 @@ from tlmau.model.reports import Undeliverable
 from tlmau.model.states import SUCCESSES, Ending, State
 from tlmau.protocols.tapdu.names import read_name
 from tlmau.protocols.tapdu.tapdus import MessageType
-from tlmau.service import replies
-from tlmau.service.placing import enqueue, resolve
-from tlmau.service.restrictions import Forbidden, Throttled, permit
+from tlmau.service.submission.placing import enqueue, resolve
+from tlmau.service.submission.restrictions import Forbidden, Throttled, permit
 from tlmau.service.work import Work
+from tlmau.service.x400 import partner_reports
 from tlmau_store import Transaction
 from tlmau_store.tables import deliveries, mailbox, messages, terminals
 from tlmau_store.tables.records import Delivery, Entry, Outline
@@ -60,7 +60,7 @@ def queue_notices(tx: Transaction, outlines: Sequence[Outline]) -> None:
     for outline in outlines:
         if outline.came_through:
             ended = deliveries.unreported(tx, [outline.id])
-            replies.report(tx, outline.id, list(filter(is_to_be_reported, ended)))
+            partner_reports.report(tx, outline.id, list(filter(is_to_be_reported, ended)))
     subscribers = terminals.existing(tx, {outline.terminal for outline in outlines})
     wanted = [outline for outline in outlines if outline.terminal in subscribers]
     entries = {

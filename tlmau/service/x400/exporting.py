@@ -20,9 +20,9 @@ from tlmau.model.transfers import (
 from tlmau.protocols.tapdu import plain
 from tlmau.protocols.tapdu.tapdus import ReceiptStatusNotice
 from tlmau.service import stored
-from tlmau.service.known_names import KnownNames
-from tlmau.service.replies import Verdict
 from tlmau.service.work import Kind, moment
+from tlmau.service.x400.known_names import KnownNames
+from tlmau.service.x400.partner_reports import Verdict
 from tlmau_store.tables import records
 from tlmau_store.tables.records import Delivery
 

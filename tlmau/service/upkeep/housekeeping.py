@@ -6,10 +6,12 @@ from itertools import accumulate
 from tlmau.model.registration import Recovery
 from tlmau.model.reports import DiscardReason
 from tlmau.model.states import State
-from tlmau.service import accumulator, receipts, recovery, stored
-from tlmau.service.deposit import expire_unfetched
+from tlmau.service import stored
 from tlmau.service.flow import settle, working
-from tlmau.service.placing import LOCAL
+from tlmau.service.mailbox.deposit import expire_unfetched
+from tlmau.service.notices import accumulator, receipts
+from tlmau.service.submission import recovery
+from tlmau.service.submission.placing import LOCAL
 from tlmau.service.work import Site
 from tlmau.transfer.policy import expiry
 from tlmau.transfer.queue import reroute

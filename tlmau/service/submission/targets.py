@@ -18,7 +18,7 @@ from tlmau.model.states import Ending, State
 from tlmau.protocols.tapdu.documents import MEDIA_TYPE_BY_BODY_TYPE
 from tlmau.protocols.tapdu.names import write_name
 from tlmau.service import stored
-from tlmau.service.placing import resolve
+from tlmau.service.submission.placing import resolve
 from tlmau.service.work import Submission, Work
 from tlmau.transfer.routes import no_route
 

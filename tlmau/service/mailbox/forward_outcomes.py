@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from tlmau.model.reports import DiscardReason, NonReceiptInfo, NonReceiptReason
 from tlmau.model.states import DELIVERED, SUCCESSES
 from tlmau.protocols.tapdu.errors import TapduError
-from tlmau.service import receipts, stored
-from tlmau.service.deposit import deposit_after_all
-from tlmau.service.receipts import Arrival
+from tlmau.service import stored
+from tlmau.service.mailbox.deposit import deposit_after_all
+from tlmau.service.notices import receipts
+from tlmau.service.notices.receipts import Arrival
 from tlmau.service.work import Submission, Work
 from tlmau_store.tables import deliveries, forwards, records, terminals
 from tlmau_store.tables.forwards import Forward
