@@ -20,7 +20,7 @@ from rig import Unit, running_unit, vola_config
 
 from tlmau.admin import admins
 from tlmau.client import Document, Message, ReportRequest, recipient
-from tlmau.config import load_config
+from tlmau.config.loading import load_config
 from tlmau.model.states import DELIVERED, State
 from tlmau.service import flow
 from tlmau.service.work import Site, Submission

@@ -24,7 +24,7 @@ from tests.support.rig import ACME, BETA, Rig
 from tests.support.service import FAX, TO_BETA, collect, texts
 from tests.support.serving import run_command
 from tests.support.terminal import RawTerminal
-from tlmau import passwords
+from tlmau.access import passwords
 
 SMS = {"vola": "+393471", "vola1": "+393472", "hermess": "+393473", "mandatory": "+393474"}
 NAMES = {name: f"<DDA=SMS,{prefix}000001>" for name, prefix in SMS.items()} | {

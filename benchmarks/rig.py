@@ -16,7 +16,7 @@ from pathlib import Path
 from attrs import frozen
 
 from tlmau.admin.subscribers import Subscribers
-from tlmau.config import load_config
+from tlmau.config.loading import load_config
 from tlmau_store import open_database
 
 PASSWORD = "bench"

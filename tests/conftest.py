@@ -92,7 +92,7 @@ def certificates(tmp_path_factory):
 @pytest.fixture(scope="session", autouse=True)
 def cheap_hashes():
     """A hash names its own cost, so the unit checks these by its usual code, only sooner."""
-    from tlmau import passwords
+    from tlmau.access import passwords
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(passwords, "_HASHER", PasswordHasher(1, 8, 1))

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from tlmau import spool as module
-from tlmau.spool import PIECE, Spool, Spooled, SpoolError
+from tlmau import spill as module
+from tlmau.spill import PIECE, Spool, Spooled, SpoolError
 
 
 @pytest.mark.parametrize("seed", range(10))

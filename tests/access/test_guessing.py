@@ -13,9 +13,9 @@ from tests.support.tls import fetch
 from tlmau.access import guard as guarding
 from tlmau.access.failures import FORGET_SECONDS, MOST_WATCHED, Failures, delay_after
 from tlmau.access.guard import Denial, Denied, Guard
+from tlmau.access.passwords import hash_password
 from tlmau.access.peers import Peer
 from tlmau.access.settings import SecuritySettings
-from tlmau.passwords import hash_password
 from tlmau_store.tables.records import Terminal
 
 HOME, AWAY, NOBODY = "192.0.2.1", "192.0.2.66", "222-9=NOBODY"

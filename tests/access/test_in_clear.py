@@ -24,7 +24,7 @@ from tlmau.access.guard import Denial
 from tlmau.access.peers import Peer
 from tlmau.admin.exposure import warnings_for
 from tlmau.client import SessionError, Terminal
-from tlmau.config import ConfigError, load_config
+from tlmau.config.loading import ConfigError, load_config
 
 CALLBACK, PUSH = "/ubimessaging/getSmsMandatory.jsp", "/ubimessaging/push"
 

@@ -11,7 +11,7 @@ from tests.support.rig import ACME, BETA
 from tlmau.admin.overview import overview
 from tlmau.admin.usage import as_csv, usage
 from tlmau.client import Message, ReportRequest, or_name, recipient
-from tlmau.config import load_config
+from tlmau.config.loading import load_config
 from tlmau.service import flow
 from tlmau.service.upkeep.retention import purge_step
 from tlmau.service.work import Site, Submission

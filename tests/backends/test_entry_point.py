@@ -14,7 +14,7 @@ from tests.support.project import ROOT
 from tests.support.scripted import sms
 from tlmau.backends.options import with_options
 from tlmau.cli.simulate import simulate
-from tlmau.config import ConfigError, load_config
+from tlmau.config.loading import ConfigError, load_config
 from tlmau.settings import SettingError
 
 EXAMPLE = ROOT / "examples" / "folder-backend"

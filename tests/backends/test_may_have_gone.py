@@ -9,7 +9,7 @@ from tests.support.raw_server import DAMAGED_RECORD, RawServer
 from tests.support.rig import ACME, eventually
 from tests.support.scripted import sms
 from tests.support.service import NOBODY
-from tlmau.signatures import new_secret
+from tlmau.access.signatures import new_secret
 
 HTTP_ERROR = b"HTTP/1.1 400 Bad Request\r\n\r\n"
 ALERT = b"\x15\x03\x03\x00\x02\x02\x2a"  # bad_certificate, in clear.

@@ -1,5 +1,5 @@
 from tests.support.rig import ACME, BETA
-from tlmau.signatures import key_of, new_secret
+from tlmau.access.signatures import key_of, new_secret
 
 URL = "https://gateway.example/hook"
 

@@ -8,11 +8,11 @@ import attrs
 import pytest
 
 from tests.support.project import ROOT
-from tlmau import config
 from tlmau.backends.hermess.settings import Billing
 from tlmau.backends.registry import kind_names, load_kind
-from tlmau.config import ConfigError, load_config
-from tlmau.intake.settings import BrokerSettings
+from tlmau.config import loading
+from tlmau.config.bank import BrokerSettings
+from tlmau.config.loading import ConfigError, load_config
 
 DOCS = ROOT / "docs"
 INITIAL = (files("tlmau.cli") / "initial.toml").read_text()
@@ -148,13 +148,13 @@ def test_a_wrong_addition_names_its_key(load, more, told):
 
 
 def test_every_key_is_in_the_manual():
-    sections = [value for name, value in vars(config).items() if name.endswith("Settings")]
+    sections = [value for name, value in vars(loading).items() if name.endswith("Settings")]
     common = (DOCS / "configuration.md").read_text()
-    pages = [(kind, common) for kind in (*sections, config.Route, config.InboundRule)]
+    pages = [(kind, common) for kind in (*sections, loading.Route, loading.InboundRule)]
     bank = (DOCS / "bank.md").read_text()
-    pages = [(kind, bank if kind is config.UbimessagingSettings else page) for kind, page in pages]
+    pages = [(kind, bank if kind is loading.UbimessagingSettings else page) for kind, page in pages]
     limits = (DOCS / "limits.md").read_text()
-    pages = [(kind, limits if kind is config.LimitSettings else page) for kind, page in pages]
+    pages = [(kind, limits if kind is loading.LimitSettings else page) for kind, page in pages]
     pages += [(BrokerSettings, bank), (Billing, (DOCS / "hermess.md").read_text())]
     pages += [
         (load_kind(name).settings, common + (DOCS / f"{name}.md").read_text())

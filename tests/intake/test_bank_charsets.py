@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.bank import bank, push, request
 from tlmau.backends.markup import read_text, self_contained
-from tlmau.intake.bank_xml import read_request
+from tlmau.faces.bank.bank_xml import read_request
 
 
 def xml(text, coded_in, declared=None):

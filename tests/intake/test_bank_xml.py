@@ -7,9 +7,9 @@ from datetime import datetime
 import pytest
 
 from tests.support.bank import EXAMPLE, contact, request, tags
-from tlmau.intake import templates
-from tlmau.intake.bank_xml import BankRequest, Contact, read_request
-from tlmau.intake.settings import UbimessagingSettings
+from tlmau.config import templates
+from tlmau.config.bank import UbimessagingSettings
+from tlmau.faces.bank.bank_xml import BankRequest, Contact, read_request
 from tlmau.settings import SettingError
 
 PROFILES = ("bulk", "premium")

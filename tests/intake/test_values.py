@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.bank import push, request, tags
 from tests.support.rig import ACME, eventually
-from tlmau.intake.templates import fill
+from tlmau.config.templates import fill
 
 ROME = ZoneInfo("Europe/Rome")
 

@@ -14,7 +14,7 @@ from tests.support.rig import ACME, BETA, eventually
 from tests.support.service import listed, refusal, register
 from tests.support.t62_terminal import T62Terminal
 from tests.support.terminal import RawTerminal
-from tlmau import spool
+from tlmau import spill
 from tlmau.budget import SMALL, Budget
 from tlmau.service import listings
 from tlmau.service.mailbox import document_store
@@ -84,7 +84,7 @@ def test_a_session_that_waits_for_room_is_not_idle_and_keeps_its_order(rig):
 
 
 def without_a_temporary_folder(folder):
-    spool.temporary_folder = lambda: str(folder / "missing")
+    spill.temporary_folder = lambda: str(folder / "missing")
 
 
 def test_without_a_spool_a_large_message_is_refused_for_now(rig):

@@ -23,7 +23,7 @@ from tests.support.service import (
     stamp,
 )
 from tlmau.cli import tlmau
-from tlmau.config import load_config
+from tlmau.config.loading import load_config
 from tlmau.model.names import terminal_name
 from tlmau.service.submission.restrictions import Restrictions, Throttled, charge
 from tlmau.service.work import Site, Work

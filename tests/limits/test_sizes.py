@@ -21,7 +21,7 @@ from tests.support.terminal import RawTerminal
 from tlmau.backends.uf.incoming import read_incoming
 from tlmau.backends.uf.reading import read_file
 from tlmau.backends.x400 import wire
-from tlmau.config import ConfigError, load_config
+from tlmau.config.loading import ConfigError, load_config
 from tlmau.limits import LimitSettings
 from tlmau.model.addressing.addresses import Domain
 

@@ -8,7 +8,7 @@ import argon2
 
 from tests.support.rig import ACME, BETA
 from tests.support.terminal import PASSWORD
-from tlmau.passwords import PasswordChecker, hash_password
+from tlmau.access.passwords import PasswordChecker, hash_password
 
 REFUSED = "RSSN wrong terminal id or password"
 

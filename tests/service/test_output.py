@@ -8,7 +8,7 @@ from attrs import evolve
 
 from tests.support.random_values import examples
 from tests.support.rig import ACME, BETA
-from tlmau.config import load_config
+from tlmau.config.loading import load_config
 from tlmau.model.content.charsets import Charset
 from tlmau.model.message import Document, Flags, Message, Recipient
 from tlmau.model.names import Descriptor, terminal_name

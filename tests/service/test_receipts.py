@@ -13,7 +13,7 @@ from tests.support.service import (
     register,
     stamp,
 )
-from tlmau.config import load_config
+from tlmau.config.loading import load_config
 from tlmau.model.names import terminal_name
 from tlmau.protocols.tapdu.tapdus import ExplicitRn
 from tlmau.service.notices.receipts import explicit_receipt

@@ -5,7 +5,7 @@ import weakref
 import pytest
 
 from tests.support.rig import ACME
-from tlmau.config import load_config
+from tlmau.config.loading import load_config
 from tlmau.model.message import Document, Message
 from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.service.operations import Operations

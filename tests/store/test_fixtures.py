@@ -13,7 +13,7 @@ from tests.support.rig import ACME, BETA, GAMMA, Rig, eventually
 from tests.support.service import HOUR, TO_BETA, collect, texts
 from tlmau.admin import queue
 from tlmau.admin.filters import Filter
-from tlmau.config import load_config
+from tlmau.config.loading import load_config
 from tlmau.service.work import Site
 from tlmau.transfer.routes import Router
 from tlmau_store import open_database

@@ -11,7 +11,7 @@ from jsonschema import Draft202012Validator
 
 from tests.support.rig import ACME, eventually
 from tests.support.terminal import PASSWORD, PATIENCE
-from tlmau.web.api.description import description
+from tlmau.faces.api.description import description
 
 DESCRIPTION = json.loads(description())
 JSON = "application/json"

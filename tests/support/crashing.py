@@ -12,7 +12,7 @@ from collections import defaultdict
 from contextvars import ContextVar
 
 from tlmau.backends.spools import inbox
-from tlmau.server.carriers import _Carrier
+from tlmau.server.running_backends import _Carrier
 from tlmau.service.work import Submission
 from tlmau_store import Store
 

@@ -8,7 +8,7 @@ from tests.support.serving import start_unit
 from tests.support.terminal import PASSWORD, PATIENCE, RawTerminal
 from tlmau.admin.subscribers import Subscribers
 from tlmau.cli.simulate import simulator_for
-from tlmau.config import load_config
+from tlmau.config.loading import load_config
 from tlmau_store import open_database
 
 ACME, BETA, GAMMA = "222-5551=ACME", "222-5552=BETA", "222-5553=GAMMA"

@@ -16,9 +16,9 @@ _CONTEXT.set_forkserver_preload(
             "tlmau.backends.intime",
             "tlmau.protocols.tapdu.ber",
         ),
-        *("tlmau.backends.hermess", "tlmau.intake.broker", "tlmau.cli.backend", "pytest"),
+        *("tlmau.backends.hermess", "tlmau.faces.bank.broker", "tlmau.cli.backend", "pytest"),
         "tlmau.backends.x400",
-        "tlmau.web.console.application",
+        "tlmau.console.application",
     ]
 )
 

@@ -11,10 +11,10 @@ from tests.support.bank import http
 from tests.support.project import ROOT
 from tests.support.rig import ACME, BETA, GAMMA, eventually
 from tests.support.service import TO_BETA, collect, fetch, register
+from tlmau.faces.api import shapes
+from tlmau.faces.api.refusals import Code
+from tlmau.faces.api.routes import ROUTES
 from tlmau.model.states import State
-from tlmau.web.api import shapes
-from tlmau.web.api.refusals import Code
-from tlmau.web.api.routes import ROUTES
 
 MANUAL = (ROOT / "docs/api.md").read_text()
 SMS, FOR_BETA, FOR_GAMMA = "sms:+393471234567", f"terminal:{BETA}", f"terminal:{GAMMA}"

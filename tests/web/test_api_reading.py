@@ -16,13 +16,13 @@ from tests.support.api import DESCRIPTION, check_shape
 from tests.support.rig import ACME, Rig
 from tests.support.samples import PDF
 from tlmau.budget import Budget
-from tlmau.config import load_config
+from tlmau.config.loading import load_config
+from tlmau.faces.api.reading import read_submission
+from tlmau.faces.api.refusals import Refusal
+from tlmau.faces.api.routes import Call, submit
 from tlmau.model.message import Conversion, Document, Priority, ReportRequest
 from tlmau.model.names import ORName, terminal_name
 from tlmau.protocols.tapdu.short_names import or_name, short_name
-from tlmau.web.api.reading import read_submission
-from tlmau.web.api.refusals import Refusal
-from tlmau.web.api.routes import Call, submit
 
 SMS = "sms:+393471234567"
 HELLO = {"to": [SMS], "text": "Hello"}

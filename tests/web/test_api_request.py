@@ -13,8 +13,8 @@ from twisted.python.failure import Failure
 from twisted.web.resource import Resource
 from twisted.web.server import Site
 
+from tlmau.faces.api.request import ApiRequest
 from tlmau.limits import LimitSettings
-from tlmau.web.api.request import ApiRequest
 
 SIZE = 2_000_000
 

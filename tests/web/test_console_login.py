@@ -9,7 +9,7 @@ from tests.support.console import ADMIN, ADMIN_PASSWORD, Browser, audited, liste
 from tests.support.rig import ACME
 from tests.support.terminal import PASSWORD
 from tlmau.cli import tlmau
-from tlmau.web.console.login import ATTEMPT_SECONDS, MOST_ATTEMPTS, Attempts, own_page
+from tlmau.console.login import ATTEMPT_SECONDS, MOST_ATTEMPTS, Attempts, own_page
 
 PAGES = (
     *("", "search", "queue", "terminals", "store", "usage", "usage.csv", "audit"),

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tlmau.admin.overview import SPANS, Interval
+from tlmau.console import wording
+from tlmau.console.chart import lay_out
 from tlmau.model.states import State
-from tlmau.web.console import wording
-from tlmau.web.console.chart import lay_out
 
 COUNT = st.integers(0, 10**7)
 
@@ -54,7 +54,7 @@ def luminance(colour):
 
 @pytest.mark.parametrize("scheme", [0, 1], ids=["light", "dark"])
 def test_the_colours_have_the_contrast_of_wcag_aa(scheme):
-    sheet = (files("tlmau.web.console") / "console.css").read_text()
+    sheet = (files("tlmau.console") / "console.css").read_text()
     colours = dict(
         re.findall(r"--([\w-]+): #(\w+)", re.findall(r":root {(.*?)}", sheet, re.S)[scheme])
     )

@@ -20,10 +20,10 @@ from tests.support.rig import ACME, BETA, GAMMA, eventually
 from tests.support.scripted import refusing_url
 from tests.support.service import NOBODY, collect
 from tests.support.terminal import PATIENCE
+from tlmau.access.signatures import new_secret, signed_headers
 from tlmau.backends.simulators.http_simulator import HttpServer, reply
-from tlmau.config import WebhookSettings
+from tlmau.config.loading import WebhookSettings
 from tlmau.service.mailbox.webhook_loans import retry_delay
-from tlmau.signatures import new_secret, signed_headers
 
 QUICK = {"retry_after": "20ms", "longest_delay": "50ms"}
 SECRET = new_secret()

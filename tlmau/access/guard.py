@@ -13,11 +13,11 @@ from enum import Enum
 import structlog
 
 from tlmau.access.failures import Failures, delay_after
+from tlmau.access.passwords import PasswordChecker
 from tlmau.access.peers import Peer
 from tlmau.access.settings import SecuritySettings
 from tlmau.fair_queue import FairQueue
 from tlmau.model.names import fold
-from tlmau.passwords import PasswordChecker
 from tlmau.transfer.waiting import wait_for
 from tlmau_store import Store
 from tlmau_store.tables import terminals

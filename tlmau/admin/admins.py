@@ -6,10 +6,10 @@ from datetime import datetime
 
 from attrs import frozen
 
+from tlmau.access.passwords import hash_password
 from tlmau.admin.errors import AdminError
 from tlmau.admin.search import local, local_if_any
-from tlmau.config import Config
-from tlmau.passwords import hash_password
+from tlmau.config.loading import Config
 from tlmau_store import Transaction
 from tlmau_store.tables import admins, audit
 

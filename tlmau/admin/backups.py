@@ -11,7 +11,7 @@ from attrs import frozen
 from tlmau.admin import queue
 from tlmau.admin.errors import AdminError
 from tlmau.admin.filters import Filter
-from tlmau.config import Config
+from tlmau.config.loading import Config
 from tlmau.model.states import State
 from tlmau.service.work import Site
 from tlmau.transfer.routes import Router

@@ -5,7 +5,7 @@ from datetime import datetime
 from attrs import frozen
 
 from tlmau.admin.search import local
-from tlmau.config import Config
+from tlmau.config.loading import Config
 from tlmau_store import Transaction
 from tlmau_store.tables import nodes
 

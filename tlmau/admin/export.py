@@ -1,7 +1,7 @@
 """Give an entry of a terminal's mailbox as an X.400 P1 file."""
 
 from tlmau.admin.errors import AdminError
-from tlmau.config import Config
+from tlmau.config.loading import Config
 from tlmau.conversion.bodies import convert
 from tlmau.model.addressing.addresses import Channel, Domain
 from tlmau.model.message import TerminalType

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from urllib.parse import urlsplit
 
 from tlmau.access.peers import is_loopback
-from tlmau.config import Config
+from tlmau.config.loading import Config
 
 _SAFER_SCHEME = {"http": "https", "ftp": "ftps", "amqp": "amqps"}
 

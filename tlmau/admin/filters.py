@@ -7,7 +7,7 @@ from datetime import timedelta, tzinfo
 from attrs import asdict, frozen
 
 from tlmau.admin.errors import AdminError
-from tlmau.config import Config
+from tlmau.config.loading import Config
 from tlmau.model.addressing.addresses import CHANNEL_BY_DDA_TYPE, Address, Channel, locate
 from tlmau.model.addressing.domains import domain_in_unicode
 from tlmau.model.local_times import never_late, read_iso_time

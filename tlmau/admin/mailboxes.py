@@ -7,7 +7,7 @@ from attrs import frozen
 from tlmau.admin.errors import AdminError
 from tlmau.admin.search import local, local_if_any
 from tlmau.admin.subscribers import find_terminal
-from tlmau.config import Config
+from tlmau.config.loading import Config
 from tlmau.service.rendering import Parcel, render
 from tlmau.service.work import PRIORITIES
 from tlmau_store import Transaction

@@ -13,7 +13,7 @@ from attrs import define, field, frozen
 from tlmau.admin.errors import AdminError
 from tlmau.admin.filters import Filter, criteria
 from tlmau.admin.search import find_message
-from tlmau.config import Config
+from tlmau.config.loading import Config
 from tlmau.model.reports import Diagnostic, DiscardReason, Failure, Reason
 from tlmau.model.states import Ending, State
 from tlmau.service import stored

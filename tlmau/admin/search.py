@@ -8,7 +8,7 @@ from attrs import frozen
 
 from tlmau.admin.errors import AdminError
 from tlmau.admin.filters import Filter, criteria, spellings_of_id
-from tlmau.config import Config
+from tlmau.config.loading import Config
 from tlmau.model.message import Document
 from tlmau.service import stored
 from tlmau.service.notices.conversions import Converted, changes_of

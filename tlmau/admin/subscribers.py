@@ -7,13 +7,13 @@ from typing import Any
 
 from attrs import evolve, frozen
 
+from tlmau.access.passwords import hash_password
 from tlmau.admin.errors import AdminError
 from tlmau.admin.webhook import with_webhook
-from tlmau.config import Config
+from tlmau.config.loading import Config
 from tlmau.model.addressing.addresses import Channel, searchable_attributes
 from tlmau.model.names import TERMINAL_ID_RULE, fold, is_terminal_id
 from tlmau.model.reports import DiscardReason
-from tlmau.passwords import hash_password
 from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.protocols.tapdu.names import read_name, write_name
 from tlmau.service.flow import working

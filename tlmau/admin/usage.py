@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time, timedelta, tzinfo
 
 from tlmau.admin.errors import AdminError
-from tlmau.config import Config
+from tlmau.config.loading import Config
 from tlmau.model.states import FINAL_STATES, State
 from tlmau.settings import suggest
 from tlmau_store import Transaction

@@ -2,7 +2,7 @@
 
 from urllib.parse import urlsplit
 
-from tlmau import signatures
+from tlmau.access import signatures
 from tlmau.backends.network.urls import check_url
 from tlmau.model.addressing.domains import domain_in_ascii
 from tlmau.settings import SettingError

@@ -19,7 +19,7 @@ from tlmau.admin.search import Found, search
 from tlmau.cli.configured import opened
 from tlmau.cli.printing import one_line, reporting, show, show_table
 from tlmau.cli.values import Text
-from tlmau.config import Config
+from tlmau.config.loading import Config
 from tlmau_store import Database
 
 ROWS_FOR_PEOPLE = 50

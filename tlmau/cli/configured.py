@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from tlmau.cli.printing import reporting
-from tlmau.config import Config, ConfigError, load_config
+from tlmau.config.loading import Config, ConfigError, load_config
 from tlmau_store import Database, StoreError, open_database
 
 config_option = click.option(

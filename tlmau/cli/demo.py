@@ -26,7 +26,7 @@ from tlmau.cli.printing import reporting, show
 from tlmau.cli.session import as_text
 from tlmau.cli.simulate import describe, simulator_for, wait_for_signal
 from tlmau.client import Message, Refused, SessionError, Terminal, recipient
-from tlmau.config import Config
+from tlmau.config.loading import Config
 
 SENDER, READER = "222-5551=ACME", "222-5552=BETA"
 ADMIN = "demo"

@@ -24,7 +24,7 @@ from tlmau.cli.configured import config_option
 from tlmau.cli.printing import json_option, one_line, show, show_json, show_table
 from tlmau.cli.session import as_text
 from tlmau.cli.values import Text
-from tlmau.config import Config
+from tlmau.config.loading import Config
 from tlmau.protocols.tapdu import plain
 from tlmau_store import Database
 from tlmau_store.tables import audit

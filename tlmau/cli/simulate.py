@@ -14,7 +14,7 @@ from tlmau.backends.registry import kind_names, load_kind
 from tlmau.backends.simulators.simulation import Sent, Simulator, Switches
 from tlmau.cli.configured import config_option, configuration
 from tlmau.cli.printing import json_option, reporting, show, show_json
-from tlmau.config import Config
+from tlmau.config.loading import Config
 from tlmau.settings import SettingError, read_duration, read_table, suggest
 
 

@@ -10,7 +10,7 @@ import click
 from tlmau.admin.exposure import warnings_for
 from tlmau.cli.configured import config_option, configuration, opened
 from tlmau.cli.printing import reporting, show
-from tlmau.config import ConfigError
+from tlmau.config.loading import ConfigError
 from tlmau_store import StoreError
 from tlmau_store.modes import make_folder
 

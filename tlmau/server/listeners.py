@@ -7,7 +7,7 @@ from twisted.internet.error import CannotListenError
 
 from tlmau.access.certificates import server_context
 from tlmau.access.tls import TlsFactory
-from tlmau.config import Config, ConfigError
+from tlmau.config.loading import Config, ConfigError
 from tlmau.settings import Endpoint, SettingError
 
 _BACKLOG = 1024

@@ -16,18 +16,23 @@ from twisted.internet.protocol import Factory
 from tlmau.access.guard import Guard
 from tlmau.admin.exposure import warnings_for
 from tlmau.budget import Budget
-from tlmau.config import Config, ConfigError, load_config
+from tlmau.config.loading import Config, ConfigError, load_config
+from tlmau.console.resource import add_console
 from tlmau.conversion.workers import Workers
-from tlmau.intake.bank import BankIntake
-from tlmau.intake.mandatory import MandatoryCallback
+from tlmau.faces.api.resource import Api
+from tlmau.faces.api.webhooks import Webhooks
+from tlmau.faces.bank.intake import BankIntake
+from tlmau.faces.bank.mandatory import MandatoryCallback
+from tlmau.faces.bank.resource import ubimessaging
+from tlmau.faces.terminal.connection import Connection
+from tlmau.faces.terminal.dialer import Dialer
 from tlmau.protocols.session.machine import Terms
-from tlmau.server.carriers import Carriers
-from tlmau.server.connection import Connection
 from tlmau.server.deadline import end_soon_after
-from tlmau.server.dialer import Dialer
 from tlmau.server.gate import http_gate, terminal_gate, within_open_files
 from tlmau.server.listeners import Listeners, context_for
 from tlmau.server.log import dropped_lines
+from tlmau.server.metrics import Metrics
+from tlmau.server.running_backends import Carriers
 from tlmau.service.mailbox.heavy_deposits import HeavyDeposits
 from tlmau.service.operations import Operations
 from tlmau.service.upkeep import housekeeping
@@ -36,13 +41,8 @@ from tlmau.service.work import Site
 from tlmau.settings import Endpoint, in_words
 from tlmau.transfer.routes import Router
 from tlmau.transfer.waiting import insist, wait_for
-from tlmau.web.api.resource import Api
-from tlmau.web.api.webhooks import Webhooks
-from tlmau.web.console.resource import add_console
 from tlmau.web.credentials import TerminalLogins
-from tlmau.web.metrics import Metrics
 from tlmau.web.site import web_site
-from tlmau.web.ubimessaging import ubimessaging
 from tlmau.web.vitals import Vitals
 from tlmau_store import Store, StoreError
 from tlmau_store.engine import Card
@@ -147,7 +147,7 @@ class Unit:
         self._http = opened["http"]
         self._listens = " ".join(str(at) for at in opened.values() if at)
         if broker := config.ubimessaging.broker:
-            from tlmau.intake.broker import Consumer  # Its client is an extra.
+            from tlmau.faces.bank.broker import Consumer  # Its client is an extra.
 
             self._workers.append(Consumer(broker, intake, self._operations))
         self._carriers.adopt(config, secrets, self._http)

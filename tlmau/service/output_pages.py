@@ -21,7 +21,7 @@ from tlmau.service.apart import BRIEF, HEADING_GROWTH, run_apart
 from tlmau.service.mailbox.entry_bodies import Body, Plan, finish_body, load_body
 from tlmau.service.rendering import Rows, body_of, find_plan, gather, gather_one, tapdu_of
 from tlmau.service.work import Site
-from tlmau.spool import PIECE, Spool, Spooled
+from tlmau.spill import PIECE, Spool, Spooled
 from tlmau_store import Store, Transaction
 from tlmau_store.tables import sizes
 from tlmau_store.tables.records import Entry

@@ -11,7 +11,7 @@ from enum import StrEnum
 from attrs import define, field, frozen
 
 from tlmau.budget import Budget
-from tlmau.config import Config
+from tlmau.config.loading import Config
 from tlmau.conversion.workers import Workers
 from tlmau.model.message import Document, Message, Priority
 from tlmau.model.names import Pairs

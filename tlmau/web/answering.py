@@ -8,7 +8,7 @@ import structlog
 from twisted.web.server import NOT_DONE_YET
 
 from tlmau.access.guard import Denial, Denied
-from tlmau.spool import Spooled
+from tlmau.spill import Spooled
 from tlmau.web.streaming import finish_with, size_of
 from tlmau_store import StoreError
 

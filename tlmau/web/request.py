@@ -10,8 +10,8 @@ from typing import Any
 
 from twisted.web.server import Request
 
-from tlmau.config import Config
-from tlmau.spool import PIECE, temporary_folder
+from tlmau.config.loading import Config
+from tlmau.spill import PIECE, temporary_folder
 
 _LINGER_SECONDS = 30
 _RETRY_SECONDS = 5

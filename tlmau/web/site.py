@@ -10,10 +10,10 @@ from typing import Any
 from twisted.web.resource import Resource
 from twisted.web.server import Site
 
+from tlmau.faces.api.request import ApiRequest
+from tlmau.faces.api.resource import Api
+from tlmau.server.callbacks import Callback, Callbacks
 from tlmau.web.answering import answer_later
-from tlmau.web.api.request import ApiRequest
-from tlmau.web.api.resource import Api
-from tlmau.web.callbacks import Callback, Callbacks
 from tlmau_store import Store
 
 _BETWEEN_CHECKS = 0.1

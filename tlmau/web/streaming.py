@@ -6,7 +6,7 @@ import structlog
 from twisted.internet.interfaces import IPushProducer
 from zope.interface import implementer
 
-from tlmau.spool import Spooled, SpoolError
+from tlmau.spill import Spooled, SpoolError
 
 log = structlog.get_logger()
 

@@ -10,11 +10,11 @@ from tests.backends.x400.partner import FAST, Ber
 from tests.support.rig import ACME, BETA, Rig, eventually
 from tests.support.service import collect, outcomes, refusal, register, texts
 from tlmau.cli.simulate import simulator_for
-from tlmau.config import ConfigError, load_config
+from tlmau.config.loading import ConfigError, load_config
+from tlmau.faces.api import views
 from tlmau.model.reports import Diagnostic
 from tlmau.protocols.tapdu.names import write_name
 from tlmau.service.rendering import gather_one
-from tlmau.web.api import views
 
 MEIER, SCHULZ = "<CN=DE;ADMD=DBP;SN=Meier>", "<CN=DE;ADMD=DBP;SN=Schulz>"
 FAR_BETA, FAR_ACME = f"<CN=DE;ADMD=DBP;TID={BETA}>", f"<CN=IT;ADMD=TLMAU;TID={ACME}>"

@@ -7,7 +7,7 @@ from tests.support.rig import ACME, BETA, eventually
 from tests.support.service import NOBODY, TO_ACME, TO_BETA, listed, register, stamp
 from tests.support.wireshark_p1 import dissect
 from tlmau.admin.export import export_entry
-from tlmau.config import load_config
+from tlmau.config.loading import load_config
 from tlmau_store import open_database
 from tlmau_store.tables import mailbox
 

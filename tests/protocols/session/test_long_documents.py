@@ -15,7 +15,7 @@ from tlmau.protocols.session.text_framing import TextFraming, write_command
 from tlmau.protocols.tapdu import tapdus
 from tlmau.protocols.tapdu.documents import Coding, Page, read_body
 from tlmau.protocols.tapdu.errors import TapduError
-from tlmau.spool import PIECE, Spool, Spooled
+from tlmau.spill import PIECE, Spool, Spooled
 
 
 def awkward(seed):

@@ -22,7 +22,7 @@ from zope.interface import implementer
 from tlmau.backends.base import LostReply, ProviderError
 from tlmau.backends.network.tls import NoTls, SecuredEndpoint, TlsPolicy, Trust
 from tlmau.settings import write_duration
-from tlmau.spool import Spooled
+from tlmau.spill import Spooled
 
 _LARGEST_REPLY = 16 * 2**20
 _IDLE_SECONDS = 2  # Below what servers allow, so that we seldom write to a closing connection.

@@ -18,7 +18,7 @@ from tlmau.protocols.session.pages import Pages
 from tlmau.protocols.tapdu.documents import Coding, Page, is_ber
 from tlmau.protocols.tapdu.errors import Cause, TapduError
 from tlmau.protocols.tapdu.tapdus import Send
-from tlmau.spool import Spool
+from tlmau.spill import Spool
 
 
 class _Open(Struct):

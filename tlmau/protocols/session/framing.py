@@ -7,7 +7,7 @@ from tlmau.protocols.session import commands as c
 from tlmau.protocols.session.t62.framing import T62Framing
 from tlmau.protocols.session.t62.transport import TPKT_VERSION
 from tlmau.protocols.session.text_framing import TextFraming
-from tlmau.spool import Spool
+from tlmau.spill import Spool
 
 
 class Reader(Protocol):

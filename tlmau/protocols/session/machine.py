@@ -22,7 +22,7 @@ from tlmau.protocols.session.framing import Reader
 from tlmau.protocols.session.output import Output, Parcel
 from tlmau.protocols.tapdu.documents import Coding, Page
 from tlmau.settings import write_duration
-from tlmau.spool import Spool
+from tlmau.spill import Spool
 
 _LOG_ON_TRIES = 3
 _MOST_GAPS = 100_000  # In a terminal's numbering of its documents.

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from tlmau.protocols.tapdu.documents import Page
-from tlmau.spool import Spool, Spooled
+from tlmau.spill import Spool, Spooled
 
 _PAGE_OVERHEAD = 100  # Counted against the size limit, which so bounds empty pages too.
 _MARK = struct.Struct("=2q3I?")

@@ -10,7 +10,7 @@ from tlmau.protocols.tapdu.documents import Page, is_slow_to_read, read_body
 from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.protocols.tapdu.tapdus import Send, Tapdu
 from tlmau.protocols.tapdu.text import element_lines
-from tlmau.spool import PIECE
+from tlmau.spill import PIECE
 
 #: Octets. A longer control document isn't held as values while its body comes, but read again.
 LONG_CONTROL = 2**18

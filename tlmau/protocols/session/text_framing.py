@@ -14,7 +14,7 @@ from tlmau.limits import DEFAULT_LIMITS
 from tlmau.protocols.session import commands as c
 from tlmau.protocols.session.command_lines import LineError, read_line, split, write_line
 from tlmau.protocols.tapdu.documents import Page
-from tlmau.spool import PIECE, Spool, Spooled
+from tlmau.spill import PIECE, Spool, Spooled
 
 _END_OF_TEXT = re.compile(rb"\n\.\r?\n")
 _USUAL_LINE = re.compile(rb"(?:CDS ([0-9]{1,15})( CONTROL)?|RDEP ([0-9]{1,15}))\r?\n")

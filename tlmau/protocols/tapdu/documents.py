@@ -19,7 +19,7 @@ from tlmau.protocols.tapdu.errors import Cause, TapduError
 from tlmau.protocols.tapdu.escapes import encode_escaped
 from tlmau.protocols.tapdu.tapdus import Send, Tapdu
 from tlmau.protocols.tapdu.values import Calendar
-from tlmau.spool import PIECE, Spooled, SpoolError
+from tlmau.spill import PIECE, Spooled, SpoolError
 from tlmau_asn1.tlv import DEEPEST, Bound, bounded
 
 BER = "application/x-tapdu-ber"

@@ -11,7 +11,7 @@ from tlmau.service import stored
 from tlmau.service.flow import working
 from tlmau.service.notices import receipts
 from tlmau.service.work import Site, Work, moment
-from tlmau.spool import Spooled
+from tlmau.spill import Spooled
 from tlmau.transfer.changes import record_changes
 from tlmau_store import Transaction
 from tlmau_store.tables import deliveries, mailbox, replies, terminals

@@ -26,7 +26,7 @@ from tlmau.protocols.session.t62.spdus import (
     write_spdu,
 )
 from tlmau.protocols.session.t62.transport import Disconnected, Transport, Tsdu
-from tlmau.spool import Spool
+from tlmau.spill import Spool
 
 _USER_ABORT, _PROTOCOL_ERROR = 0x02, 0x04  # Bits of P.DISCONNECT.
 _MOST_UNREAD = 2**18

@@ -25,7 +25,7 @@ from tlmau.protocols.session.t62.spdus import (
 )
 from tlmau.protocols.session.t62.transport import Tsdu
 from tlmau.protocols.tapdu.documents import Page
-from tlmau.spool import Spool, Spooled
+from tlmau.spill import Spool, Spooled
 
 _NO_TAPDUS = (unverified.OPERATOR_DOCUMENT, unverified.MONITOR_DOCUMENT)
 

@@ -6,7 +6,7 @@ A wrong packet is answered with ER or DR as soon as its header shows the fault.
 from typing import NamedTuple, NoReturn
 
 from tlmau.protocols.session.t62.spdus import LONGEST_HEADER
-from tlmau.spool import Spool, Spooled
+from tlmau.spill import Spool, Spooled
 
 TPKT_VERSION = 3
 

@@ -1,0 +1,309 @@
+"""Serve one logged-on terminal: answer its requests, and push its output when that is on."""
+
+import asyncio
+import time
+from collections.abc import Callable, Coroutine
+from enum import Enum, auto
+from functools import partial
+from typing import Any
+
+import structlog
+
+from tlmau.budget import Share
+from tlmau.faces.terminal.kept_replies import KeptReplies, KeptReply
+from tlmau.faces.terminal.listing_output import send_listing
+from tlmau.faces.terminal.loading import room_for
+from tlmau.faces.terminal.pusher import Line, Order, Pusher
+from tlmau.model.registration import AutoOutput, StoreMode
+from tlmau.protocols.session import events
+from tlmau.protocols.session.machine import Session
+from tlmau.protocols.session.pages import Pages
+from tlmau.protocols.tapdu import tapdus
+from tlmau.protocols.tapdu.documents import Page
+from tlmau.protocols.tapdu.errors import Cause, TapduError
+from tlmau.service import stored
+from tlmau.service.listings import Listings
+from tlmau.service.mailbox.document_store import Selection
+from tlmau.service.mailbox.loans import Borrower
+from tlmau.service.operations import Operations
+from tlmau.service.submission import recovery
+from tlmau.service.work import Caller, moment
+from tlmau.spill import Spool, SpoolError
+from tlmau.transfer.waiting import insist
+from tlmau_store import StoreError
+from tlmau_store.tables import drafts, mailbox, terminals
+from tlmau_store.tables.records import Draft, Terminal
+
+log = structlog.get_logger()
+
+Spawn = Callable[[Coroutine[Any, Any, None]], object]
+
+_SUBMISSIONS = (tapdus.Send, tapdus.Probe, tapdus.ExplicitRn)
+
+
+class _Pushing(Enum):
+    NOTHING = auto()
+    OWN_NOTICES = auto()
+    EVERYTHING = auto()
+
+
+class Attendant:
+    def __init__(
+        self,
+        session: Session,
+        line: Line,
+        operations: Operations,
+        caller: Caller,
+        terminal: Terminal,
+        spawn: Spawn,
+    ) -> None:
+        self._session = session
+        self._line = line
+        self._operations = operations
+        self._store = store = operations.store
+        self._caller = caller
+        self._terminal = terminal
+        self.registration = stored.registration_of(terminal)
+        self._spawn = spawn
+        patience = operations.site.config.limits.loan
+        self._loans = Borrower(store, terminal.id, caller.session, patience, line.reading_until)
+        line.report_life_to(self._loans.note_life)
+        self._pusher = Pusher(session, line, store, caller, self._loans, operations.large_output)
+        self._replies = KeptReplies(session, line, store, caller, self._pusher, self._loans)
+        self._postponed: list[tuple[events.Call, Selection, Order]] = []  # Until our turn.
+        self._pushing = _Pushing.NOTHING
+        self._push_under_way = self._news = False
+        self._auto_output: asyncio.TimerHandle | None = None
+        self._refreshing = asyncio.Lock()
+        self._stop_listening: list[Callable[[], None]] = [
+            store.listen((mailbox.TOPIC, terminal.id), self._push_soon),
+            store.listen((terminals.TOPIC, terminal.id), self._spawn_refresh),
+            partial(operations.lookout.forget, terminal.id, self._changed_outside),
+        ]
+        operations.lookout.watch(terminal.id, self._changed_outside)
+        self._schedule_auto_output()
+        self._spawn_refresh()  # It may have changed while its password was checked.
+
+    async def submit(self, event: events.Submit) -> None:
+        call = event.call
+        answer: tapdus.Tapdu
+        failed = False
+        try:
+            answer = ack = await self._operations.send(
+                self._caller, call.id, event.send, event.body, event.kept
+            )
+            log.info("accepted", terminal=self._caller.terminal, submission=ack.submission_id)
+        except (TapduError, StoreError) as error:
+            answer = self._exception(call, event.send, error)
+            failed = isinstance(error, StoreError)
+            if event.kept and failed:
+                await self.keep(events.LeaveDraft(call.id, discard=True))
+        self._session.fill(event.slot, call.coding.write(answer, (), time.time()), failed)
+
+    async def confirm(self, event: events.Held) -> None:
+        try:
+            if isinstance(event.token, KeptReply):
+                await self._replies.confirm(event.token)
+            else:
+                await self._operations.confirm_output(event.token)
+                self._loans.forget(event.token.entry_id)
+        except (StoreError, SpoolError) as error:  # It stays in the mailbox, and comes again.
+            log.error("rdep_not_recorded", terminal=self._caller.terminal, reason=str(error))
+        self._session.fill(event.slot, [])
+
+    async def perform(self, event: events.Request) -> None:
+        call, request = event.call, event.tapdu
+        try:
+            answer = await self._result(call, request)
+        except (TapduError, StoreError) as error:
+            answer = self._exception(call, request, error)
+        if answer:  # At once, or a probe's notice could overtake its ack.
+            self._session.send(call.coding.write(answer, (), time.time()))
+        if isinstance(request, tapdus.Register) and isinstance(answer, tapdus.RegisterAck):
+            await self._output_if_overdue(request.auto_output)
+
+    async def _output_if_overdue(self, schedule: AutoOutput | None) -> None:
+        """A single time that has come already, such as the current minute, means now."""
+        overdue = schedule and schedule.time and not schedule.next_after(moment(time.time()))
+        if overdue and not self._holds_for_retrieval() and not self._session.alternates:
+            await self._pusher.output_waiting(own=False)
+
+    async def _result(self, call: events.Call, request: tapdus.Tapdu) -> tapdus.Tapdu | None:
+        if isinstance(request, tapdus.DsQuery | tapdus.StatusQuery):
+            site, spool = self._operations.site, self._operations.large_output.spool
+            pieces = Listings(site, self._store, self._caller.terminal, call.coding).pieces(request)
+            await send_listing(self._session, self._line, call.coding, spool, pieces)
+            return None
+        result = await self._operations.perform(self._caller, call.id, request)
+        if isinstance(request, tapdus.Register):
+            await self._refresh()
+        if not isinstance(result, Selection):
+            return result
+        delete = isinstance(request, tapdus.OutputRequest) and request.delete_after_output
+        await self._serve(call, result, Order(result.entry_ids, call.coding, delete))
+        return None
+
+    async def _serve(self, call: events.Call, selection: Selection, order: Order) -> None:
+        await self._pusher.output_chosen(order)
+        if not order.done:  # The rest is not missing.
+            self._postponed.append((call, selection, order))
+        elif error := selection.shortfall(order.served):
+            there = await self._store.read(mailbox.existing, self._caller.terminal, [*order.ids])
+            raise selection.shortfall(order.served, there) or error
+
+    async def output(self, event: events.OutputEvent) -> None:
+        match event:
+            case events.SendKeptReplies():
+                await self._replies.send()
+            case events.KeepReplies():
+                await self._keep_replies()
+            case events.OutputWanted():
+                await self._serve_postponed()
+                if event.own:
+                    await self._loans.reserve_own_notices()
+                if not event.unchanged:
+                    self._turn_on(event)
+                await self._push()
+
+    async def _serve_postponed(self) -> None:
+        postponed, self._postponed = self._postponed, []
+        for call, selection, order in postponed:
+            try:
+                await self._serve(call, selection, order)
+            except TapduError as error:
+                self._session.send(call.coding.write(call.exception(error), (), time.time()))
+
+    async def _keep_replies(self) -> None:
+        await self._replies.keep([order for _, _, order in self._postponed])
+
+    def _turn_on(self, event: events.OutputWanted) -> None:
+        if event.own and self._pushing is _Pushing.NOTHING:
+            self._pushing = _Pushing.OWN_NOTICES
+        elif not event.own and not (event.after_tapdu and self._holds_for_retrieval()):
+            self._pushing = _Pushing.EVERYTHING
+
+    async def keep(self, event: events.DraftEvent) -> Any:
+        """Return what the session is to be resumed with, or None if the store failed."""
+        write, terminal, session = self._store.write, self._caller.terminal, self._caller.session
+        try:
+            match event:
+                case events.KeepDraft(call_id, send, mode):
+                    return await write(recovery.keep_draft, self._caller, call_id, send, mode)
+                case events.KeepPage(call_id, position, page):
+                    return await self._keep_page(call_id, position, page)
+                case events.ResumeDraft(earlier):
+                    draft = await write(recovery.resume, self._caller, earlier)
+                    return draft and await self._load_draft(draft)
+                case events.LeaveDraft(call_id, discard):
+                    # A refused draft that stayed on disk would be submitted under Recovery-3.
+                    await insist(lambda: write(recovery.leave, session, call_id, discard), terminal)
+                case events.DropInterrupted():
+                    await write(recovery.drop_interrupted, terminal)
+        except (StoreError, SpoolError) as error:
+            log.error("draft_not_kept", terminal=terminal, reason=str(error))
+        return None
+
+    async def _keep_page(self, call_id: str, position: int, page: Page) -> bool:
+        keep = partial(recovery.keep_page, session=self._caller.session, call_id=call_id)
+        with await self._room_for(page.size):
+            if page.spooled:
+                page = await asyncio.to_thread(page.loaded)
+            async with self._store.turn_for(page.size):
+                return await self._store.write(keep, position=position, page=page)
+
+    async def _load_draft(self, draft: Draft) -> tuple[str, tapdus.Send, Pages] | None:
+        with await self._room_for(await self._store.read(drafts.size_of, draft.call_id)):
+            if found := await self._store.read_bulk(recovery.contents_of, draft):
+                return draft.call_id, found[0], await asyncio.to_thread(Pages.of, found[1], Spool())
+        return None
+
+    async def _room_for(self, octets: int) -> Share:
+        return await room_for(self._operations.site, self._session, self._caller.terminal, octets)
+
+    def stop(self) -> None:
+        while self._stop_listening:
+            self._stop_listening.pop()()
+        if self._auto_output:
+            self._auto_output.cancel()
+
+    async def let_go(self) -> None:
+        """Give back what the session has out, for the terminal's other and later sessions."""
+        self._loans.stop()
+        await self._keep_replies()
+        await self._operations.close_session(self._caller)
+
+    def _exception(
+        self, call: events.Call, request: tapdus.Tapdu, error: TapduError | StoreError
+    ) -> tapdus.ExceptionTapdu:
+        if isinstance(error, StoreError):
+            log.error("store_failed", terminal=self._caller.terminal, reason=str(error))
+            cause = (
+                Cause.IPM_NOT_SUBMITTED if isinstance(request, _SUBMISSIONS) else Cause.NOT_CHANGED
+            )
+            error = TapduError(cause, "the unit's store failed; try again later")
+        log.info(
+            "refused", terminal=self._caller.terminal, tapdu=request.NAME, cause=error.cause.value
+        )
+        return call.exception(error)
+
+    def _holds_for_retrieval(self) -> bool:
+        retrieval = self.registration.store_mode is StoreMode.RETRIEVAL
+        return bool(self._terminal.document_store) and retrieval
+
+    def _changed_outside(self, terminal: Terminal | None, output_waits: bool) -> None:
+        if terminal != self._terminal:
+            self._spawn_refresh()
+        elif output_waits:
+            self._push_soon()
+
+    def _spawn_refresh(self) -> None:
+        self._spawn(self._refresh())
+
+    async def _refresh(self) -> None:
+        async with self._refreshing:  # Or an older snapshot could come back last.
+            terminal = await self._store.read(terminals.get, self._caller.terminal)
+        if terminal is None or terminal.credentials != self._terminal.credentials:
+            self._session.abort("this terminal has been removed, or its credentials have changed")
+            return
+        if terminal != self._terminal:
+            held = self._holds_for_retrieval()
+            self._terminal, self.registration = terminal, stored.registration_of(terminal)
+            if self._holds_for_retrieval() and not held and self._pushing is _Pushing.EVERYTHING:
+                self._pushing = _Pushing.NOTHING
+            self._session.use_recovery(self.registration.recovery)
+            self._schedule_auto_output()
+        self._push_soon()
+
+    def _schedule_auto_output(self, after: float = 0) -> None:
+        if self._auto_output:
+            self._auto_output.cancel()
+        due = self.registration.auto_output.next_after(moment(max(after, time.time())))
+        wanted = self._terminal.document_store and not self._holds_for_retrieval()
+        if due and wanted and not (self._session.closing or self._session.alternates):
+            delay, loop = due.timestamp() - time.time(), asyncio.get_running_loop()
+            self._auto_output = loop.call_later(delay, self._auto_output_due, due.timestamp())
+
+    def _auto_output_due(self, due: float) -> None:
+        self._spawn(self._pusher.output_waiting(own=False))
+        self._schedule_auto_output(after=due)
+
+    def _push_soon(self) -> None:
+        self._loans.note_news()
+        if self._session.alternates:  # It waits for the next turn.
+            return
+        self._news = True
+        if self._pushing is not _Pushing.NOTHING and not self._push_under_way:
+            self._push_under_way = True
+            self._spawn(self._push_news())
+
+    async def _push_news(self) -> None:
+        try:
+            while self._news:
+                self._news = False
+                await self._push()
+        finally:
+            self._push_under_way = False
+
+    async def _push(self) -> None:
+        if self._pushing is not _Pushing.NOTHING:
+            await self._pusher.output_waiting(own=self._pushing is _Pushing.OWN_NOTICES)
