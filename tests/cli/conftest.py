@@ -41,7 +41,7 @@ def shell(tmp_path, monkeypatch):
     monkeypatch.delenv("TLMAU_CONFIG", raising=False)
     monkeypatch.setenv("TLMAU_TERMINAL", ACME)
     monkeypatch.setenv("TLMAU_PASSWORD", PASSWORD)
-    monkeypatch.setattr("tlmau.cli.session.STARTING_SECONDS", 0)
+    monkeypatch.setattr("tlmau.cli.terminal.session.STARTING_SECONDS", 0)
     with nobody_listening() as server:
         monkeypatch.setenv("TLMAU_SERVER", server)
         yield Shell()

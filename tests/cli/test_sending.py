@@ -141,7 +141,7 @@ def test_a_command_waits_for_a_unit_that_is_still_starting(shell, unit, monkeypa
         return await open_connection(*endpoint)
 
     monkeypatch.setattr(asyncio, "open_connection", starting)
-    monkeypatch.setattr("tlmau.cli.session.STARTING_SECONDS", PATIENCE)
+    monkeypatch.setattr("tlmau.cli.terminal.session.STARTING_SECONDS", PATIENCE)
     shell(f"send {TO_BETA} -", input="early")
     assert (refusals, bodies(unit)) == ([], [(Document.of_text("early"),)])
 

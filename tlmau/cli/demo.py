@@ -23,8 +23,8 @@ from tlmau.backends.simulators.simulation import Sent, Simulator
 from tlmau.cli import demo_traffic
 from tlmau.cli.configured import configuration, opened
 from tlmau.cli.printing import reporting, show
-from tlmau.cli.session import as_text
 from tlmau.cli.simulate import describe, simulator_for, wait_for_signal
+from tlmau.cli.terminal.session import as_text
 from tlmau.client import Message, Refused, SessionError, Terminal, recipient
 from tlmau.config.loading import Config
 

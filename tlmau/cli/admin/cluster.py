@@ -6,7 +6,7 @@ import click
 
 from tlmau.admin import backups
 from tlmau.admin.cluster import list_nodes
-from tlmau.cli.administering import administering, clock, progress_bar, show_json_list, who
+from tlmau.cli.admin.administering import administering, clock, progress_bar, show_json_list, who
 from tlmau.cli.configured import config_option
 from tlmau.cli.printing import json_option, show, show_table
 from tlmau_store import describe

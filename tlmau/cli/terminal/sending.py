@@ -7,9 +7,9 @@ from typing import Any, BinaryIO
 import click
 from attrs import evolve
 
-from tlmau.cli.files import read_attachment, read_message
 from tlmau.cli.printing import json_option, show, show_json, show_table
-from tlmau.cli.session import Connect, as_terminal, as_text
+from tlmau.cli.terminal.files import read_attachment, read_message
+from tlmau.cli.terminal.session import Connect, as_terminal, as_text
 from tlmau.cli.values import Address, Text, Time, provider_option
 from tlmau.client import (
     ContentIndicator,

@@ -9,7 +9,7 @@ import click
 from tlmau.admin import mailboxes
 from tlmau.admin.export import export_entry
 from tlmau.admin.mailboxes import Stored
-from tlmau.cli.administering import (
+from tlmau.cli.admin.administering import (
     administering,
     clock,
     limit_option,
@@ -22,7 +22,7 @@ from tlmau.cli.administering import (
 )
 from tlmau.cli.configured import config_option
 from tlmau.cli.printing import json_option, one_line, show, show_json, show_table
-from tlmau.cli.session import as_text
+from tlmau.cli.terminal.session import as_text
 from tlmau.cli.values import Text
 from tlmau.config.loading import Config
 from tlmau.protocols.tapdu import plain

@@ -10,7 +10,7 @@ import click
 
 from tlmau.admin.errors import AdminError
 from tlmau.admin.subscribers import Subscribers
-from tlmau.cli import identities, restrictions, webhook
+from tlmau.cli.admin import identities, restrictions, webhook
 from tlmau.cli.configured import config_option, opened
 from tlmau.cli.printing import json_option, reporting, show, show_json, show_table
 from tlmau.cli.values import Text, password_option, provider_option, read_count, read_password

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
-from tlmau.cli.files import save_document
 from tlmau.cli.printing import json_option, reporting, show, show_json, show_table
-from tlmau.cli.session import Connect, as_terminal, as_text
+from tlmau.cli.terminal.files import save_document
+from tlmau.cli.terminal.session import Connect, as_terminal, as_text
 from tlmau.cli.values import Address, Text
 from tlmau.client import Received, Refused, Terminal
 from tlmau.protocols.tapdu import plain, tapdus

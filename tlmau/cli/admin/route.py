@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from tlmau.admin.routes import explain
-from tlmau.cli.administering import administering, plain
+from tlmau.cli.admin.administering import administering, plain
 from tlmau.cli.configured import config_option
 from tlmau.cli.printing import json_option, one_line, show, show_json
 from tlmau.cli.values import Text

@@ -8,7 +8,7 @@ import click
 
 from tlmau.admin import admins
 from tlmau.admin.errors import AdminError
-from tlmau.cli.administering import (
+from tlmau.cli.admin.administering import (
     administering,
     clock,
     limit_option,

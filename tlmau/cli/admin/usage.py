@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from tlmau.admin import usage as reports
-from tlmau.cli.administering import administering
+from tlmau.cli.admin.administering import administering
 from tlmau.cli.configured import config_option
 from tlmau.cli.printing import json_option, show_json, show_table
 

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from tlmau.cli.printing import show
-from tlmau.cli.session import Connect, as_terminal
+from tlmau.cli.terminal.session import Connect, as_terminal
 from tlmau.cli.values import Address, Text, Time
 from tlmau.client import AutoOutput, DeleteMode, Operation, Recovery, Register, StoreMode, or_name
 

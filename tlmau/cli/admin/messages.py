@@ -7,7 +7,7 @@ import click
 
 from tlmau.admin import search
 from tlmau.admin.filters import Filter
-from tlmau.cli.administering import (
+from tlmau.cli.admin.administering import (
     administering,
     clock,
     filter_options,

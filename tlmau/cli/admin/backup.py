@@ -6,7 +6,7 @@ import click
 
 from tlmau.admin import backups
 from tlmau.admin.errors import AdminError
-from tlmau.cli.administering import administering, progress_bar, who
+from tlmau.cli.admin.administering import administering, progress_bar, who
 from tlmau.cli.configured import config_option, configuration
 from tlmau.cli.printing import reporting, show
 from tlmau_store import StoreError, describe

@@ -12,7 +12,7 @@ from click.core import ParameterSource
 from tlmau.admin import queue as verbs
 from tlmau.admin.filters import Filter
 from tlmau.admin.queue import Order, Result, Verb
-from tlmau.cli.administering import (
+from tlmau.cli.admin.administering import (
     administering,
     filter_options,
     limit_option,
