@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.service.test_forwarding import forward
+from tests.service.mailbox.test_forwarding import forward
 from tests.support.rig import BETA, GAMMA, eventually
 from tests.support.service import TO_BETA, TO_GAMMA, collect, outcomes, texts
 
