@@ -14,7 +14,7 @@ from tlmau.backends.intime import wire as intime
 from tlmau.backends.network import ftp_listings
 from tlmau.backends.vola import wire as vola
 from tlmau.faces.bank import bank_xml
-from tlmau.model.addressing.addresses import network_number
+from tlmau.model.addressing.numbers import network_number
 from tlmau.model.message import Document
 
 ROME = ZoneInfo("Europe/Rome")

@@ -9,11 +9,10 @@ from tlmau.model.addressing.addresses import (
     Address,
     Channel,
     Domain,
-    dialled_from,
     locate,
-    network_number,
     phone_number,
 )
+from tlmau.model.addressing.numbers import dialled_from, network_number
 from tlmau.model.message import DeliveryMethod, TerminalType
 from tlmau.model.names import ORName
 from tlmau.model.reports import Undeliverable

@@ -33,6 +33,7 @@ from tlmau.server.listeners import Listeners, context_for
 from tlmau.server.log import dropped_lines
 from tlmau.server.metrics import Metrics
 from tlmau.server.running_backends import Carriers
+from tlmau.server.web_site import web_site
 from tlmau.service.mailbox.heavy_deposits import HeavyDeposits
 from tlmau.service.operations import Operations
 from tlmau.service.upkeep import housekeeping
@@ -42,7 +43,6 @@ from tlmau.settings import Endpoint, in_words
 from tlmau.transfer.routes import Router
 from tlmau.transfer.waiting import insist, wait_for
 from tlmau.web.credentials import TerminalLogins
-from tlmau.web.site import web_site
 from tlmau.web.vitals import Vitals
 from tlmau_store import Store, StoreError
 from tlmau_store.engine import Card

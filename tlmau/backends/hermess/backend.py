@@ -25,7 +25,7 @@ from tlmau.backends.network.http import HttpClient, Reply, is_turned_away
 from tlmau.backends.network.tls import Trust
 from tlmau.conversion.text import alphabets, gsm
 from tlmau.conversion.text.fitting import Fitted, fit, with_lf
-from tlmau.model.addressing.addresses import dialled_from
+from tlmau.model.addressing.numbers import dialled_from
 from tlmau.model.changes import Change
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import Ending, State

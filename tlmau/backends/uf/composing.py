@@ -16,8 +16,9 @@ from tlmau.backends.uf.settings import UfSettings
 from tlmau.backends.uf.wire import AddressType, ContentType
 from tlmau.conversion.text import alphabets
 from tlmau.conversion.text.fitting import THE_SUBJECT, fit
-from tlmau.model.addressing.addresses import Channel, dialled_from, mail_address
+from tlmau.model.addressing.addresses import Channel, mail_address
 from tlmau.model.addressing.domains import domain_in_ascii
+from tlmau.model.addressing.numbers import dialled_from
 from tlmau.model.changes import Change
 from tlmau.model.message import Conversion
 from tlmau.model.reports import Diagnostic, Undeliverable

@@ -8,7 +8,8 @@ from tlmau.backends import base
 from tlmau.backends.polling import Poll
 from tlmau.backends.vola import wire
 from tlmau.backends.vola.gateway import Gateway
-from tlmau.model.addressing.addresses import Address, Channel, network_number
+from tlmau.model.addressing.addresses import Address, Channel
+from tlmau.model.addressing.numbers import network_number
 from tlmau.model.incoming import Incoming
 from tlmau.model.message import Document
 

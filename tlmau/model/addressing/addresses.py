@@ -9,7 +9,7 @@ from attrs import frozen
 from tlmau.model.addressing.countries import country_letters
 from tlmau.model.addressing.domains import domain_in_ascii
 from tlmau.model.addressing.number_spellings import is_invisible, plain_characters
-from tlmau.model.addressing.numbers import dialled_from, network_number, phone_number
+from tlmau.model.addressing.numbers import phone_number
 from tlmau.model.message import DeliveryMethod, TerminalType
 from tlmau.model.names import ORName, Pairs, fold
 from tlmau.model.reports import Diagnostic, Undeliverable
