@@ -29,7 +29,7 @@ from tlmau_store.engine import (
 )
 from tlmau_store.opening import Location, needing_psycopg
 from tlmau_store.readers import Readers
-from tlmau_store.sqlite.node import LoneNode
+from tlmau_store.sqlite.node import SingleNode
 from tlmau_store.tables.clock import follow, note
 
 P = ParamSpec("P")
@@ -86,7 +86,7 @@ class Store:
         self._loop = asyncio.get_running_loop()
         self.node: Node
         if isinstance(location, Path):
-            self.node = LoneNode(location, clock, self._publish)
+            self.node = SingleNode(location, clock, self._publish)
         else:
             with needing_psycopg():
                 from tlmau_store.postgresql.node import ClusterNode

@@ -12,7 +12,7 @@ from collections import defaultdict
 from contextvars import ContextVar
 
 from tlmau.backends.spools import inbox
-from tlmau.server.running_backends import _Carrier
+from tlmau.server.running_backends import _RunningBackend
 from tlmau.service.work import Submission
 from tlmau_store import Store
 
@@ -124,7 +124,7 @@ class _Stopper:
 
 
 def install(folder):
-    stopper, write_merged, run = _Stopper(folder), Store.write_merged, _Carrier.run
+    stopper, write_merged, run = _Stopper(folder), Store.write_merged, _RunningBackend.run
 
     def stoppable(store, function, steps, journey):
         def really_write(steps):
@@ -145,5 +145,5 @@ def install(folder):
         await run(carrier, predecessor)
 
     Store.write = Store.claim = write_one
-    Store.write_merged, _Carrier.run = write_item, run_watched
+    Store.write_merged, _RunningBackend.run = write_item, run_watched
     inbox.STILL_SECONDS = 0

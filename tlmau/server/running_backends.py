@@ -32,7 +32,7 @@ _CREDIT_SECONDS = 60
 _CREDIT_PATIENCE = 0.3
 
 
-class _Carrier:
+class _RunningBackend:
     def __init__(self, backend: Backend, queue: Queue, store: Store, site: Site, kind: str) -> None:
         self.backend = backend
         self.health = Health(queue.backend, kind)
@@ -71,7 +71,7 @@ class _Carrier:
                 self.health.credit, self.health.credit_at = credit, time.time()
 
 
-class Carriers:
+class RunningBackends:
     def __init__(self, site: Site, store: Store, reactor: Any, spawn: Spawn) -> None:
         self.desks: dict[str, Collector] = {}
         self.callbacks: dict[str, Callback] = {}
@@ -79,7 +79,7 @@ class Carriers:
         self._store = store
         self._reactor = reactor
         self._spawn = spawn
-        self._running: dict[str, _Carrier] = {}
+        self._running: dict[str, _RunningBackend] = {}
         self._tasks: dict[str, asyncio.Task[None]] = {}
 
     async def secrets_for(self, config: Config) -> dict[str, str]:
@@ -95,24 +95,26 @@ class Carriers:
         self._running = made
         self.desks.clear()
         self.callbacks.clear()
-        for name, carrier in made.items():
-            self.desks[name] = carrier.collector
-            handle = partial(carrier.backend.call_back, desk=carrier.collector)
+        for name, one in made.items():
+            self.desks[name] = one.collector
+            handle = partial(one.backend.call_back, desk=one.collector)
             self.callbacks[name] = Callback(secrets[name], handle)
-            self._tasks[name] = self._spawn(carrier.run(self._tasks.get(name)))
+            self._tasks[name] = self._spawn(one.run(self._tasks.get(name)))
 
     def stop(self) -> None:
-        for carrier in self._running.values():
-            carrier.stop()
+        for one in self._running.values():
+            one.stop()
 
     async def health(self) -> list[Health]:
         """Credit is asked for only while someone looks, and a slow provider isn't waited for."""
-        carriers = list(self._running.values())
-        if asking := [task for one in carriers if (task := one.ask_for_credit())]:
+        running = list(self._running.values())
+        if asking := [task for one in running if (task := one.ask_for_credit())]:
             await asyncio.wait(asking, timeout=_CREDIT_PATIENCE)
-        return [carrier.health for carrier in carriers]
+        return [one.health for one in running]
 
-    def _make(self, config: Config, name: str, secret: str, http: Endpoint | None) -> _Carrier:
+    def _make(
+        self, config: Config, name: str, secret: str, http: Endpoint | None
+    ) -> _RunningBackend:
         configured, site = config.backends[name], self._site
         settings = configured.settings
         surroundings = evolve(
@@ -136,4 +138,4 @@ class Carriers:
             grace=2 * settings.poll_every,
         )
         queue = Queue(name, settings, policy, partial(flow.settle, site))
-        return _Carrier(backend, queue, self._store, site, configured.kind_name)
+        return _RunningBackend(backend, queue, self._store, site, configured.kind_name)

@@ -32,7 +32,7 @@ from tlmau.server.gate import http_gate, terminal_gate, within_open_files
 from tlmau.server.listeners import Listeners, context_for
 from tlmau.server.log import dropped_lines
 from tlmau.server.metrics import Metrics
-from tlmau.server.running_backends import Carriers
+from tlmau.server.running_backends import RunningBackends
 from tlmau.server.web_site import web_site
 from tlmau.service.mailbox.heavy_deposits import HeavyDeposits
 from tlmau.service.operations import Operations
@@ -41,7 +41,7 @@ from tlmau.service.upkeep.retention import Purger
 from tlmau.service.work import Site
 from tlmau.settings import Endpoint, in_words
 from tlmau.transfer.routes import Router
-from tlmau.transfer.waiting import insist, wait_for
+from tlmau.transfer.waiting import retry_until_committed, wait_for
 from tlmau.web.credentials import TerminalLogins
 from tlmau.web.vitals import Vitals
 from tlmau_store import Store, StoreError
@@ -75,11 +75,11 @@ class Unit:
         self._guard = Guard(self._store, lambda: self._site.config.security)
         self._listeners = Listeners(reactor)
         self._http: Endpoint | None = None
-        self._carriers = Carriers(self._site, self._store, reactor, self._spawn)
+        self._backends = RunningBackends(self._site, self._store, reactor, self._spawn)
         self._purger = Purger(self._site, self._store)
         self._vitals = Vitals(
             time.time(),
-            self._carriers.health,
+            self._backends.health,
             self._connections.__len__,
             self._site.workers,
             dropped_lines,
@@ -132,7 +132,7 @@ class Unit:
         config = self._site.config
         unit, limits, listen = config.unit, within_open_files(config.limits), config.listen
         await self._store.write(housekeeping.take_back)
-        secrets = await self._carriers.secrets_for(config)
+        secrets = await self._backends.secrets_for(config)
         terms = Terms(
             unit.id, unit.timezone, limits.message_size, limits.log_on, limits.idle, limits
         )
@@ -150,7 +150,7 @@ class Unit:
             from tlmau.faces.bank.broker import Consumer  # Its client is an extra.
 
             self._workers.append(Consumer(broker, intake, self._operations))
-        self._carriers.adopt(config, secrets, self._http)
+        self._backends.adopt(config, secrets, self._http)
         for work in (self._keep_house(), *(worker.run() for worker in self._workers)):
             self._spawn(work)
         _warn(warnings_for(config))
@@ -161,16 +161,16 @@ class Unit:
 
     def _web_site(self, intake: BankIntake) -> Any:
         logins = TerminalLogins(self._guard)
-        callback = MandatoryCallback(self._site, self._store, self._carriers.desks)
+        callback = MandatoryCallback(self._site, self._store, self._backends.desks)
         bank, api = ubimessaging(intake, callback, logins), Api(self._operations, logins)
-        site = web_site(self._store, self._carriers.callbacks, bank, api)
+        site = web_site(self._store, self._backends.callbacks, bank, api)
         site.resource.putChild(b"metrics", Metrics(self._store, self._vitals, self._site.budget))
         add_console(site.resource, self._site, self._store, self._vitals, self._guard)
         return site
 
     async def _keep_house(self) -> None:
         async def step(chore: Callable[[Site, Any], bool]) -> bool:
-            return await insist(
+            return await retry_until_committed(
                 lambda: self._store.write(partial(chore, self._site)), "housekeeping"
             )
 
@@ -190,10 +190,10 @@ class Unit:
             new = evolve(new, store=old.store, **kept)
             context = await asyncio.to_thread(context_for, new)
             warnings = warnings_for(new)
-            secrets = await self._carriers.secrets_for(new)
+            secrets = await self._backends.secrets_for(new)
             if self._stopping.is_set():
                 return
-            self._carriers.adopt(new, secrets, self._http)
+            self._backends.adopt(new, secrets, self._http)
         except Exception as error:  # noqa: BLE001  Nothing has changed yet, whatever it is.
             reason = str(error) if isinstance(error, ConfigError | StoreError) else in_words(error)
             self._vitals.reload_problem = reason
@@ -203,7 +203,9 @@ class Unit:
         _warn(warnings)
         self._vitals.reload_problem = None
         self._purger.look_again()
-        await insist(lambda: self._store.write(housekeeping.after_reload), "housekeeping")
+        await retry_until_committed(
+            lambda: self._store.write(housekeeping.after_reload), "housekeeping"
+        )
         log.info("reloaded", backends=list(new.backends), needs_a_restart=ignored)
 
     async def _drain(self) -> None:
@@ -216,7 +218,7 @@ class Unit:
         self._guard.stop()
         for worker in self._workers:
             worker.stop()
-        self._carriers.stop()
+        self._backends.stop()
         self._end_sessions()
         for _ in range(DRAIN_SECONDS * 100):
             if not self._connections and not self._tasks:

@@ -14,7 +14,7 @@ from tlmau.model.transfers import Relayed
 from tlmau.transfer.health import Health
 from tlmau.transfer.policy import backoff
 from tlmau.transfer.queue import Queue
-from tlmau.transfer.waiting import insist, turns, wait_for
+from tlmau.transfer.waiting import retry_until_committed, turns, wait_for
 from tlmau_store import Store, StoreError, Transaction
 from tlmau_store.tables import reports
 
@@ -110,7 +110,7 @@ class Collector:
     async def record(self, reports: Sequence[Report]) -> set[str]:
         if not reports:
             return set()
-        return await insist(
+        return await retry_until_committed(
             lambda: self._store.write(self._queue.reports.record, reports), self._name
         )
 

@@ -23,7 +23,7 @@ from tlmau.transfer.heavy_turns import HeavyTurns
 from tlmau.transfer.loading import Loader
 from tlmau.transfer.policy import Answer, backoff
 from tlmau.transfer.queue import LEASE_SECONDS, Batch, Queue
-from tlmau.transfer.waiting import Stopped, insist, turns, unless_stopped, wait_for
+from tlmau.transfer.waiting import Stopped, retry_until_committed, turns, unless_stopped, wait_for
 from tlmau_store import CHANGED_OUTSIDE, Store, StoreError
 from tlmau_store.tables import deliveries
 from tlmau_store.tables.records import Delivery
@@ -93,7 +93,9 @@ class Dispatcher:
         look_again_at: float | None = self._router.useful_from(self._name)
         if look_again_at is not None and look_again_at <= time.time():
             async with self._light_lock:
-                batch = await insist(lambda: self._store.claim(self._queue.claim), self._name)
+                batch = await retry_until_committed(
+                    lambda: self._store.claim(self._queue.claim), self._name
+                )
                 if batch.claimed:
                     await self._loader.load_light(batch)
                     await self._send(batch)
@@ -112,7 +114,7 @@ class Dispatcher:
 
     async def _heavy_round(self, turn: str) -> bool:
         claim = partial(self._queue.claim, turn=turn)
-        batch = await insist(lambda: self._store.claim(claim), self._name)
+        batch = await retry_until_committed(lambda: self._store.claim(claim), self._name)
         if not batch.claimed:
             return False
         async with AsyncExitStack() as held:
@@ -137,7 +139,9 @@ class Dispatcher:
 
     async def _send(self, batch: Batch) -> None:
         if len(batch.rows) < len(batch.claimed):
-            await insist(lambda: self._store.write(self._queue.give_back, batch), self._name)
+            await retry_until_committed(
+                lambda: self._store.write(self._queue.give_back, batch), self._name
+            )
         if batch.rows:
             await self._hand_over(batch)
             await self._tidy()
@@ -181,7 +185,7 @@ class Dispatcher:
     async def _still_ours(self, batch: Batch, rows: dict[Job, Delivery]) -> dict[Job, Delivery]:
         """After a stall, another node may have taken the batch over, or even seen it expire."""
         ids = [row.id for row in rows.values()]
-        held = await insist(
+        held = await retry_until_committed(
             lambda: self._store.write(deliveries.still_leased, ids, batch.lease), self._name
         )
         return {job: row for job, row in rows.items() if row.id in held}
@@ -242,7 +246,7 @@ class Dispatcher:
     async def _record(self, batch: Batch, outcomes: Mapping[Job, Answer]) -> dict[Job, Delivery]:
         if not outcomes:
             return {}
-        return await insist(
+        return await retry_until_committed(
             lambda: self._store.write(self._queue.record, batch, outcomes), self._name
         )
 

@@ -8,7 +8,7 @@ import time
 from collections.abc import Awaitable, Callable
 from contextlib import ExitStack
 
-from tlmau.transfer.waiting import insist, wait_for
+from tlmau.transfer.waiting import retry_until_committed, wait_for
 from tlmau_store import CHANGED_OUTSIDE, Store
 from tlmau_store.tables import deliveries
 
@@ -59,7 +59,7 @@ class HeavyTurns:
         if len(self._serving) >= _AT_ONCE:
             return _LONGEST_SLEEP
         question = (self._queue, self._latest, frozenset(self._serving))
-        turn, next_due = await insist(
+        turn, next_due = await retry_until_committed(
             lambda: self._store.read(deliveries.next_turn, *question), self._queue
         )
         if turn is None:

@@ -18,7 +18,7 @@ from tlmau.model.states import State
 from tlmau.model.transfers import Transfer, TransferReport
 from tlmau.transfer.contents import Contents, job_for
 from tlmau.transfer.queue import LARGEST_BATCH, Batch, Queue
-from tlmau.transfer.waiting import insist
+from tlmau.transfer.waiting import retry_until_committed
 from tlmau_store import Store
 from tlmau_store.tables import messages
 from tlmau_store.tables.records import Delivery
@@ -85,7 +85,9 @@ class Loader:
     async def _read(self, batch: Batch) -> Contents:
         ids = {row.message_id for row in batch.claimed}
         name, settings = self._queue.backend, self._queue.settings
-        bodies = await insist(lambda: self._store.read(messages.documents, ids), name)
+        bodies = await retry_until_committed(
+            lambda: self._store.read(messages.documents, ids), name
+        )
         return Contents(settings, batch.outlines, bodies, batch.begun, self._identity)
 
     async def _groups(

@@ -53,7 +53,7 @@ async def turns(store: Store, job: str, stopping: asyncio.Event) -> AsyncIterato
     store.node.resign(job)
 
 
-async def insist(transaction: Callable[[], Awaitable[T]], worker: str) -> T:
+async def retry_until_committed(transaction: Callable[[], Awaitable[T]], worker: str) -> T:
     """Try a transaction until the store takes it. The worker does nothing else meanwhile."""
     failing = False
     while True:

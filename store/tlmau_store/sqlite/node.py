@@ -19,7 +19,7 @@ def locked(path: Path, create: bool = False) -> Iterator[None]:
         yield
 
 
-class LoneNode(Node):
+class SingleNode(Node):
     writer: SqliteDatabase
 
     def __init__(

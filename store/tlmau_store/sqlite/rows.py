@@ -22,7 +22,7 @@ _MOST_ROWS = 128
 
 def insertions(table: str, rows: Sequence[Record], conflict: str) -> Iterator[Statement]:
     if len(rows) == 1:
-        yield _lone_insertion(table, rows[0].__struct_fields__, conflict), astuple(rows[0])
+        yield _single_insertion(table, rows[0].__struct_fields__, conflict), astuple(rows[0])
         return
     for start in range(0, len(rows), _MOST_ROWS):
         cells = list(zip(*map(astuple, rows[start : start + _MOST_ROWS]), strict=True))
@@ -53,7 +53,7 @@ def _bound(cells: list[tuple[Any, ...]]) -> tuple[tuple[bool, ...], int, list[An
 
 
 @lru_cache(256)
-def _lone_insertion(table: str, columns: tuple[str, ...], conflict: str) -> str:
+def _single_insertion(table: str, columns: tuple[str, ...], conflict: str) -> str:
     names, marks = ", ".join(columns), ", ".join("?" * len(columns))
     return f"INSERT OR FAIL INTO {table} ({names}) VALUES ({marks}) {conflict}"
 

@@ -25,7 +25,7 @@ from tlmau.faces.api.writing import entry_json
 from tlmau.service.mailbox import webhook_loans
 from tlmau.service.operations import Operations
 from tlmau.spill import Spooled, SpoolError
-from tlmau.transfer.waiting import insist, turns, wait_for
+from tlmau.transfer.waiting import retry_until_committed, turns, wait_for
 from tlmau_store import CHANGED_OUTSIDE, StoreError, Transaction
 from tlmau_store.tables import mailbox, messages, webhooks
 from tlmau_store.tables.records import Entry
@@ -57,7 +57,9 @@ class Webhooks:
         async with asyncio.TaskGroup() as tasks:
             async for _ in turns(store, _JOB, self._stopping):
                 self._changed.clear()
-                for terminal in await insist(lambda: store.read(webhooks.terminal_ids), "webhooks"):
+                for terminal in await retry_until_committed(
+                    lambda: store.read(webhooks.terminal_ids), "webhooks"
+                ):
                     if terminal not in couriers:
                         new = _Courier(self._operations, self._reactor, terminal, self._stopping)
                         couriers[terminal] = new
@@ -105,7 +107,9 @@ class _Courier:
 
     async def _write(self, step: Callable[..., T], *arguments: object) -> T:
         store, steps = self._operations.store, partial(step, self._operations.site)
-        return await insist(lambda: store.write(steps, self._terminal, *arguments), "webhooks")
+        return await retry_until_committed(
+            lambda: store.write(steps, self._terminal, *arguments), "webhooks"
+        )
 
     async def _post_all(self, lent: webhook_loans.Round) -> None:
         problems = await asyncio.gather(*(self._try(lent, entry) for entry in lent.entries))

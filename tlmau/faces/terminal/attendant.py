@@ -29,7 +29,7 @@ from tlmau.service.operations import Operations
 from tlmau.service.submission import recovery
 from tlmau.service.work import Caller, moment
 from tlmau.spill import Spool, SpoolError
-from tlmau.transfer.waiting import insist
+from tlmau.transfer.waiting import retry_until_committed
 from tlmau_store import StoreError
 from tlmau_store.tables import drafts, mailbox, terminals
 from tlmau_store.tables.records import Draft, Terminal
@@ -196,7 +196,9 @@ class Attendant:
                     return draft and await self._load_draft(draft)
                 case events.LeaveDraft(call_id, discard):
                     # A refused draft that stayed on disk would be submitted under Recovery-3.
-                    await insist(lambda: write(recovery.leave, session, call_id, discard), terminal)
+                    await retry_until_committed(
+                        lambda: write(recovery.leave, session, call_id, discard), terminal
+                    )
                 case events.DropInterrupted():
                     await write(recovery.drop_interrupted, terminal)
         except (StoreError, SpoolError) as error:

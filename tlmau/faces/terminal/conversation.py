@@ -19,7 +19,7 @@ from tlmau.protocols.session.machine import Session
 from tlmau.protocols.tapdu.tapdus import Probe
 from tlmau.service.operations import Operations
 from tlmau.spill import SpoolError
-from tlmau.transfer.waiting import insist
+from tlmau.transfer.waiting import retry_until_committed
 from tlmau_store import StoreError
 from tlmau_store.tables import terminals
 from tlmau_store.tables.records import Terminal
@@ -161,7 +161,7 @@ class Conversation:
             await asyncio.wait(self._tasks)
         if self._attendant:
             self._attendant.stop()
-            await insist(self._attendant.let_go, self._line.peer)
+            await retry_until_committed(self._attendant.let_go, self._line.peer)
 
 
 def _ends_with_a_commit(event: events.Event) -> bool:

@@ -20,7 +20,7 @@ from tlmau.service.mailbox.lending import due_for_a_call
 from tlmau.service.work import Site
 from tlmau.settings import read_call_address
 from tlmau.transfer.policy import backoff
-from tlmau.transfer.waiting import insist, turns, wait_for
+from tlmau.transfer.waiting import retry_until_committed, turns, wait_for
 from tlmau_store import Store, StoreError
 from tlmau_store.tables import terminals
 
@@ -64,7 +64,7 @@ class Dialer:
     async def _look(self) -> None:
         for terminal in [terminal for terminal, call in self._calls.items() if call.done()]:
             self._calls.pop(terminal).result()
-        due = await insist(lambda: self._store.read(due_for_a_call), "dialer")
+        due = await retry_until_committed(lambda: self._store.read(due_for_a_call), "dialer")
         self._setbacks = {
             (terminal, address): setback
             for (terminal, address), setback in self._setbacks.items()

@@ -17,7 +17,7 @@ from tlmau.service.mailbox.local_conversion import Texts, awaits_conversion, con
 from tlmau.service.submission.placing import LOCAL
 from tlmau.service.work import Site
 from tlmau.transfer.heavy_turns import HeavyTurns
-from tlmau.transfer.waiting import Stopped, insist, unless_stopped
+from tlmau.transfer.waiting import Stopped, retry_until_committed, unless_stopped
 from tlmau_store import Store, Transaction
 from tlmau_store.tables import deliveries, messages
 from tlmau_store.tables.records import Delivery, Outline
@@ -43,7 +43,7 @@ class HeavyDeposits:
         self._turns.stop()
 
     async def _serve(self, turn: str) -> bool:
-        found = await insist(lambda: self._store.write(_first_message, turn), LOCAL)
+        found = await retry_until_committed(lambda: self._store.write(_first_message, turn), LOCAL)
         if found is None:
             return False
         outline, rows = found
@@ -58,14 +58,18 @@ class HeavyDeposits:
 
     async def _convert_and_deposit(self, outline: Outline, rows: list[Delivery]) -> None:
         if not awaits_conversion(rows[0]):
-            await insist(lambda: self._store.write(self._deposit, rows, None), LOCAL)
+            await retry_until_committed(lambda: self._store.write(self._deposit, rows, None), LOCAL)
             return
         async with self._site.budget.hold(outline.size, outline.terminal):
             result = await self._convert(outline, rows[0].convert_to or "")
-            await insist(lambda: self._store.write(self._deposit, rows, result), LOCAL)
+            await retry_until_committed(
+                lambda: self._store.write(self._deposit, rows, result), LOCAL
+            )
 
     async def _convert(self, outline: Outline, target: str) -> Texts | Failure:
-        bodies = await insist(lambda: self._store.read(messages.documents, [outline.id]), LOCAL)
+        bodies = await retry_until_committed(
+            lambda: self._store.read(messages.documents, [outline.id]), LOCAL
+        )
         try:
             return await self._site.workers.run(
                 convert_texts,

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from tlmau.service.work import PAGE
-from tlmau.transfer.waiting import insist
+from tlmau.transfer.waiting import retry_until_committed
 from tlmau_store import CHANGED_OUTSIDE, Store, Transaction
 from tlmau_store.tables import mailbox, terminals
 from tlmau_store.tables.records import Terminal
@@ -41,7 +41,9 @@ class Lookout:
             ids = list(self._watchers)
             for start in range(0, len(ids), PAGE):
                 some = ids[start : start + PAGE]
-                rows, waiting = await insist(partial(self._store.read, _state, some), "lookout")
+                rows, waiting = await retry_until_committed(
+                    partial(self._store.read, _state, some), "lookout"
+                )
                 for terminal in some:
                     for watcher in tuple(self._watchers.get(terminal, ())):
                         watcher(rows.get(terminal), terminal in waiting)

@@ -8,7 +8,7 @@ import structlog
 
 from tlmau.protocols.tapdu.values import write_time
 from tlmau.service.work import Site, first_id_at, moment
-from tlmau.transfer.waiting import insist, turns, wait_for
+from tlmau.transfer.waiting import retry_until_committed, turns, wait_for
 from tlmau_store import Store, Transaction
 from tlmau_store.tables import audit, clock, purging, tallies
 
@@ -87,7 +87,7 @@ class Purger:
     async def _trusted_time(self) -> float:
         earlier, self._asked_at = self._asked_at, time.monotonic()
         earlier = max(earlier, self._asked_at - 2 * _LONGEST_WAIT)  # Another node has had the job.
-        now, in_doubt = await insist(
+        now, in_doubt = await retry_until_committed(
             lambda: self._store.write(trusted_time, self._asked_at - earlier), "retention"
         )
         if in_doubt:
@@ -99,7 +99,7 @@ class Purger:
         after: str | None = ""
         purged = 0
         while after is not None and not self._stopping.is_set():
-            after, count = await insist(
+            after, count = await retry_until_committed(
                 lambda: self._store.write(purge_step, cutoff, after or ""),  # noqa: B023
                 "retention",
             )
@@ -107,11 +107,13 @@ class Purger:
             await asyncio.sleep(_BREATH_SECONDS if after else 0)
         more = True
         while more and not self._stopping.is_set():
-            more = await insist(
+            more = await retry_until_committed(
                 lambda: self._store.write(lambda tx: tx.free_space(_PAGES_AT_ONCE)), "retention"
             )
             await asyncio.sleep(_BREATH_SECONDS)
-        await insist(lambda: self._store.write(self._forget_counts, now, keep_for), "retention")
+        await retry_until_committed(
+            lambda: self._store.write(self._forget_counts, now, keep_for), "retention"
+        )
         if purged:
             log.info("purged", messages=purged)
 
@@ -120,7 +122,7 @@ class Purger:
         purged = 0
         while after is not None and not self._stopping.is_set():
             step = partial(self._store.write, audit.forget, cutoff, after, _ACTIONS_AT_ONCE)
-            after, count = await insist(step, "retention")
+            after, count = await retry_until_committed(step, "retention")
             purged += count
             await asyncio.sleep(_BREATH_SECONDS if after else 0)
         if purged:

@@ -8,7 +8,7 @@ from tlmau.model.transfers import Transfer, TransferReport
 from tlmau.service.work import Kind, Site
 from tlmau.service.x400 import exporting
 from tlmau.service.x400.known_names import KnownNames
-from tlmau.transfer.waiting import insist
+from tlmau.transfer.waiting import retry_until_committed
 from tlmau_store import Store, Transaction
 from tlmau_store.tables import from_partners, messages, records
 from tlmau_store.tables.records import Delivery
@@ -26,7 +26,9 @@ async def transfers_for(
     for delivery in rows:
         by_message.setdefault(delivery.message_id, []).append(delivery)
     built: dict[int, Transfer | TransferReport] = {}
-    for row, known in await insist(lambda: store.read(_read, by_message, home), "x400"):
+    for row, known in await retry_until_committed(
+        lambda: store.read(_read, by_message, home), "x400"
+    ):
         own = by_message[row.id]
         while as_heavy or _is_light(row, known):
             size = HEAVY if as_heavy else 0
@@ -50,7 +52,7 @@ def _read(
 
 
 async def _read_more(store: Store, ids: Collection[int]) -> dict[int, records.Message | None]:
-    found = await insist(lambda: store.read(messages.get_many, ids), "x400")
+    found = await retry_until_committed(lambda: store.read(messages.get_many, ids), "x400")
     return {one: found.get(one) for one in ids}
 
 
