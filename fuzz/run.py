@@ -1,4 +1,4 @@
-"""Fuzz one parser with atheris, or try saved inputs on it again. See docs/fuzzing.md."""
+"""Fuzz one parser with atheris, or try saved inputs on it again. See docs/internals/fuzzing.md."""
 
 import argparse
 import signal

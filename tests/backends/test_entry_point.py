@@ -75,7 +75,7 @@ def test_a_back_end_that_cannot_be_imported_is_named_by_its_key(rig, monkeypatch
 
 
 def test_the_manual_names_the_exported_classes_and_no_others():
-    manual = (ROOT / "docs/adding-a-back-end.md").read_text()
+    manual = (ROOT / "docs/guides/add-a-back-end.md").read_text()
     code = " ".join(re.findall(r"`([^`\n]+)`", manual))
     named = set(re.findall(r"\b[A-Z][a-z]\w+", code))
     assert named - {"False", "Literal", "None", "Path", "True", "ValueError"} == set(

@@ -8,7 +8,7 @@ import pytest
 from tests.support.project import ROOT
 from tlmau.cli import tlmau
 
-MANUAL = (ROOT / "docs/command-line.md").read_text()
+MANUAL = (ROOT / "docs/reference/command-line.md").read_text()
 
 
 def commands(command, path):

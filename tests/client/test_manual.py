@@ -14,7 +14,7 @@ from tests.support.rig import ACME, BETA
 from tests.support.terminal import PASSWORD, PATIENCE
 from tlmau import client
 
-MANUAL = (ROOT / "docs/client.md").read_text()
+MANUAL = (ROOT / "docs/reference/client.md").read_text()
 
 
 def start(rig, terminal_id, example, *arguments):

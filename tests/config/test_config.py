@@ -149,13 +149,13 @@ def test_a_wrong_addition_names_its_key(load, more, told):
 
 def test_every_key_is_in_the_manual():
     sections = [value for name, value in vars(loading).items() if name.endswith("Settings")]
-    common = (DOCS / "configuration.md").read_text()
+    common = (DOCS / "reference/configuration.md").read_text()
     pages = [(kind, common) for kind in (*sections, loading.Route, loading.InboundRule)]
-    bank = (DOCS / "bank.md").read_text()
+    bank = (DOCS / "reference/bank.md").read_text()
     pages = [(kind, bank if kind is loading.UbimessagingSettings else page) for kind, page in pages]
-    limits = (DOCS / "limits.md").read_text()
+    limits = (DOCS / "reference/limits.md").read_text()
     pages = [(kind, limits if kind is loading.LimitSettings else page) for kind, page in pages]
-    pages += [(BrokerSettings, bank), (Billing, (DOCS / "hermess.md").read_text())]
+    pages += [(BrokerSettings, bank), (Billing, (DOCS / "reference/hermess.md").read_text())]
     pages += [
         (load_kind(name).settings, common + (DOCS / f"{name}.md").read_text())
         for name in kind_names()
@@ -170,7 +170,7 @@ def test_every_key_is_in_the_manual():
 
 
 def test_every_option_is_in_the_manual():
-    page = (DOCS / "options.md").read_text()
+    page = (DOCS / "reference/options.md").read_text()
     options = {option for name in kind_names() for option in load_kind(name).settings.OPTIONS}
     assert {option for option in options if f"`{option}`" not in page} == set()
 

@@ -206,7 +206,7 @@ def test_nothing_stands_in_where_conversion_is_forbidden(conversion):
 
 
 def test_the_manual_s_examples_hold():
-    page = (ROOT / "docs/conversion.md").read_text()
+    page = (ROOT / "docs/reference/conversion.md").read_text()
     replaced, refused = (page.split(f"### {title}\n")[1].split("\n#")[0] for title in SECTIONS)
     rows = [row.split(" | ")[1:] for row in replaced.splitlines() if row.endswith("` |")]
     assert len(rows) > 10

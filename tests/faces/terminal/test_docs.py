@@ -1,4 +1,4 @@
-"""docs/conformance.md is complete, and the sessions in docs/exchanges.md really run."""
+"""docs/reference/conformance.md is complete, and the sessions in docs/reference/exchanges.md really run."""
 
 import re
 from datetime import datetime, timedelta
@@ -10,8 +10,8 @@ from tlmau.protocols.tapdu.elements import ELEMENTS
 from tlmau.protocols.tapdu.errors import Cause
 from tlmau.protocols.tapdu.tapdus import TAPDUS
 
-CONFORMANCE = (ROOT / "docs/conformance.md").read_text()
-EXCHANGES = (ROOT / "docs/exchanges.md").read_text()
+CONFORMANCE = (ROOT / "docs/reference/conformance.md").read_text()
+EXCHANGES = (ROOT / "docs/reference/exchanges.md").read_text()
 OPERATIONS = [
     *("MessageSend", "MessageProbe", "ExplicitReceive", "MessageCancel", "MessageDeliver"),
     *("ReceiptStatusNotice", "DeliveryStatusNotice", "Register", "MessageStatus"),

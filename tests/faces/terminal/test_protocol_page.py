@@ -1,4 +1,4 @@
-"""docs/terminal-protocol.md against the unit."""
+"""docs/reference/terminal-protocol.md against the unit."""
 
 import re
 
@@ -10,7 +10,7 @@ from tlmau.protocols.tapdu.elements import ELEMENTS
 from tlmau.protocols.tapdu.names import ATTRIBUTES
 from tlmau.protocols.tapdu.tapdus import TAPDUS
 
-PAGE = (ROOT / "docs" / "terminal-protocol.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/reference/terminal-protocol.md").read_text(encoding="utf-8")
 
 
 def blocks(kind):

@@ -59,7 +59,7 @@ def test_every_tapdu_survives_under_the_tag_of_its_number(kind):
 
 
 def test_the_example_in_the_docs_is_what_we_read_and_write():
-    page = (ROOT / "docs" / "ber.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/ber.md").read_text(encoding="utf-8")
     listing = page.split("```ber\n")[1].split("```")[0]
     octets = bytes.fromhex(" ".join(re.findall(r"(?m)^ *((?:[0-9A-F]{2}\b ?)+)", listing)))
     assert write_tapdu(EXAMPLE) == octets
