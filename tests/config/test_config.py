@@ -157,7 +157,7 @@ def test_every_key_is_in_the_manual():
     pages = [(kind, limits if kind is loading.LimitSettings else page) for kind, page in pages]
     pages += [(BrokerSettings, bank), (Billing, (DOCS / "reference/hermess.md").read_text())]
     pages += [
-        (load_kind(name).settings, common + (DOCS / f"{name}.md").read_text())
+        (load_kind(name).settings, common + (DOCS / f"reference/{name}.md").read_text())
         for name in kind_names()
     ]
     missing = [

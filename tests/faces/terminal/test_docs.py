@@ -1,4 +1,4 @@
-"""docs/reference/conformance.md is complete, and the sessions in docs/reference/exchanges.md really run."""
+"""The conformance page is complete, and the sessions on the page of exchanges really run."""
 
 import re
 from datetime import datetime, timedelta
