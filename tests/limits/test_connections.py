@@ -14,8 +14,8 @@ from tests.support.service import TO_BETA, refusal
 from tests.support.t62_terminal import T62Terminal
 from tests.support.terminal import PASSWORD, PATIENCE
 from tests.support.tls import fetch, terminal_on, trusting, with_tls
+from tlmau.hosting.gate import within_open_files
 from tlmau.limits import LimitSettings
-from tlmau.server.gate import within_open_files
 from tlmau.service.submission.rate_limit import keep_pace
 from tlmau.service.submission.restrictions import Throttled
 from tlmau.service.upkeep.external_changes import Lookout

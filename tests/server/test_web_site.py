@@ -9,9 +9,9 @@ import pytest
 
 from tests.support.api import serving
 from tests.support.bank import push
+from tlmau.hosting.http.request import seconds_throttled
 from tlmau.limits import LimitSettings
-from tlmau.server.web_site import Health
-from tlmau.web.request import seconds_throttled
+from tlmau.server.health import Health
 from tlmau_store import StoreError
 
 

@@ -14,7 +14,7 @@ from tlmau.console import documents, messages, overview, queue, reports, termina
 from tlmau.console.exchange import ROOT, Page, Problem, Request, Response, Unit, link, redirect
 from tlmau.console.login import Door, check_form, form_token, session_of
 from tlmau.console.rendering import Renderer
-from tlmau.web.answering import status_of
+from tlmau.hosting.http.answering import status_of
 from tlmau_store import StoreError
 
 log = structlog.get_logger()

@@ -10,9 +10,9 @@ from attrs import field, frozen
 from tlmau.access.guard import Guard
 from tlmau.access.peers import Peer
 from tlmau.config.loading import Config
+from tlmau.hosting.vitals import Vitals
 from tlmau.service.work import Site
 from tlmau.spill import Spooled
-from tlmau.web.vitals import Vitals
 from tlmau_store import Store
 
 ROOT = "/console/"

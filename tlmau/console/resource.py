@@ -11,11 +11,11 @@ from twisted.web.util import Redirect
 from tlmau.access.guard import Guard
 from tlmau.access.tls import peer_of
 from tlmau.console.exchange import ROOT, Request, Response, Unit
+from tlmau.hosting.http.answering import in_background
+from tlmau.hosting.http.request import text_of
+from tlmau.hosting.http.streaming import finish_with, size_of
+from tlmau.hosting.vitals import Vitals
 from tlmau.service.work import Site
-from tlmau.web.answering import in_background
-from tlmau.web.request import text_of
-from tlmau.web.streaming import finish_with, size_of
-from tlmau.web.vitals import Vitals
 from tlmau_store import Store
 
 _HEADERS = {

@@ -7,8 +7,8 @@ from typing import Any
 from attrs import frozen
 from twisted.web.resource import Resource
 
-from tlmau.web.answering import answer_later
-from tlmau.web.request import text_of
+from tlmau.hosting.http.answering import answer_later
+from tlmau.hosting.http.request import text_of
 
 
 @frozen

@@ -11,9 +11,9 @@ from twisted.web.resource import Resource
 from tlmau.admin.overview import Waiting, queue_depths
 from tlmau.budget import Budget
 from tlmau.faces.api.webhooks import POSTS
+from tlmau.hosting.http.answering import answer_later
+from tlmau.hosting.vitals import Vitals
 from tlmau.transfer.health import Health
-from tlmau.web.answering import answer_later
-from tlmau.web.vitals import Vitals
 from tlmau_store import Store, Transaction
 from tlmau_store.tables import deliveries, tallies, webhooks
 

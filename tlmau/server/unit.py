@@ -26,14 +26,16 @@ from tlmau.faces.bank.mandatory import MandatoryCallback
 from tlmau.faces.bank.resource import ubimessaging
 from tlmau.faces.terminal.connection import Connection
 from tlmau.faces.terminal.dialer import Dialer
+from tlmau.hosting.gate import http_gate, terminal_gate, within_open_files
+from tlmau.hosting.http.credentials import TerminalLogins
+from tlmau.hosting.listeners import Listeners, context_for
+from tlmau.hosting.vitals import Vitals
 from tlmau.protocols.session.machine import Terms
 from tlmau.server.deadline import end_soon_after
-from tlmau.server.gate import http_gate, terminal_gate, within_open_files
-from tlmau.server.listeners import Listeners, context_for
+from tlmau.server.health import web_site
 from tlmau.server.log import dropped_lines
 from tlmau.server.metrics import Metrics
 from tlmau.server.running_backends import RunningBackends
-from tlmau.server.web_site import web_site
 from tlmau.service.mailbox.heavy_deposits import HeavyDeposits
 from tlmau.service.operations import Operations
 from tlmau.service.upkeep import housekeeping
@@ -42,8 +44,6 @@ from tlmau.service.work import Site
 from tlmau.settings import Endpoint, in_words
 from tlmau.transfer.routes import Router
 from tlmau.transfer.waiting import retry_until_committed, wait_for
-from tlmau.web.credentials import TerminalLogins
-from tlmau.web.vitals import Vitals
 from tlmau_store import Store, StoreError
 from tlmau_store.engine import Card
 from tlmau_store.tables import nodes

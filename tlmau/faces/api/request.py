@@ -12,8 +12,8 @@ from typing import Any
 
 from tlmau.config.loading import Config
 from tlmau.faces.api.refusals import Code, Refusal
-from tlmau.web.credentials import TerminalLogins
-from tlmau.web.request import BoundedRequest
+from tlmau.hosting.http.credentials import TerminalLogins
+from tlmau.hosting.http.request import BoundedRequest
 
 JSON = "application/json"
 SMALL_BODY = 2**20

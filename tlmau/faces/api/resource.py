@@ -12,13 +12,13 @@ from tlmau.faces.api.description import BASE, DESCRIPTION_PATH, description
 from tlmau.faces.api.refusals import Code, Refusal, invalid, refusal_for
 from tlmau.faces.api.request import JSON, ApiRequest
 from tlmau.faces.api.routes import KEY_HEADER, ROUTES, Call, Route
+from tlmau.hosting.http.answering import answer_later
+from tlmau.hosting.http.credentials import TerminalLogins, challenge
+from tlmau.hosting.http.request import text_of
 from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.service.operations import Operations
 from tlmau.settings import suggest
 from tlmau.spill import Spooled, SpoolError
-from tlmau.web.answering import answer_later
-from tlmau.web.credentials import TerminalLogins, challenge
-from tlmau.web.request import text_of
 from tlmau_store import StoreError
 
 log = structlog.get_logger()

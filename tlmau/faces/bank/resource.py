@@ -9,10 +9,10 @@ from twisted.web.resource import Resource
 from tlmau.backends.markup import charset_in, self_contained
 from tlmau.faces.bank.intake import BankIntake, Blame, NotTaken
 from tlmau.faces.bank.mandatory import MandatoryCallback
+from tlmau.hosting.http.answering import answer_later
+from tlmau.hosting.http.credentials import TerminalLogins, basic_credentials, challenge
+from tlmau.hosting.http.request import text_of
 from tlmau.spill import PIECE
-from tlmau.web.answering import answer_later
-from tlmau.web.credentials import TerminalLogins, basic_credentials, challenge
-from tlmau.web.request import text_of
 
 _Xml = Callable[[], bytes]
 

@@ -8,8 +8,8 @@ import structlog
 from twisted.web.server import NOT_DONE_YET
 
 from tlmau.access.guard import Denial, Denied
+from tlmau.hosting.http.streaming import finish_with, size_of
 from tlmau.spill import Spooled
-from tlmau.web.streaming import finish_with, size_of
 from tlmau_store import StoreError
 
 log = structlog.get_logger()

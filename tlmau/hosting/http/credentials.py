@@ -6,7 +6,7 @@ from attrs import evolve
 
 from tlmau.access.guard import Denial, Denied, Guard
 from tlmau.access.tls import peer_of
-from tlmau.web.request import text_of
+from tlmau.hosting.http.request import text_of
 
 
 def basic_credentials(request: Any) -> tuple[str, str]:

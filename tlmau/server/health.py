@@ -12,8 +12,8 @@ from twisted.web.server import Site
 
 from tlmau.faces.api.request import ApiRequest
 from tlmau.faces.api.resource import Api
+from tlmau.hosting.http.answering import answer_later
 from tlmau.server.callbacks import Callback, Callbacks
-from tlmau.web.answering import answer_later
 from tlmau_store import Store
 
 _BETWEEN_CHECKS = 0.1

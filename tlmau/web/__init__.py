@@ -1,1 +1,0 @@
-"""The unit's HTTP face."""
