@@ -7,15 +7,16 @@ from attrs import evolve
 
 from tests.support.random_values import REQUESTS, examples
 from tlmau.backends.x400 import names as x400_names
-from tlmau.model.addressing import addresses
+from tlmau.model import plain
+from tlmau.model.addressing import addresses, written_names
+from tlmau.model.addressing.short_names import or_name, short_name
 from tlmau.model.content.charsets import Charset
+from tlmau.model.escapes import encode_escaped
 from tlmau.model.message import Recipient, TerminalType
 from tlmau.model.names import Descriptor, IpmId
 from tlmau.model.reports import Undeliverable
-from tlmau.protocols.tapdu import ber, names, plain, text
+from tlmau.protocols.tapdu import ber, text
 from tlmau.protocols.tapdu.errors import TapduError
-from tlmau.protocols.tapdu.escapes import encode_escaped
-from tlmau.protocols.tapdu.short_names import or_name, short_name
 from tlmau.protocols.tapdu.tapdus import TAPDUS, Deliver, OutputMessage
 from tlmau.protocols.tapdu.values import Calendar
 
@@ -68,8 +69,8 @@ def name(data):
     spelling = data.decode(errors="replace")
     addresses.network_number(spelling, "IT")
     for read, write in (
-        (names.read_descriptor, names.write_descriptor),
-        (names.read_ipm_id, names.write_ipm_id),
+        (written_names.read_descriptor, written_names.write_descriptor),
+        (written_names.read_ipm_id, written_names.write_ipm_id),
     ):
         try:
             value = read(spelling)
@@ -114,7 +115,7 @@ def name_seeds():
         *("sms:+39 (0)347-0000001", "fax:02 0000 0001", "telex:0519400000 ACME G", "393470000001"),
         *("mail:anna(a)example.org", "terminal:222-5551=ACME", "<X121=39 02/00000001>"),
         "<CN=DE/ADMD=DBP/SurName=Müller;GN=Jo;OU=a;OU=b><DDA=RFC-822;a@b>/FN=Jo/TEL=02/1",
-        *map(names.write_descriptor, examples(Descriptor, 8)),
-        *map(names.write_ipm_id, examples(IpmId, 3)),
+        *map(written_names.write_descriptor, examples(Descriptor, 8)),
+        *map(written_names.write_ipm_id, examples(IpmId, 3)),
     ]
     return [spelling.encode() for spelling in spellings]

@@ -9,9 +9,10 @@ from typing import get_args, get_origin
 
 import attrs
 
+from tlmau.model.addressing import written_names
 from tlmau.model.message import Recipient
 from tlmau.model.names import Descriptor, IpmId, ORName
-from tlmau.protocols.tapdu import names, tapdus
+from tlmau.protocols.tapdu import tapdus
 
 AWKWARD = [" //", "//", ";", ",", ">", "<", "/", "=", "\r\n", "\n.\n", "_x0041_", "  ", ":", "/SN="]
 CHARACTERS = string.ascii_letters + string.digits + " +-.@()$#_àÈüß€{\\\t\x08\u2028😀"
@@ -63,10 +64,10 @@ class Dice(random.Random):
         return datetime(2020, 1, 1, tzinfo=UTC) + timedelta(minutes=self.randint(0, 10**7))
 
     def name(self):
-        keywords = self.sample(list(names.ATTRIBUTES), self._count(3))
+        keywords = self.sample(list(written_names.ATTRIBUTES), self._count(3))
         defined = tuple((self.text(8), self.text()) for _ in range(self._count(2)))
         if not (keywords or defined):
-            keywords = [self.choice(list(names.ATTRIBUTES))]
+            keywords = [self.choice(list(written_names.ATTRIBUTES))]
         return ORName(tuple(map(self._attribute, keywords)), defined)
 
     def descriptor(self):
@@ -99,7 +100,7 @@ class Dice(random.Random):
     def _attribute(self, keyword):
         if keyword in ("X121", "UAID"):
             return keyword, self._drawn(string.digits, 15)
-        return keyword, self.text(names.ATTRIBUTES[keyword][0])
+        return keyword, self.text(written_names.ATTRIBUTES[keyword][0])
 
     def _drawn(self, characters, most):
         return "".join(self.choices(characters, k=self.randint(1, most)))

@@ -10,13 +10,13 @@ from tlmau.admin.errors import AdminError
 from tlmau.config.loading import Config
 from tlmau.model.addressing.addresses import CHANNEL_BY_DDA_TYPE, Address, Channel, locate
 from tlmau.model.addressing.domains import domain_in_unicode
+from tlmau.model.addressing.written_names import read_name, write_name
 from tlmau.model.local_times import never_late, read_iso_time
 from tlmau.model.message import TerminalType
 from tlmau.model.names import IpmId, ORName, fold
 from tlmau.model.reports import Undeliverable
 from tlmau.model.states import FINAL_STATES, State
 from tlmau.protocols.tapdu.errors import TapduError
-from tlmau.protocols.tapdu.names import read_name, write_name
 from tlmau.service import stored
 from tlmau.settings import read_duration, suggest
 from tlmau_store import Transaction

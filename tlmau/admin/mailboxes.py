@@ -8,7 +8,7 @@ from tlmau.admin.errors import AdminError
 from tlmau.admin.search import local, local_if_any
 from tlmau.admin.subscribers import find_terminal
 from tlmau.config.loading import Config
-from tlmau.service.rendering import Parcel, render
+from tlmau.service.mailbox.entries import Parcel, render
 from tlmau.service.work import PRIORITIES
 from tlmau_store import Transaction
 from tlmau_store.tables import mailbox, messages, records

@@ -4,9 +4,9 @@ from attrs import frozen
 
 from tlmau.admin.errors import AdminError
 from tlmau.admin.filters import name_for
+from tlmau.model.addressing.written_names import write_name
 from tlmau.model.message import TerminalType
 from tlmau.model.reports import Undeliverable
-from tlmau.protocols.tapdu.names import write_name
 from tlmau.service.submission.placing import LOCAL, resolve
 from tlmau.service.work import Site, Work
 from tlmau.transfer.routes import no_route

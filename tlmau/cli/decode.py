@@ -9,8 +9,8 @@ import click
 from tlmau.backends.uf import description as uf
 from tlmau.cli import p1
 from tlmau.cli.printing import show_json
+from tlmau.model import plain
 from tlmau.model.content.charsets import Charset, read_saved_text
-from tlmau.protocols.tapdu import plain
 from tlmau.protocols.tapdu.documents import BER, Coding, Page
 from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.settings import read_zone

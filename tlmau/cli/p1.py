@@ -3,9 +3,9 @@
 from contextlib import suppress
 from typing import Any
 
+from tlmau.model import plain
 from tlmau.model.message import Document
 from tlmau.model.transfers import TransferReport
-from tlmau.protocols.tapdu import plain
 from tlmau_asn1.tlv import BerError, scan
 
 _MESSAGE, _REPORT_OR_PROBE = b"\xa0", (b"\xa1", b"\xa2")

@@ -13,6 +13,8 @@ from tlmau.client.asynchronous import AsyncTerminal
 from tlmau.client.blocking import Terminal
 from tlmau.client.link import Received, Refused, SessionError
 from tlmau.client.outcome import Outcome
+from tlmau.model.addressing.short_names import or_name
+from tlmau.model.addressing.written_names import write_name
 from tlmau.model.content.charsets import Charset
 from tlmau.model.message import (
     BodyType,
@@ -33,8 +35,6 @@ from tlmau.model.names import Descriptor, IpmId, ORName
 from tlmau.model.registration import AutoOutput, DeleteMode, Operation, Recovery, StoreMode
 from tlmau.model.reports import Diagnostic, NotificationType, Reason, Status
 from tlmau.protocols.tapdu.errors import Cause
-from tlmau.protocols.tapdu.names import write_name
-from tlmau.protocols.tapdu.short_names import or_name
 from tlmau.protocols.tapdu.tapdus import (
     Deliver,
     DeliveryStatusNotice,

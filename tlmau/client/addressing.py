@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from tlmau.model.addressing.short_names import or_name
 from tlmau.model.message import Recipient, ReportRequest
 from tlmau.model.names import Descriptor, ORName
-from tlmau.protocols.tapdu.short_names import or_name
 
 
 def recipient(

@@ -14,6 +14,7 @@ from tlmau.client.connecting import File, open_streams, tls_context, why_not
 from tlmau.client.link import Link, Received, Refused, SessionError, Trace
 from tlmau.client.outcome import Outcome, is_notice_of, outcome_of
 from tlmau.client.turns import Turns
+from tlmau.model.addressing.short_names import or_name
 from tlmau.model.content.charsets import Charset
 from tlmau.model.message import Document, Message
 from tlmau.model.names import IpmId, ORName
@@ -23,7 +24,6 @@ from tlmau.protocols.session.text_framing import TextFraming
 from tlmau.protocols.tapdu import tapdus
 from tlmau.protocols.tapdu.documents import Coding
 from tlmau.protocols.tapdu.errors import Cause
-from tlmau.protocols.tapdu.short_names import or_name
 from tlmau.settings import read_endpoint
 
 T = TypeVar("T")

@@ -16,8 +16,8 @@ from tlmau.console.exchange import OWNER, Page, Problem, Request, Response, Unit
 from tlmau.console.finding import filter_of, listing
 from tlmau.console.paging import leaf
 from tlmau.model.states import State
-from tlmau.service.apart import HEADING_GROWTH
 from tlmau.service.notices.conversions import Converted
+from tlmau.service.offloading import HEADING_GROWTH
 from tlmau_store import Transaction
 from tlmau_store.tables import audit, sizes
 

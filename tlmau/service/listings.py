@@ -12,8 +12,8 @@ from attrs import evolve
 
 from tlmau.protocols.tapdu import tapdus
 from tlmau.protocols.tapdu.documents import Coding, ListingPiece
-from tlmau.service.apart import HEADING_GROWTH, run_apart
 from tlmau.service.mailbox import document_store
+from tlmau.service.offloading import HEADING_GROWTH, run_apart
 from tlmau.service.submission import tracking
 from tlmau.service.work import PAGE, Site, moment
 from tlmau_store import Store, Transaction

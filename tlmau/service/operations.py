@@ -19,8 +19,8 @@ from tlmau.service import flow
 from tlmau.service.mailbox import document_store, lending
 from tlmau.service.mailbox.document_store import Selection
 from tlmau.service.mailbox.lending import Loan
+from tlmau.service.mailbox.output_pages import LargeOutput
 from tlmau.service.notices import receipts
-from tlmau.service.output_pages import LargeOutput
 from tlmau.service.submission import recovery, tracking
 from tlmau.service.submission.digests import sealed
 from tlmau.service.submission.rate_limit import keep_pace

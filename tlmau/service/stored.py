@@ -7,13 +7,13 @@ from collections.abc import Iterable
 import msgspec
 from attrs import evolve
 
+from tlmau.model import plain
+from tlmau.model.addressing.written_names import read_name, write_ipm_id
 from tlmau.model.message import Document, Message, Recipient
 from tlmau.model.names import IpmId, ORName, fold, terminal_name
 from tlmau.model.registration import Registration
 from tlmau.model.reports import Diagnostic, Failure, NonDeliveryReason, Reason
 from tlmau.model.transfers import Envelope
-from tlmau.protocols.tapdu import plain
-from tlmau.protocols.tapdu.names import read_name, write_ipm_id
 from tlmau.service.work import moment
 from tlmau_store.tables import records
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from tlmau.model import plain
 from tlmau.model.addressing.addresses import Channel
 from tlmau.model.message import Conversion, Document
 from tlmau.model.states import State
-from tlmau.protocols.tapdu import plain
 from tlmau.service.work import Kind, new_submission_id
 from tlmau_store import Transaction
 from tlmau_store.tables import records

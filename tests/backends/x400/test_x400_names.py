@@ -9,10 +9,10 @@ from tests.support.rig import BETA
 from tests.support.service import collect, register
 from tlmau.backends.x400 import wire
 from tlmau.model.addressing.addresses import Domain
+from tlmau.model.addressing.written_names import read_name
 from tlmau.model.message import Conversion, Message, Recipient
 from tlmau.model.names import Descriptor, IpmId, ORName
 from tlmau.model.reports import Diagnostic, Undeliverable
-from tlmau.protocols.tapdu.names import read_name
 from tlmau_asn1 import p1, p22
 from tlmau_asn1.codec import Codec
 

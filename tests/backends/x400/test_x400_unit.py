@@ -12,9 +12,9 @@ from tests.support.service import collect, outcomes, refusal, register, texts
 from tlmau.cli.simulate import simulator_for
 from tlmau.config.loading import ConfigError, load_config
 from tlmau.faces.api import views
+from tlmau.model.addressing.written_names import write_name
 from tlmau.model.reports import Diagnostic
-from tlmau.protocols.tapdu.names import write_name
-from tlmau.service.rendering import gather_one
+from tlmau.service.mailbox.entries import gather_one
 
 MEIER, SCHULZ = "<CN=DE;ADMD=DBP;SN=Meier>", "<CN=DE;ADMD=DBP;SN=Schulz>"
 FAR_BETA, FAR_ACME = f"<CN=DE;ADMD=DBP;TID={BETA}>", f"<CN=IT;ADMD=TLMAU;TID={ACME}>"

@@ -15,11 +15,11 @@ from tlmau.backends.x400 import g3, wire
 from tlmau.cli import tlmau
 from tlmau.model import message as m
 from tlmau.model.addressing.addresses import Domain
+from tlmau.model.addressing.written_names import read_name, write_name
 from tlmau.model.message import Document, Message, Recipient
 from tlmau.model.names import Descriptor, IpmId
 from tlmau.model.reports import Diagnostic, Reason, Undeliverable
 from tlmau.model.transfers import Addressee, Envelope, Hop, Transfer, TransferId
-from tlmau.protocols.tapdu.names import read_name, write_name
 from tlmau_asn1 import p1, p22
 from tlmau_asn1.codec import Codec
 

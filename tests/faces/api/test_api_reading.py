@@ -20,9 +20,9 @@ from tlmau.config.loading import load_config
 from tlmau.faces.api.reading import read_submission
 from tlmau.faces.api.refusals import Refusal
 from tlmau.faces.api.routes import Call, submit
+from tlmau.model.addressing.short_names import or_name, short_name
 from tlmau.model.message import Conversion, Document, Priority, ReportRequest
 from tlmau.model.names import ORName, terminal_name
-from tlmau.protocols.tapdu.short_names import or_name, short_name
 
 SMS = "sms:+393471234567"
 HELLO = {"to": [SMS], "text": "Hello"}

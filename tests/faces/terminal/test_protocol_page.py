@@ -5,9 +5,9 @@ import re
 from tests.protocols.tapdu.spelling import read, refusal
 from tests.support.project import ROOT
 from tests.support.rig import ACME
+from tlmau.model.addressing.written_names import ATTRIBUTES
 from tlmau.protocols.session.command_lines import SYNTAX
 from tlmau.protocols.tapdu.elements import ELEMENTS
-from tlmau.protocols.tapdu.names import ATTRIBUTES
 from tlmau.protocols.tapdu.tapdus import TAPDUS
 
 PAGE = (ROOT / "docs/reference/terminal-protocol.md").read_text(encoding="utf-8")

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from tests.protocols.tapdu.spelling import message, read, refusal
+from tlmau.model.addressing.written_names import write_descriptor, write_name
 from tlmau.model.names import Descriptor, IpmId, ORName
-from tlmau.protocols.tapdu.names import write_descriptor, write_name
 from tlmau.protocols.tapdu.values import TIME, Calendar
 
 ROSSI = ORName((("SN", "Rossi"), ("GN", "Anna")))

@@ -1,8 +1,9 @@
 import pytest
 
 from tests.protocols.tapdu.spelling import read, refusal, write
+from tlmau.model import plain
 from tlmau.model.message import Message
-from tlmau.protocols.tapdu import ber, plain
+from tlmau.protocols.tapdu import ber
 from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.protocols.tapdu.tapdus import Probe, Send
 

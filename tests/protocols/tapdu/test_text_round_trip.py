@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.random_values import examples
 from tlmau.model.content.charsets import Charset
-from tlmau.protocols.tapdu.escapes import encode_escaped
+from tlmau.model.escapes import encode_escaped
 from tlmau.protocols.tapdu.tapdus import TAPDUS
 from tlmau.protocols.tapdu.text import read_tapdu, write_tapdu
 from tlmau.protocols.tapdu.values import Calendar

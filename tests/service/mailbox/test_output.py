@@ -15,7 +15,7 @@ from tlmau.model.names import Descriptor, terminal_name
 from tlmau.protocols.tapdu.documents import Coding
 from tlmau.service import flow
 from tlmau.service.mailbox import lending
-from tlmau.service.rendering import render
+from tlmau.service.mailbox.entries import render
 from tlmau.service.work import Site, Submission
 from tlmau.transfer.routes import Router
 from tlmau_store import open_database

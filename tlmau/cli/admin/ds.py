@@ -25,7 +25,7 @@ from tlmau.cli.printing import json_option, one_line, show, show_json, show_tabl
 from tlmau.cli.terminal.session import as_text
 from tlmau.cli.values import Text
 from tlmau.config.loading import Config
-from tlmau.protocols.tapdu import plain
+from tlmau.model import plain
 from tlmau_store import Database
 from tlmau_store.tables import audit
 

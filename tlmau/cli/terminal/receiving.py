@@ -10,9 +10,10 @@ from tlmau.cli.terminal.files import save_document
 from tlmau.cli.terminal.session import Connect, as_terminal, as_text
 from tlmau.cli.values import Address, Text
 from tlmau.client import Received, Refused, Terminal
-from tlmau.protocols.tapdu import plain, tapdus
+from tlmau.model import plain
+from tlmau.model.addressing.written_names import read_ipm_id, write_name
+from tlmau.protocols.tapdu import tapdus
 from tlmau.protocols.tapdu.errors import TapduError
-from tlmau.protocols.tapdu.names import read_ipm_id, write_name
 
 _save_option = click.option(
     "--save",

@@ -23,7 +23,8 @@ from tlmau.client import (
     recipient,
     write_name,
 )
-from tlmau.protocols.tapdu import plain, tapdus
+from tlmau.model import plain
+from tlmau.protocols.tapdu import tapdus
 
 NOT_DELIVERED = 3  # The exit code when a recipient that we waited for got nothing.
 

@@ -14,6 +14,7 @@ from tlmau.config.loading import Config
 from tlmau.faces.api import shapes
 from tlmau.faces.api.refusals import Code, Refusal, invalid
 from tlmau.limits import LimitSettings
+from tlmau.model.addressing.short_names import or_name
 from tlmau.model.message import (
     ContentIndicator,
     Conversion,
@@ -27,7 +28,6 @@ from tlmau.model.message import (
 from tlmau.model.names import Descriptor, ORName, Pairs
 from tlmau.protocols.tapdu.documents import Page, read_body
 from tlmau.protocols.tapdu.errors import TapduError
-from tlmau.protocols.tapdu.short_names import or_name
 from tlmau.protocols.tapdu.tapdus import option_key
 from tlmau.service.work import Intake, Submission
 from tlmau.settings import SettingError, suggest

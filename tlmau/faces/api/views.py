@@ -5,17 +5,17 @@ from typing import Any, Literal, cast
 
 from tlmau.faces.api import shapes
 from tlmau.faces.api.reading import PRIORITY_BY_NAME
+from tlmau.model.addressing.short_names import short_name
+from tlmau.model.addressing.written_names import read_name
 from tlmau.model.message import Recipient
 from tlmau.model.names import ORName
 from tlmau.model.reports import NotificationType, ReceiptType
 from tlmau.model.states import State
 from tlmau.protocols.tapdu import tapdus
-from tlmau.protocols.tapdu.names import read_name
-from tlmau.protocols.tapdu.short_names import short_name
 from tlmau.service import stored
+from tlmau.service.mailbox.entries import Rows, is_wanted, tapdu_of
 from tlmau.service.mailbox.entry_bodies import Body
 from tlmau.service.notices.conversions import Converted
-from tlmau.service.rendering import Rows, is_wanted, tapdu_of
 from tlmau.service.work import PRIORITIES, Kind, moment
 from tlmau_store import Transaction
 from tlmau_store.tables import mailbox, messages, records

@@ -11,11 +11,11 @@ import msgspec
 from tlmau.conversion.workers import TooCostly
 from tlmau.faces.api import shapes, views
 from tlmau.model.message import Document
-from tlmau.service.apart import BRIEF, HEADING_GROWTH, run_apart
+from tlmau.service.mailbox.entries import Rows, body_of, find_plan, gather_one
 from tlmau.service.mailbox.entry_bodies import Body, Plan, finish_body, load_body
 from tlmau.service.notices.conversions import Converted, changes_of
+from tlmau.service.offloading import BRIEF, HEADING_GROWTH, run_apart
 from tlmau.service.operations import Operations
-from tlmau.service.rendering import Rows, body_of, find_plan, gather_one
 from tlmau.service.submission import tracking
 from tlmau.service.work import Site
 from tlmau.spill import PIECE, Spool, Spooled

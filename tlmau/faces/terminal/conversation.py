@@ -10,9 +10,9 @@ import structlog
 from tlmau.access.guard import Denial, Denied, Guard
 from tlmau.budget import Share
 from tlmau.conversion.workers import NoWorker
-from tlmau.faces.terminal.attendant import Attendant
 from tlmau.faces.terminal.loading import SessionOver, result_of, room_for
-from tlmau.faces.terminal.pusher import Line
+from tlmau.faces.terminal.logged_on import Attendant
+from tlmau.faces.terminal.mailbox_output import Line
 from tlmau.model.names import fold
 from tlmau.protocols.session import events
 from tlmau.protocols.session.machine import Session

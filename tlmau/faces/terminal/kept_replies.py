@@ -6,12 +6,12 @@ from contextlib import suppress
 
 from attrs import frozen
 
-from tlmau.faces.terminal.pusher import Line, Order, Pusher
+from tlmau.faces.terminal.mailbox_output import Line, Order, Pusher
 from tlmau.protocols.session.machine import Session
 from tlmau.protocols.session.output import Parcel
 from tlmau.protocols.tapdu.documents import Page
+from tlmau.service.mailbox.borrowers import Borrower
 from tlmau.service.mailbox.lending import Loan
-from tlmau.service.mailbox.loans import Borrower
 from tlmau.service.work import Caller
 from tlmau.spill import SpoolError
 from tlmau_store import Store, Transaction

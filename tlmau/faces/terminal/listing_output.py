@@ -3,7 +3,7 @@
 import time
 from collections.abc import AsyncIterator
 
-from tlmau.faces.terminal.pusher import Line
+from tlmau.faces.terminal.mailbox_output import Line
 from tlmau.protocols.session.machine import Session
 from tlmau.protocols.tapdu.documents import Coding
 from tlmau.service.listings import Piece

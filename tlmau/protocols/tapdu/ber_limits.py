@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+from tlmau.model.addressing import written_names
 from tlmau.model.names import Descriptor, IpmId, ORName
-from tlmau.protocols.tapdu import names
 from tlmau.protocols.tapdu.errors import Cause, TapduError, invalid, quote
 from tlmau.protocols.tapdu.provider_options import check_options
 from tlmau.protocols.tapdu.tapdus import OUTPUT_BY_MESSAGE_TYPE, OutputMessage, Probe, Send
@@ -28,9 +28,9 @@ def _check_number(number: int) -> None:
 
 def _check_name(name: ORName) -> None:
     for keyword, _ in name.attributes:
-        if keyword not in names.ATTRIBUTES:
+        if keyword not in written_names.ATTRIBUTES:
             raise TapduError(Cause.NAME_MALFORMED, f"{quote(keyword)} is no keyword of Table 6")
-    names.check_name(name)
+    written_names.check_name(name)
 
 
 def _check_descriptor(descriptor: Descriptor) -> None:
@@ -41,8 +41,8 @@ def _check_descriptor(descriptor: Descriptor) -> None:
 
 
 def _check_ipm_id(ipm_id: IpmId) -> None:
-    if not 0 < len(ipm_id.local_id) <= names.LONGEST_LOCAL_ID:
-        why = f"is not a local id of 1 to {names.LONGEST_LOCAL_ID} characters"
+    if not 0 < len(ipm_id.local_id) <= written_names.LONGEST_LOCAL_ID:
+        why = f"is not a local id of 1 to {written_names.LONGEST_LOCAL_ID} characters"
         raise invalid(ipm_id.local_id, why)
 
 

@@ -13,9 +13,9 @@ from attrs import frozen
 from msgspec import Struct
 from msgspec.structs import replace
 
+from tlmau.model.addressing.written_names import starts_descriptor
 from tlmau.model.message import Recipient
 from tlmau.protocols.tapdu.errors import Cause, TapduError, invalid, quote
-from tlmau.protocols.tapdu.names import starts_descriptor
 from tlmau.protocols.tapdu.values import DESCRIPTOR, Calendar, Value, Words
 
 _COMPONENT = re.compile(r"(?:<[^<>]*>(?! *=)|[^,\n<])*(?:<[^<>]*>)?")

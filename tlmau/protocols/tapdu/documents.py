@@ -13,10 +13,10 @@ from msgspec import Struct
 from tlmau.model.content import labels
 from tlmau.model.content.charsets import CHARSET_BY_NAME, Charset, as_t61
 from tlmau.model.content.kinds import corrected
+from tlmau.model.escapes import encode_escaped
 from tlmau.model.message import PLAIN_TEXT, BodyType, Document
 from tlmau.protocols.tapdu import text
 from tlmau.protocols.tapdu.errors import Cause, TapduError
-from tlmau.protocols.tapdu.escapes import encode_escaped
 from tlmau.protocols.tapdu.tapdus import Send, Tapdu
 from tlmau.protocols.tapdu.values import Calendar
 from tlmau.spill import PIECE, Spooled, SpoolError

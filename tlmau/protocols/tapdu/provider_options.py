@@ -3,10 +3,10 @@
 import re
 from collections.abc import Container
 
+from tlmau.model.escapes import escape_parameter, unescape
 from tlmau.model.names import Pairs
 from tlmau.protocols.tapdu.components import ComponentError
 from tlmau.protocols.tapdu.errors import TapduError, invalid
-from tlmau.protocols.tapdu.escapes import escape_parameter, unescape
 from tlmau.protocols.tapdu.tapdus import option_key
 from tlmau.protocols.tapdu.values import Spelling
 

@@ -9,10 +9,10 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from attrs import frozen
 
+from tlmau.model.addressing import written_names
+from tlmau.model.escapes import escape_parameter, escape_text, unescape
 from tlmau.model.local_times import never_early, never_late
-from tlmau.protocols.tapdu import names
 from tlmau.protocols.tapdu.errors import Cause, Error, invalid
-from tlmau.protocols.tapdu.escapes import escape_parameter, escape_text, unescape
 
 T = TypeVar("T")
 E = TypeVar("E", bound=Enum)
@@ -178,8 +178,8 @@ PARAMETER = Spelling(_read_text, escape_parameter)
 NUMBER = Spelling(_read_number, str)
 PRESENCE: Spelling[bool] = Spelling(_read_presence, lambda _: "")
 ERROR = Spelling(_read_error, _write_error)
-NAME = Spelling(names.read_name, names.write_name)
-DESCRIPTOR = Spelling(names.read_descriptor, names.write_descriptor)
-IPM_ID = Spelling(names.read_ipm_id, names.write_ipm_id)
+NAME = Spelling(written_names.read_name, written_names.write_name)
+DESCRIPTOR = Spelling(written_names.read_descriptor, written_names.write_descriptor)
+IPM_ID = Spelling(written_names.read_ipm_id, written_names.write_ipm_id)
 TIME = Time()
 START_TIME = StartTime()

@@ -7,8 +7,9 @@ from functools import cache
 import attrs
 from attrs import evolve, frozen
 
+from tlmau.model import plain
 from tlmau.model.registration import Registration, StoreMode
-from tlmau.protocols.tapdu import plain, tapdus
+from tlmau.protocols.tapdu import tapdus
 from tlmau.protocols.tapdu.errors import Cause, TapduError, quote
 from tlmau.protocols.tapdu.tapdus import MessageDelete, OutputRequest, Register
 from tlmau.service import stored

@@ -11,11 +11,11 @@ import structlog
 from attrs import evolve
 
 from tlmau.model.addressing.addresses import CHANNEL_BY_DDA_TYPE, Address
+from tlmau.model.addressing.written_names import write_name
 from tlmau.model.incoming import Incoming, terminal_for
 from tlmau.model.message import Message, Recipient
 from tlmau.model.names import Descriptor, ORName, fold, terminal_name
 from tlmau.model.reports import Diagnostic, Undeliverable
-from tlmau.protocols.tapdu.names import write_name
 from tlmau.service import stored
 from tlmau.service.notices.receipts import Arrival
 from tlmau.service.submission.placing import LOCAL

@@ -6,6 +6,7 @@ from typing import Any
 from attrs import frozen
 
 from tlmau.model.addressing.addresses import Address, Channel
+from tlmau.model.addressing.written_names import write_name
 from tlmau.model.message import Document, Message, Recipient
 from tlmau.model.names import Descriptor, ORName, terminal_name
 from tlmau.model.reports import (
@@ -19,7 +20,6 @@ from tlmau.model.reports import (
 )
 from tlmau.model.transfers import way_back
 from tlmau.protocols.tapdu.errors import Cause, TapduError, quote
-from tlmau.protocols.tapdu.names import write_name
 from tlmau.protocols.tapdu.tapdus import (
     ConversionIndication,
     ExplicitRn,

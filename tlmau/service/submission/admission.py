@@ -6,13 +6,13 @@ from contextlib import suppress
 
 from attrs import evolve
 
+from tlmau.model import plain
+from tlmau.model.addressing.written_names import write_name
 from tlmau.model.message import Message, ReportRequest
 from tlmau.model.names import terminal_name
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import State
-from tlmau.protocols.tapdu import plain
 from tlmau.protocols.tapdu.errors import Cause, TapduError
-from tlmau.protocols.tapdu.names import write_name
 from tlmau.service import stored
 from tlmau.service.submission.checks import check_submission
 from tlmau.service.submission.digests import digest_of, seal_of

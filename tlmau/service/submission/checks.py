@@ -1,10 +1,10 @@
 """Refuse a SEND or PROBE that is well formed but can't be taken. Each check raises a TapduError."""
 
 from tlmau.model.addressing.addresses import is_foreign, searchable_attributes
+from tlmau.model.addressing.written_names import write_descriptor
 from tlmau.model.message import DeliveryMethod, Message, Recipient, RegisteredMail
 from tlmau.model.names import Descriptor, terminal_name
 from tlmau.protocols.tapdu.errors import Cause, TapduError, quote
-from tlmau.protocols.tapdu.names import write_descriptor
 from tlmau.service.work import Kind, Submission, Work
 from tlmau.settings import SettingError
 from tlmau_store.tables import terminals

@@ -8,8 +8,8 @@ from contextlib import suppress
 from attrs import evolve
 
 from tlmau.conversion.workers import HEAVY, NoWorker, TooCostly, Workers
+from tlmau.model import plain
 from tlmau.model.message import Message
-from tlmau.protocols.tapdu import plain
 from tlmau.service.work import Seal, Submission
 
 _FEW_RECIPIENTS = 2000

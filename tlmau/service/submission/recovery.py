@@ -2,9 +2,9 @@
 
 from attrs import evolve
 
+from tlmau.model import plain
 from tlmau.model.content.charsets import Charset
 from tlmau.model.registration import Recovery
-from tlmau.protocols.tapdu import plain
 from tlmau.protocols.tapdu.documents import Page, read_body
 from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.protocols.tapdu.tapdus import Send

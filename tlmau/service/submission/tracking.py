@@ -1,5 +1,6 @@
 """MessageStatus and MessageCancel. Another terminal's ids look like ids that don't exist."""
 
+from tlmau.model.addressing.written_names import write_name
 from tlmau.model.changes import LONGEST_NOTE
 from tlmau.model.message import Recipient
 from tlmau.model.names import fold
@@ -7,7 +8,6 @@ from tlmau.model.reports import Failure, Reason, Status
 from tlmau.model.states import SUCCESSES, Ending, State
 from tlmau.protocols.tapdu import tapdus
 from tlmau.protocols.tapdu.errors import Cause, TapduError, quote
-from tlmau.protocols.tapdu.names import write_name
 from tlmau.protocols.tapdu.tapdus import Cancel, StatusQuery
 from tlmau.service import stored
 from tlmau.service.flow import working

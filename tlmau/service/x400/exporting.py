@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import attrs
 from attrs import evolve
 
+from tlmau.model import plain
 from tlmau.model.addressing.addresses import Domain
 from tlmau.model.message import Conversion, Message, Recipient, ReportRequest
 from tlmau.model.names import Descriptor, ORName, fold
@@ -17,7 +18,6 @@ from tlmau.model.transfers import (
     TransferId,
     TransferReport,
 )
-from tlmau.protocols.tapdu import plain
 from tlmau.protocols.tapdu.tapdus import ReceiptStatusNotice
 from tlmau.service import stored
 from tlmau.service.work import Kind, moment

@@ -11,15 +11,15 @@ from contextlib import suppress
 import attrs
 from attrs import evolve
 
+from tlmau.model import plain
 from tlmau.model.addressing.addresses import Address, Channel, locate
+from tlmau.model.addressing.written_names import write_name
 from tlmau.model.message import Message, Recipient
 from tlmau.model.names import Descriptor, ORName, fold
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import DELIVERED
 from tlmau.model.transfers import Addressee, Envelope, Hop, Receipt, Relayed, Unusable
-from tlmau.protocols.tapdu import plain
 from tlmau.protocols.tapdu.errors import TapduError
-from tlmau.protocols.tapdu.names import write_name
 from tlmau.protocols.tapdu.tapdus import ConversionIndication, ReceiptStatusNotice
 from tlmau.service import stored
 from tlmau.service.notices import receipts

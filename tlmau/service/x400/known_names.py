@@ -11,10 +11,10 @@ from typing import Any, TypeVar
 
 import attrs
 
+from tlmau.model import plain
 from tlmau.model.addressing.addresses import Domain, is_foreign
+from tlmau.model.addressing.written_names import write_ipm_id, write_name
 from tlmau.model.names import IpmId, ORName
-from tlmau.protocols.tapdu import plain
-from tlmau.protocols.tapdu.names import write_ipm_id, write_name
 from tlmau.service import stored
 from tlmau_store.tables import records
 from tlmau_store.tables.from_partners import Listed

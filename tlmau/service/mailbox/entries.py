@@ -6,6 +6,8 @@ from typing import NamedTuple
 import attrs
 from attrs import evolve, frozen
 
+from tlmau.model import plain
+from tlmau.model.addressing.written_names import read_name
 from tlmau.model.changes import Change
 from tlmau.model.message import (
     Conversion,
@@ -18,8 +20,7 @@ from tlmau.model.message import (
 from tlmau.model.names import terminal_name
 from tlmau.model.reports import NotificationType
 from tlmau.model.states import SUCCESSES
-from tlmau.protocols.tapdu import plain, tapdus
-from tlmau.protocols.tapdu.names import read_name
+from tlmau.protocols.tapdu import tapdus
 from tlmau.protocols.tapdu.tapdus import (
     Deliver,
     DeliveryStatusNotice,

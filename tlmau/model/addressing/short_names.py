@@ -1,8 +1,8 @@
 """The short way to write a name, such as `sms:+39…`, for people and for programs."""
 
+from tlmau.model.addressing.written_names import check_name, read_name, write_name
 from tlmau.model.names import ORName, terminal_name
 from tlmau.protocols.tapdu.errors import TapduError
-from tlmau.protocols.tapdu.names import check_name, read_name, write_name
 
 _DDA_TYPES = {"sms": "SMS", "mms": "MMS", "fax": "FAX", "telex": "TELEX", "mail": "RFC-822"}
 _SCHEMES = {kind: scheme for scheme, kind in _DDA_TYPES.items()}

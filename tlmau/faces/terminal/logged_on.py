@@ -13,7 +13,7 @@ from tlmau.budget import Share
 from tlmau.faces.terminal.kept_replies import KeptReplies, KeptReply
 from tlmau.faces.terminal.listing_output import send_listing
 from tlmau.faces.terminal.loading import room_for
-from tlmau.faces.terminal.pusher import Line, Order, Pusher
+from tlmau.faces.terminal.mailbox_output import Line, Order, Pusher
 from tlmau.model.registration import AutoOutput, StoreMode
 from tlmau.protocols.session import events
 from tlmau.protocols.session.machine import Session
@@ -23,8 +23,8 @@ from tlmau.protocols.tapdu.documents import Page
 from tlmau.protocols.tapdu.errors import Cause, TapduError
 from tlmau.service import stored
 from tlmau.service.listings import Listings
+from tlmau.service.mailbox.borrowers import Borrower
 from tlmau.service.mailbox.document_store import Selection
-from tlmau.service.mailbox.loans import Borrower
 from tlmau.service.operations import Operations
 from tlmau.service.submission import recovery
 from tlmau.service.work import Caller, moment

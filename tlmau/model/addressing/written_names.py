@@ -2,9 +2,9 @@
 
 import re
 
+from tlmau.model.escapes import escape_parameter, unescape
 from tlmau.model.names import COMMON_NAME, Descriptor, IpmId, ORName, Pairs
 from tlmau.protocols.tapdu.errors import Cause, TapduError, invalid, quote
-from tlmau.protocols.tapdu.escapes import escape_parameter, unescape
 
 # Each short keyword, the longest value that X.411 allows for it, and its other spellings.
 ATTRIBUTES: dict[str, tuple[int, tuple[str, ...]]] = {

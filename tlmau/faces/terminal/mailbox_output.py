@@ -12,9 +12,9 @@ from tlmau.faces.terminal.loading import SessionOver
 from tlmau.protocols.session.machine import Session
 from tlmau.protocols.tapdu.documents import Coding
 from tlmau.service.mailbox import lending
+from tlmau.service.mailbox.borrowers import Borrower
 from tlmau.service.mailbox.lending import Loan
-from tlmau.service.mailbox.loans import Borrower
-from tlmau.service.output_pages import SMALL_ENTRY, Coded, LargeOutput, code_small, is_small
+from tlmau.service.mailbox.output_pages import SMALL_ENTRY, Coded, LargeOutput, code_small, is_small
 from tlmau.service.work import Caller
 from tlmau_store import Store
 from tlmau_store.tables.records import Entry

@@ -17,9 +17,9 @@ from tlmau.conversion.workers import LIGHT, TooCostly
 from tlmau.model.changes import Change
 from tlmau.model.content.charsets import Charset
 from tlmau.protocols.tapdu.documents import Coding, Page, body_page
-from tlmau.service.apart import BRIEF, HEADING_GROWTH, run_apart
+from tlmau.service.mailbox.entries import Rows, body_of, find_plan, gather, gather_one, tapdu_of
 from tlmau.service.mailbox.entry_bodies import Body, Plan, finish_body, load_body
-from tlmau.service.rendering import Rows, body_of, find_plan, gather, gather_one, tapdu_of
+from tlmau.service.offloading import BRIEF, HEADING_GROWTH, run_apart
 from tlmau.service.work import Site
 from tlmau.spill import PIECE, Spool, Spooled
 from tlmau_store import Store, Transaction
