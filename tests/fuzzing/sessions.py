@@ -8,6 +8,7 @@ from msgspec.structs import asdict
 
 from tests.protocols.session.bench import EARLIER_ID, SESSION_ID, START, Bench, pages
 from tests.support.t62_wire import connect_request, packet, segments, spdu
+from tlmau.conversion.pages import Page
 from tlmau.model.message import Message
 from tlmau.model.registration import Recovery
 from tlmau.protocols.session import events
@@ -15,7 +16,6 @@ from tlmau.protocols.session.calling import CallingSession
 from tlmau.protocols.session.machine import Session, Terms
 from tlmau.protocols.session.t62.framing import T62Framing
 from tlmau.protocols.session.text_framing import TextFraming, TextReader, write_command
-from tlmau.protocols.tapdu.documents import Page
 from tlmau.protocols.tapdu.tapdus import Send
 
 TERMS = Terms("UNIT", UTC, 300, 60, 300)

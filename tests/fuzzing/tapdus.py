@@ -7,7 +7,6 @@ from attrs import evolve
 
 from tests.support.random_values import REQUESTS, examples
 from tlmau.backends.x400 import names as x400_names
-from tlmau.model import plain
 from tlmau.model.addressing import addresses, written_names
 from tlmau.model.addressing.short_names import or_name, short_name
 from tlmau.model.content.charsets import Charset
@@ -17,7 +16,7 @@ from tlmau.model.names import Descriptor, IpmId
 from tlmau.model.reports import Undeliverable
 from tlmau.protocols.tapdu import ber, text
 from tlmau.protocols.tapdu.errors import TapduError
-from tlmau.protocols.tapdu.tapdus import TAPDUS, Deliver, OutputMessage
+from tlmau.protocols.tapdu.tapdus import TAPDUS, Deliver, OutputMessage, describe
 from tlmau.protocols.tapdu.values import Calendar
 
 CALENDAR = Calendar(UTC, datetime(2026, 12, 21, tzinfo=UTC))
@@ -61,7 +60,7 @@ def ber_tapdu(data):
     assert ber.read_tapdu(ber.write_tapdu(tapdu)) == tapdu
     # The text coding has no seconds and no centuries, so it need only read.
     text.read_tapdu(text.write_tapdu(tapdu, CALENDAR), CALENDAR)
-    plain.describe(tapdu)
+    describe(tapdu)
     return True
 
 
@@ -74,7 +73,7 @@ def name(data):
     ):
         try:
             value = read(spelling)
-        except TapduError:
+        except written_names.Malformed:
             continue
         assert read(write(value)) == value
     try:

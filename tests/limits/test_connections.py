@@ -18,7 +18,7 @@ from tlmau.hosting.gate import within_open_files
 from tlmau.limits import LimitSettings
 from tlmau.service.submission.rate_limit import keep_pace
 from tlmau.service.submission.restrictions import Throttled
-from tlmau.service.upkeep.external_changes import Lookout
+from tlmau.service.upkeep.external_changes import ExternalChanges
 from tlmau_store import Store, open_database
 from tlmau_store.tables import terminals
 from tlmau_store.tables.records import Terminal
@@ -144,7 +144,7 @@ def test_the_rate_holds_over_all_of_a_terminals_faces_but_not_for_a_repeat(rig):
 def test_a_change_outside_takes_one_read_for_a_thousand_terminals(tmp_path):
     async def watch():
         store, reads, seen = Store(tmp_path / "db"), [], asyncio.Queue()
-        read, lookout = store.read, Lookout(store)
+        read, lookout = store.read, ExternalChanges(store)
         store.read = lambda *arguments: reads.append(arguments) or read(*arguments)
         for number in range(1000):
             lookout.watch(str(number), lambda row, _: row and seen.put_nowait(row))

@@ -4,11 +4,11 @@ from tlmau.admin.errors import AdminError
 from tlmau.config.loading import Config
 from tlmau.conversion.bodies import convert
 from tlmau.model.addressing.addresses import Channel, Domain
+from tlmau.model.mailbox import MessageType
 from tlmau.model.message import TerminalType
 from tlmau.model.names import terminal_name
 from tlmau.model.reports import Undeliverable
 from tlmau.model.transfers import Transfer, TransferReport
-from tlmau.protocols.tapdu.tapdus import MessageType
 from tlmau.service import stored
 from tlmau.service.x400 import exporting, partner_reports
 from tlmau_store import Transaction

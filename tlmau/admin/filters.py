@@ -10,13 +10,12 @@ from tlmau.admin.errors import AdminError
 from tlmau.config.loading import Config
 from tlmau.model.addressing.addresses import CHANNEL_BY_DDA_TYPE, Address, Channel, locate
 from tlmau.model.addressing.domains import domain_in_unicode
-from tlmau.model.addressing.written_names import read_name, write_name
+from tlmau.model.addressing.written_names import Malformed, read_name, write_name
 from tlmau.model.local_times import never_late, read_iso_time
 from tlmau.model.message import TerminalType
 from tlmau.model.names import IpmId, ORName, fold
 from tlmau.model.reports import Undeliverable
 from tlmau.model.states import FINAL_STATES, State
-from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.service import stored
 from tlmau.settings import read_duration, suggest
 from tlmau_store import Transaction
@@ -104,7 +103,7 @@ def name_for(text: str) -> ORName | None:
     if text.startswith("<"):
         try:
             return read_name(text)
-        except TapduError as error:
+        except Malformed as error:
             raise AdminError(error.detail) from None
     if value and scheme.lower() in _DDA_TYPES:
         return ORName((), ((_DDA_TYPES[scheme.lower()], value),))

@@ -12,10 +12,9 @@ from tlmau.admin.errors import AdminError
 from tlmau.admin.webhook import with_webhook
 from tlmau.config.loading import Config
 from tlmau.model.addressing.addresses import Channel, searchable_attributes
-from tlmau.model.addressing.written_names import read_name, write_name
+from tlmau.model.addressing.written_names import Malformed, read_name, write_name
 from tlmau.model.names import TERMINAL_ID_RULE, fold, is_terminal_id
 from tlmau.model.reports import DiscardReason
-from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.service.flow import working
 from tlmau.service.mailbox.deposit import REMOVED, give_up_on
 from tlmau.service.mailbox.lending import take_into_store
@@ -224,7 +223,7 @@ def _save(tx: Transaction, terminal: Terminal) -> None:
     if terminal.name is not None:
         try:
             name = read_name(terminal.name)
-        except TapduError as error:
+        except Malformed as error:
             raise AdminError(f'{error.detail}; write a name as "<SN=Rossi;ON=Beta>"') from None
         if name.get("TID"):
             raise AdminError("the name must not hold a TID: the terminal's id is that")

@@ -9,10 +9,11 @@ import click
 from tlmau.backends.uf import description as uf
 from tlmau.cli import p1
 from tlmau.cli.printing import show_json
-from tlmau.model import plain
+from tlmau.conversion.pages import Page
 from tlmau.model.content.charsets import Charset, read_saved_text
-from tlmau.protocols.tapdu.documents import BER, Coding, Page
+from tlmau.protocols.tapdu.documents import BER, Coding
 from tlmau.protocols.tapdu.errors import TapduError
+from tlmau.protocols.tapdu.tapdus import describe
 from tlmau.settings import read_zone
 
 _BER_OPENINGS = range(0xA1, 0xB5)  # The constructed context tags 1 to 20.
@@ -61,4 +62,4 @@ def decode(file: BinaryIO, t61: bool, timezone: ZoneInfo) -> None:
         raise click.ClickException(f"{name}: {problem}") from None
     except TapduError as error:
         raise click.ClickException(f"{name}: {error}") from None
-    show_json(plain.describe(tapdu), indent=2)
+    show_json(describe(tapdu), indent=2)

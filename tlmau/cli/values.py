@@ -12,7 +12,7 @@ from tlmau.cli.printing import reporting
 from tlmau.client import or_name
 from tlmau.model.content.charsets import read_saved_text
 from tlmau.model.local_times import exists, read_iso_time, readings
-from tlmau.protocols.tapdu.tapdus import option_key
+from tlmau.model.requests import option_key
 from tlmau.settings import read_duration
 
 

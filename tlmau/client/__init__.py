@@ -16,6 +16,7 @@ from tlmau.client.outcome import Outcome
 from tlmau.model.addressing.short_names import or_name
 from tlmau.model.addressing.written_names import write_name
 from tlmau.model.content.charsets import Charset
+from tlmau.model.mailbox import MessageType, RecipientReport, StoreEntry
 from tlmau.model.message import (
     BodyType,
     ContentIndicator,
@@ -38,14 +39,11 @@ from tlmau.protocols.tapdu.errors import Cause
 from tlmau.protocols.tapdu.tapdus import (
     Deliver,
     DeliveryStatusNotice,
-    MessageType,
     ProbeAck,
     ReceiptStatusNotice,
-    RecipientReport,
     Register,
     SendAck,
     StatusReport,
-    StoreEntry,
 )
 
 __all__ = [

@@ -16,9 +16,11 @@ from tlmau.client.outcome import Outcome, is_notice_of, outcome_of
 from tlmau.client.turns import Turns
 from tlmau.model.addressing.short_names import or_name
 from tlmau.model.content.charsets import Charset
+from tlmau.model.mailbox import StoreEntry
 from tlmau.model.message import Document, Message
 from tlmau.model.names import IpmId, ORName
 from tlmau.model.reports import Status
+from tlmau.model.requests import ALL
 from tlmau.protocols.session import commands as c
 from tlmau.protocols.session.text_framing import TextFraming
 from tlmau.protocols.tapdu import tapdus
@@ -150,7 +152,7 @@ class AsyncTerminal:
     async def register(self, changes: tapdus.Register) -> None:
         await self._request(changes, tapdus.RegisterAck)
 
-    async def list_store(self) -> tuple[tapdus.StoreEntry, ...]:
+    async def list_store(self) -> tuple[StoreEntry, ...]:
         return (await self._request(tapdus.DsQuery(), tapdus.DsReport)).entries
 
     async def fetch(self, *retrieval_ids: str, delete: bool = False) -> list[Received]:
@@ -285,4 +287,4 @@ class AsyncTerminal:
 
 def _selecting(retrieval_ids: Iterable[str]) -> dict[str, Any]:
     ids = tuple(retrieval_ids)
-    return {"retrieval_ids": ids} if ids else {"message_selector": (tapdus.ALL,)}
+    return {"retrieval_ids": ids} if ids else {"message_selector": (ALL,)}

@@ -9,11 +9,12 @@ from attrs import field, frozen
 
 from tlmau.client.connecting import Streams
 from tlmau.client.turns import Turns
+from tlmau.conversion.pages import Page
 from tlmau.model.message import Document
 from tlmau.protocols.session import commands as c
 from tlmau.protocols.session.text_framing import TextFraming
 from tlmau.protocols.tapdu import tapdus
-from tlmau.protocols.tapdu.documents import Coding, Page, read_output
+from tlmau.protocols.tapdu.documents import Coding, read_output
 from tlmau.protocols.tapdu.errors import Cause, TapduError
 
 #: Called with ">" and the octets sent, or "<" and those received.

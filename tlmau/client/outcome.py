@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from attrs import frozen
 
 from tlmau.client.link import Received
+from tlmau.model.mailbox import RecipientReport
 from tlmau.model.reports import NotificationType, Status
-from tlmau.protocols.tapdu.tapdus import DeliveryStatusNotice, RecipientReport, RecipientStatus
+from tlmau.model.statuses import RecipientStatus
+from tlmau.protocols.tapdu.tapdus import DeliveryStatusNotice
 
 
 @frozen

@@ -10,9 +10,9 @@ from datetime import datetime
 
 from msgspec.structs import replace
 
+from tlmau.conversion.pages import whole_documents
 from tlmau.protocols.session import commands as c
 from tlmau.protocols.session.t62.framing import T62Framing
-from tlmau.protocols.tapdu.documents import whole_documents
 
 _MOST_CONFIRMED = 5000  # So many references fit in one parameter.
 

@@ -47,6 +47,17 @@ class BodyType(Enum):
     ENCRYPTED = "Encrypted"
 
 
+# What a document without a media type is, where its body type says that it isn't text.
+MEDIA_TYPE_BY_BODY_TYPE = {
+    BodyType.G3_FAX: "image/g3fax",
+    BodyType.G4_FAX: "application/x-g4fax",
+    BodyType.VOICE: "audio/basic",
+    BodyType.VIDEOTEX: "application/x-videotex",
+    BodyType.MIXED_MODE: "application/x-mixed-mode",
+    BodyType.ENCRYPTED: "application/octet-stream",
+}
+
+
 class InformationType(Enum):
     IA5_TEXT = "IA5Text"
     TELEX = "TLX"

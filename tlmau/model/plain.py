@@ -1,4 +1,4 @@
-"""TAPDUs and their values as JSON, for the store and for scripts.
+"""The model's values as JSON, for the store and for scripts.
 
 The keys are the classes' field names, and what has its default is left out. Names and identifiers
 are written as in the text coding, words as in Table 5, and times as ISO 8601 in UTC. Only the
@@ -17,7 +17,6 @@ from cattrs.gen import make_dict_unstructure_fn, override
 from tlmau.model.addressing import written_names
 from tlmau.model.names import Descriptor, IpmId, ORName
 from tlmau.model.transfers import Envelope, Hop, TransferId
-from tlmau.protocols.tapdu.tapdus import Tapdu
 
 T = TypeVar("T")
 
@@ -79,10 +78,6 @@ _stored.register_unstructure_hook(
     IpmId, lambda one: _with_coded(written_names.write_ipm_id(one), one.coded)
 )
 _stored.register_structure_hook(IpmId, _load_ipm_id)
-
-
-def describe(tapdu: Tapdu) -> dict[str, Any]:
-    return {"tapdu": tapdu.NAME, "number": tapdu.NUMBER, **_shown.unstructure(tapdu)}
 
 
 def as_plain(value: object) -> Any:

@@ -13,7 +13,7 @@ from attrs import evolve
 from tlmau.protocols.tapdu import tapdus
 from tlmau.protocols.tapdu.documents import Coding, ListingPiece
 from tlmau.service.mailbox import document_store
-from tlmau.service.offloading import HEADING_GROWTH, run_apart
+from tlmau.service.offloading import HEADING_GROWTH, offload
 from tlmau.service.submission import tracking
 from tlmau.service.work import PAGE, Site, moment
 from tlmau_store import Store, Transaction
@@ -86,7 +86,7 @@ class Listings:
     async def _code(self, size: int, make: Callable[[Any], Any], rows: Any) -> ListingPiece:
         cost = size * (_BER_COST if self._coding.ber else 1)
         given = self._coding, make, rows, self._now
-        return await run_apart(self._site, self._terminal, cost, _coded, *given)
+        return await offload(self._site, self._terminal, cost, _coded, *given)
 
 
 def _in_groups(found: list[tuple[int, int]]) -> list[tuple[list[int], int]]:

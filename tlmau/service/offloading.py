@@ -14,7 +14,7 @@ BRIEF = 2**15  # Octets. Up to here, a thread is done long before a worker has s
 HEADING_GROWTH = 20  # From a heading's octets to its recipients' rows and values.
 
 
-async def run_apart(
+async def offload(
     site: Site, owner: str, size: int, function: Callable[..., T], *arguments: Any
 ) -> T:
     """What is too costly for a worker is done on a thread: it has been accepted, and must go."""

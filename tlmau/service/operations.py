@@ -25,7 +25,7 @@ from tlmau.service.submission import recovery, tracking
 from tlmau.service.submission.digests import sealed
 from tlmau.service.submission.rate_limit import keep_pace
 from tlmau.service.submission.targets import as_probed
-from tlmau.service.upkeep.external_changes import Lookout
+from tlmau.service.upkeep.external_changes import ExternalChanges
 from tlmau.service.work import Caller, Kind, Site, Submission, moment
 from tlmau_store import Store, Transaction
 from tlmau_store.tables import mailbox, records, replies, terminals
@@ -37,7 +37,7 @@ class Operations:
     def __init__(self, site: Site, store: Store) -> None:
         self.site = site
         self.store = store
-        self.lookout = Lookout(store)
+        self.external_changes = ExternalChanges(store)
         self.large_output = LargeOutput(site, store)
         # Made once, since the store merges neighbouring writes that have the same function.
         self._accept = partial(flow.accept, site)

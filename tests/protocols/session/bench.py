@@ -2,13 +2,13 @@
 
 from datetime import UTC, datetime
 
+from tlmau.conversion.pages import Page
 from tlmau.model.registration import Recovery
 from tlmau.protocols.session import commands as c
 from tlmau.protocols.session import events
 from tlmau.protocols.session.machine import Session, Terms
 from tlmau.protocols.session.pages import Pages
 from tlmau.protocols.session.text_framing import TextReader, write_command
-from tlmau.protocols.tapdu.documents import Page
 
 LOG_ON_SECONDS, IDLE_SECONDS = 60, 300
 SESSION_ID, EARLIER_ID = "26-12-21-11:30/01", "26-12-21-11:00/07"

@@ -6,14 +6,17 @@ from datetime import UTC, datetime
 import pytest
 from attrs import evolve
 
+from tlmau.conversion.pages import Page
 from tlmau.model.content.charsets import Charset
+from tlmau.model.mailbox import MessageType, StoreEntry
 from tlmau.model.message import Document
 from tlmau.model.names import terminal_name
 from tlmau.model.reports import Status
+from tlmau.model.statuses import MessageStatus, RecipientStatus
 from tlmau.protocols.session import commands as c
 from tlmau.protocols.session.text_framing import TextFraming, write_command
 from tlmau.protocols.tapdu import tapdus
-from tlmau.protocols.tapdu.documents import Coding, Page, read_body
+from tlmau.protocols.tapdu.documents import Coding, read_body
 from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.spill import PIECE, Spool, Spooled
 
@@ -59,16 +62,14 @@ LISTINGS = [
     (
         tapdus.DsReport(),
         "entries",
-        lambda n: tapdus.StoreEntry(
-            retrieval_id=str(n), message_type=tapdus.MessageType.IPM, originator=NAME
-        ),
+        lambda n: StoreEntry(retrieval_id=str(n), message_type=MessageType.IPM, originator=NAME),
     ),
     (
         tapdus.StatusReport(time_of_report=datetime(2027, 1, 1, tzinfo=UTC)),
         "messages",
-        lambda n: tapdus.MessageStatus(
+        lambda n: MessageStatus(
             reported_message_id=str(n),
-            statuses=(tapdus.RecipientStatus(reported_recipient=NAME, status=Status.IN_PROCESS),),
+            statuses=(RecipientStatus(reported_recipient=NAME, status=Status.IN_PROCESS),),
         ),
     ),
 ]

@@ -5,10 +5,10 @@ import random
 import pytest
 
 from tests.protocols.session.bench import EARLIER_ID, Bench, document, query, send
+from tlmau.conversion.pages import Page
 from tlmau.model.message import Message
 from tlmau.model.registration import Recovery
 from tlmau.protocols.session import events
-from tlmau.protocols.tapdu.documents import Page
 from tlmau.protocols.tapdu.tapdus import Send
 
 

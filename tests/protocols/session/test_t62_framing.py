@@ -7,12 +7,12 @@ import pytest
 
 from tests.protocols.session.bench import START, Bench, pages
 from tests.support.t62_wire import connect_request, packet, parse, segments, spdu
+from tlmau.conversion.pages import Page
 from tlmau.model.registration import Recovery
 from tlmau.protocols.session import events
 from tlmau.protocols.session.machine import Session, Terms
 from tlmau.protocols.session.t62.framing import T62Framing
 from tlmau.protocols.session.t62.sender import PAGE_SIZE
-from tlmau.protocols.tapdu.documents import Page
 
 CSS = {1: {10: "ACME".ljust(24), 11: "26-12-21-11:30", 12: "1"}, 193: "right"}
 QUERY, SEND = b"3.7: DS-QUERY:", b"3.1: SEND:\r\n62: 1\r\n22: <TID=b>\r\n"

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tlmau.conversion.pages import Page
 from tlmau.protocols.session import commands as c
 from tlmau.protocols.session.text_framing import TextReader, write_command
-from tlmau.protocols.tapdu.documents import Page
 
 
 def read_in_pieces(data, size, largest):

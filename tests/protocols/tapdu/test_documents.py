@@ -1,9 +1,10 @@
 import pytest
 
 from tests.support import samples
+from tlmau.conversion.pages import Page
 from tlmau.model.content.charsets import Charset
 from tlmau.model.message import BodyType, Document
-from tlmau.protocols.tapdu.documents import Page, read_body, read_output
+from tlmau.protocols.tapdu.documents import read_body, read_output
 from tlmau.protocols.tapdu.errors import TapduError
 
 

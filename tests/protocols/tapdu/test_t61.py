@@ -4,12 +4,14 @@ from datetime import UTC
 import pytest
 
 from tests.protocols.tapdu.spelling import CALENDAR
+from tlmau.conversion.pages import Page
 from tlmau.model.content.charsets import Charset, compose
+from tlmau.model.mailbox import ConversionIndication
 from tlmau.model.message import Document
 from tlmau.model.names import IpmId, terminal_name
-from tlmau.protocols.tapdu.documents import Coding, Page, read_body
+from tlmau.protocols.tapdu.documents import Coding, read_body
 from tlmau.protocols.tapdu.errors import TapduError
-from tlmau.protocols.tapdu.tapdus import ConversionIndication, Deliver
+from tlmau.protocols.tapdu.tapdus import Deliver
 
 T61 = Coding(Charset.T61, UTC)
 SAMPLE = "città È perché Ångström Łódź Ærø œuvre Straße ¿señor? český £5 $6 #7 ½ § «µ» 20° ÿőęā"

@@ -10,10 +10,10 @@ from tlmau.cli.terminal.files import save_document
 from tlmau.cli.terminal.session import Connect, as_terminal, as_text
 from tlmau.cli.values import Address, Text
 from tlmau.client import Received, Refused, Terminal
-from tlmau.model import plain
-from tlmau.model.addressing.written_names import read_ipm_id, write_name
+from tlmau.model.addressing.written_names import Malformed, read_ipm_id, write_name
 from tlmau.protocols.tapdu import tapdus
-from tlmau.protocols.tapdu.errors import TapduError
+from tlmau.protocols.tapdu.errors import TapduError, as_tapdu_error
+from tlmau.protocols.tapdu.tapdus import describe
 
 _save_option = click.option(
     "--save",
@@ -36,7 +36,7 @@ def _take(terminal: Terminal, output: Iterable[Received], folder: Path, as_json:
             for part in received.body
         ]
         if as_json:
-            show_json(plain.describe(received.tapdu) | {"documents": documents})
+            show_json(describe(received.tapdu) | {"documents": documents})
         else:
             show(as_text(received.tapdu))
             for number, part in enumerate(documents, start=1):
@@ -82,7 +82,10 @@ def receipt(connect: Connect, ipm_id: str, to: str | None) -> None:
     Example: tlmau receipt --terminal 222-5552=BETA '<TID=222-5551=ACME>/LID=order-1'
     """
     with reporting(TapduError):
-        subject = read_ipm_id(ipm_id)
+        try:
+            subject = read_ipm_id(ipm_id)
+        except Malformed as error:
+            raise as_tapdu_error(error) from None
     to = to or (write_name(subject.user) if subject.user else None)
     if not to:
         raise click.UsageError("IPM_ID names no originator: give --to")
@@ -111,7 +114,7 @@ def list_store(connect: Connect, as_json: bool) -> None:
     with connect() as terminal:
         entries = terminal.list_store()
     if as_json:
-        show_json(plain.describe(tapdus.DsReport(entries=entries)).get("entries", []))
+        show_json(describe(tapdus.DsReport(entries=entries)).get("entries", []))
         return
     rows = (
         (

@@ -23,8 +23,8 @@ from tlmau.client import (
     recipient,
     write_name,
 )
-from tlmau.model import plain
 from tlmau.protocols.tapdu import tapdus
+from tlmau.protocols.tapdu.tapdus import describe
 
 NOT_DELIVERED = 3  # The exit code when a recipient that we waited for got nothing.
 
@@ -54,7 +54,7 @@ def _wait(terminal: Terminal, ack: tapdus.SendAck | tapdus.ProbeAck, as_json: bo
 
 def _show(tapdu: tapdus.Tapdu, as_json: bool) -> None:
     if as_json:
-        show_json(plain.describe(tapdu))
+        show_json(describe(tapdu))
     else:
         show(as_text(tapdu))
 
@@ -170,7 +170,7 @@ def status(connect: Connect, submission_id: str | None, as_json: bool) -> None:
     with connect() as terminal:
         report = terminal.status(submission_id)
     if as_json:
-        show_json(plain.describe(report))
+        show_json(describe(report))
         return
     rows = (
         (

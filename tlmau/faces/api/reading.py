@@ -11,6 +11,7 @@ import msgspec
 from attrs import evolve
 
 from tlmau.config.loading import Config
+from tlmau.conversion.pages import Page, UnreadableText, read_body
 from tlmau.faces.api import shapes
 from tlmau.faces.api.refusals import Code, Refusal, invalid
 from tlmau.limits import LimitSettings
@@ -26,9 +27,7 @@ from tlmau.model.message import (
     ReportRequest,
 )
 from tlmau.model.names import Descriptor, ORName, Pairs
-from tlmau.protocols.tapdu.documents import Page, read_body
-from tlmau.protocols.tapdu.errors import TapduError
-from tlmau.protocols.tapdu.tapdus import option_key
+from tlmau.model.requests import option_key
 from tlmau.service.work import Intake, Submission
 from tlmau.settings import SettingError, suggest
 
@@ -199,10 +198,9 @@ def _document(given: shapes.NewDocument, field: str) -> Document:
         raise invalid(f"{field}.content", f"isn't base64: {error}") from None
     try:
         return read_body([Page(content, media_type=given.media_type, name=given.name or None)])[0]
-    except TapduError as error:
-        problem = error.detail.partition(", ")[2]  # Without a session's number for the document.
-        part = "media_type" if problem.startswith("TYPE: ") else "content"
-        raise invalid(f"{field}.{part}", problem.removeprefix("TYPE: ")) from None
+    except UnreadableText as error:
+        part = "media_type" if error.is_label else "content"
+        raise invalid(f"{field}.{part}", error.problem) from None
 
 
 def _from_base64(text: str) -> bytes:

@@ -7,6 +7,7 @@ from tlmau.faces.api import shapes
 from tlmau.faces.api.reading import PRIORITY_BY_NAME
 from tlmau.model.addressing.short_names import short_name
 from tlmau.model.addressing.written_names import read_name
+from tlmau.model.mailbox import MessageType
 from tlmau.model.message import Recipient
 from tlmau.model.names import ORName
 from tlmau.model.reports import NotificationType, ReceiptType
@@ -23,9 +24,9 @@ from tlmau_store.tables.records import Delivery, Entry
 
 _NAME_BY_PRIORITY = {priority: name for name, priority in PRIORITY_BY_NAME.items()}
 _KIND_BY_TYPE: dict[str, shapes.Kind] = {
-    tapdus.MessageType.IPM.value: "message",
-    tapdus.MessageType.REPORT.value: "report",
-    tapdus.MessageType.RECEIPT.value: "receipt",
+    MessageType.IPM.value: "message",
+    MessageType.REPORT.value: "report",
+    MessageType.RECEIPT.value: "receipt",
 }
 
 
@@ -81,7 +82,7 @@ def entry(rows: Rows) -> shapes.Entry:
         "submission_id": row.submission_id,
         "documents": [],
     }
-    if found.kind == tapdus.MessageType.REPORT.value:
+    if found.kind == MessageType.REPORT.value:
         # From the rows, since T.330's notice knows only Delivery and Non-Delivery.
         outcomes = _outcomes(row, rows.deliveries, only_wanted=True)
         return shapes.Report(recipients=list(outcomes), **common)

@@ -14,7 +14,7 @@ from tlmau.model.message import Document
 from tlmau.service.mailbox.entries import Rows, body_of, find_plan, gather_one
 from tlmau.service.mailbox.entry_bodies import Body, Plan, finish_body, load_body
 from tlmau.service.notices.conversions import Converted, changes_of
-from tlmau.service.offloading import BRIEF, HEADING_GROWTH, run_apart
+from tlmau.service.offloading import BRIEF, HEADING_GROWTH, offload
 from tlmau.service.operations import Operations
 from tlmau.service.submission import tracking
 from tlmau.service.work import Site
@@ -38,7 +38,7 @@ async def status_json(operations: Operations, terminal: str, submission_id: str)
     heading, texts = found
     with await site.budget.take(HEADING_GROWTH * heading + _COPIES * texts, terminal):
         rows = await store.read_bulk(_status_rows, site, terminal, submission_id)
-        json = await run_apart(site, terminal, heading + texts // 32, _status, *rows)
+        json = await offload(site, terminal, heading + texts // 32, _status, *rows)
         return await asyncio.to_thread(_spooled, operations.large_output.spool, iter([json]))
 
 
@@ -60,7 +60,7 @@ async def entry_json(
             with suppress(TooCostly):
                 given = plan, body, False
                 body = await site.workers.run(finish_body, *given, size=size, owner=terminal)
-        json = await run_apart(site, terminal, heading, _without_documents, rows, wrap)
+        json = await offload(site, terminal, heading, _without_documents, rows, wrap)
         pieces = _with_documents(json, body.documents)
         return await asyncio.to_thread(_spooled, operations.large_output.spool, pieces)
 

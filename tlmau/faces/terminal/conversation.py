@@ -11,7 +11,7 @@ from tlmau.access.guard import Denial, Denied, Guard
 from tlmau.budget import Share
 from tlmau.conversion.workers import NoWorker
 from tlmau.faces.terminal.loading import SessionOver, result_of, room_for
-from tlmau.faces.terminal.logged_on import Attendant
+from tlmau.faces.terminal.logged_on import LoggedOnTerminal
 from tlmau.faces.terminal.mailbox_output import Line
 from tlmau.model.names import fold
 from tlmau.protocols.session import events
@@ -34,7 +34,7 @@ class Conversation:
         self._line = line
         self._operations = operations
         self._guard = guard
-        self._attendant: Attendant | None = None
+        self._logged_on: LoggedOnTerminal | None = None
         self._terminal = ""
         self._share: Share | None = None  # For what has just been read, until it is handed on.
         self._tasks: set[asyncio.Task[None]] = set()
@@ -42,10 +42,10 @@ class Conversation:
 
     def handle(self, event: events.Event) -> None:
         # Tasks start in this order, and each queues its write before it first waits.
-        if type(event) is events.Submit and self._attendant:
-            work = self._overlapping(self._attendant.submit(event), event.slot)
-        elif type(event) is events.Held and self._attendant:
-            work = self._overlapping(self._attendant.confirm(event), event.slot)
+        if type(event) is events.Submit and self._logged_on:
+            work = self._overlapping(self._logged_on.submit(event), event.slot)
+        elif type(event) is events.Held and self._logged_on:
+            work = self._overlapping(self._logged_on.confirm(event), event.slot)
         else:
             work = self._deal_with(event)
         task = self._spawn(work)
@@ -98,21 +98,21 @@ class Conversation:
         self._session.resume(result)
 
     async def _exclusive(self, event: events.Event) -> Any:
-        attendant = self._attendant
+        logged_on = self._logged_on
         match event:
             case events.LogOn() | events.Calling():
                 return await self._log_on(event)
             case events.SlowWork():
                 return await self._work_on(event)
-            case events.Request() if attendant:
-                await attendant.perform(event)
-            case _ if attendant and isinstance(event, events.OutputEvent):
-                await attendant.output(event)
-            case events.Ending() if attendant:
+            case events.Request() if logged_on:
+                await logged_on.perform(event)
+            case _ if logged_on and isinstance(event, events.OutputEvent):
+                await logged_on.output(event)
+            case events.Ending() if logged_on:
                 with suppress(StoreError):  # `finish` tries again.
-                    await attendant.let_go()
-            case _ if attendant and isinstance(event, events.DraftEvent):
-                return await attendant.keep(event)
+                    await logged_on.let_go()
+            case _ if logged_on and isinstance(event, events.DraftEvent):
+                return await logged_on.keep(event)
         return None
 
     async def _work_on(self, event: events.SlowWork) -> Any:
@@ -141,10 +141,10 @@ class Conversation:
         self._terminal = terminal.id
         started = "logged_on" if isinstance(event, events.LogOn) else "calling"
         log.info(started, peer=self._line.peer, terminal=terminal.id, session=caller.session)
-        self._attendant = Attendant(
+        self._logged_on = LoggedOnTerminal(
             self._session, self._line, self._operations, caller, terminal, self._spawn
         )
-        return events.Admitted(terminal.id, caller.session, self._attendant.registration.recovery)
+        return events.Admitted(terminal.id, caller.session, self._logged_on.registration.recovery)
 
     async def _terminal_for(self, event: events.LogOn | events.Calling) -> Terminal:
         if isinstance(event, events.LogOn):
@@ -159,9 +159,9 @@ class Conversation:
     async def _finish(self) -> None:
         while self._tasks:
             await asyncio.wait(self._tasks)
-        if self._attendant:
-            self._attendant.stop()
-            await retry_until_committed(self._attendant.let_go, self._line.peer)
+        if self._logged_on:
+            self._logged_on.stop()
+            await retry_until_committed(self._logged_on.let_go, self._line.peer)
 
 
 def _ends_with_a_commit(event: events.Event) -> bool:

@@ -6,10 +6,10 @@ from contextlib import suppress
 
 from attrs import frozen
 
-from tlmau.faces.terminal.mailbox_output import Line, Order, Pusher
+from tlmau.conversion.pages import Page
+from tlmau.faces.terminal.mailbox_output import Line, MailboxOutput, Order
 from tlmau.protocols.session.machine import Session
 from tlmau.protocols.session.output import Parcel
-from tlmau.protocols.tapdu.documents import Page
 from tlmau.service.mailbox.borrowers import Borrower
 from tlmau.service.mailbox.lending import Loan
 from tlmau.service.work import Caller
@@ -33,14 +33,14 @@ class KeptReplies:
         line: Line,
         store: Store,
         caller: Caller,
-        pusher: Pusher,
+        output: MailboxOutput,
         loans: Borrower,
     ) -> None:
         self._session = session
         self._line = line
         self._store = store
         self._caller = caller
-        self._pusher = pusher
+        self._output = output
         self._loans = loans
         self._kept = False
 
@@ -93,7 +93,7 @@ class KeptReplies:
             self._session.send([page], KeptReply(reply.id))
             return
         order = Order([reply.entry_id], self._session.coding, bool(reply.delete_after))
-        await self._pusher.output_chosen(order)
+        await self._output.output_chosen(order)
         if order.done:
             await self.confirm(KeptReply(reply.id))
 

@@ -10,16 +10,16 @@ from typing import Any
 import structlog
 
 from tlmau.budget import Share
+from tlmau.conversion.pages import Page
 from tlmau.faces.terminal.kept_replies import KeptReplies, KeptReply
 from tlmau.faces.terminal.listing_output import send_listing
 from tlmau.faces.terminal.loading import room_for
-from tlmau.faces.terminal.mailbox_output import Line, Order, Pusher
+from tlmau.faces.terminal.mailbox_output import Line, MailboxOutput, Order
 from tlmau.model.registration import AutoOutput, StoreMode
 from tlmau.protocols.session import events
 from tlmau.protocols.session.machine import Session
 from tlmau.protocols.session.pages import Pages
 from tlmau.protocols.tapdu import tapdus
-from tlmau.protocols.tapdu.documents import Page
 from tlmau.protocols.tapdu.errors import Cause, TapduError
 from tlmau.service import stored
 from tlmau.service.listings import Listings
@@ -47,7 +47,7 @@ class _Pushing(Enum):
     EVERYTHING = auto()
 
 
-class Attendant:
+class LoggedOnTerminal:
     def __init__(
         self,
         session: Session,
@@ -68,8 +68,10 @@ class Attendant:
         patience = operations.site.config.limits.loan
         self._loans = Borrower(store, terminal.id, caller.session, patience, line.reading_until)
         line.report_life_to(self._loans.note_life)
-        self._pusher = Pusher(session, line, store, caller, self._loans, operations.large_output)
-        self._replies = KeptReplies(session, line, store, caller, self._pusher, self._loans)
+        self._output = MailboxOutput(
+            session, line, store, caller, self._loans, operations.large_output
+        )
+        self._replies = KeptReplies(session, line, store, caller, self._output, self._loans)
         self._postponed: list[tuple[events.Call, Selection, Order]] = []  # Until our turn.
         self._pushing = _Pushing.NOTHING
         self._push_under_way = self._news = False
@@ -78,9 +80,9 @@ class Attendant:
         self._stop_listening: list[Callable[[], None]] = [
             store.listen((mailbox.TOPIC, terminal.id), self._push_soon),
             store.listen((terminals.TOPIC, terminal.id), self._spawn_refresh),
-            partial(operations.lookout.forget, terminal.id, self._changed_outside),
+            partial(operations.external_changes.forget, terminal.id, self._changed_outside),
         ]
-        operations.lookout.watch(terminal.id, self._changed_outside)
+        operations.external_changes.watch(terminal.id, self._changed_outside)
         self._schedule_auto_output()
         self._spawn_refresh()  # It may have changed while its password was checked.
 
@@ -126,7 +128,7 @@ class Attendant:
         """A single time that has come already, such as the current minute, means now."""
         overdue = schedule and schedule.time and not schedule.next_after(moment(time.time()))
         if overdue and not self._holds_for_retrieval() and not self._session.alternates:
-            await self._pusher.output_waiting(own=False)
+            await self._output.output_waiting(own=False)
 
     async def _result(self, call: events.Call, request: tapdus.Tapdu) -> tapdus.Tapdu | None:
         if isinstance(request, tapdus.DsQuery | tapdus.StatusQuery):
@@ -144,7 +146,7 @@ class Attendant:
         return None
 
     async def _serve(self, call: events.Call, selection: Selection, order: Order) -> None:
-        await self._pusher.output_chosen(order)
+        await self._output.output_chosen(order)
         if not order.done:  # The rest is not missing.
             self._postponed.append((call, selection, order))
         elif error := selection.shortfall(order.served):
@@ -286,7 +288,7 @@ class Attendant:
             self._auto_output = loop.call_later(delay, self._auto_output_due, due.timestamp())
 
     def _auto_output_due(self, due: float) -> None:
-        self._spawn(self._pusher.output_waiting(own=False))
+        self._spawn(self._output.output_waiting(own=False))
         self._schedule_auto_output(after=due)
 
     def _push_soon(self) -> None:
@@ -308,4 +310,4 @@ class Attendant:
 
     async def _push(self) -> None:
         if self._pushing is not _Pushing.NOTHING:
-            await self._pusher.output_waiting(own=self._pushing is _Pushing.OWN_NOTICES)
+            await self._output.output_waiting(own=self._pushing is _Pushing.OWN_NOTICES)

@@ -56,7 +56,7 @@ class Order:
         return self.position >= len(self.ids)
 
 
-class Pusher:
+class MailboxOutput:
     def __init__(
         self,
         session: Session,

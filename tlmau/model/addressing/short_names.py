@@ -1,8 +1,7 @@
 """The short way to write a name, such as `sms:+39…`, for people and for programs."""
 
-from tlmau.model.addressing.written_names import check_name, read_name, write_name
+from tlmau.model.addressing.written_names import Malformed, check_name, read_name, write_name
 from tlmau.model.names import ORName, terminal_name
-from tlmau.protocols.tapdu.errors import TapduError
 
 _DDA_TYPES = {"sms": "SMS", "mms": "MMS", "fax": "FAX", "telex": "TELEX", "mail": "RFC-822"}
 _SCHEMES = {kind: scheme for scheme, kind in _DDA_TYPES.items()}
@@ -24,7 +23,7 @@ def or_name(address: str | ORName) -> ORName:
             schemes = ":, ".join([*_DDA_TYPES, "terminal"])
             raise ValueError(f"{address!r} must start with {schemes}: or be an O/R name in < >")
         check_name(name, address)
-    except TapduError as error:
+    except Malformed as error:
         raise ValueError(error.detail) from None
     return name
 

@@ -4,7 +4,7 @@ import re
 
 from tlmau.model.escapes import escape_parameter, unescape
 from tlmau.model.names import COMMON_NAME, Descriptor, IpmId, ORName, Pairs
-from tlmau.protocols.tapdu.errors import Cause, TapduError, invalid, quote
+from tlmau.model.quoting import quote
 
 # Each short keyword, the longest value that X.411 allows for it, and its other spellings.
 ATTRIBUTES: dict[str, tuple[int, tuple[str, ...]]] = {
@@ -50,10 +50,25 @@ _LONE = re.compile(r"<(?:DDA=([A-Za-z0-9-]+),|([A-Z0-9]+)=)([^<>;/_\n ]++(?: [^<
 _LOCAL_ID = re.compile(r"(?:^|(?<=>)|[/;])\s*LID\s*=", re.IGNORECASE)
 
 
+class Malformed(Exception):
+    """A name that Table 6 or X.411's limits don't allow."""
+
+    def __init__(self, text: str, why: str) -> None:
+        super().__init__(text, why)
+        self.detail = f"{quote(text)} {why}"
+
+    def __str__(self) -> str:
+        return self.detail
+
+
+class MalformedIpmId(Malformed):
+    """The fault is outside the name that it may hold."""
+
+
 def read_name(text: str) -> ORName:
     descriptor = read_descriptor(text)
     if descriptor.name is None:
-        raise _malformed(text, "has no O/R name in < >")
+        raise Malformed(text, "has no O/R name in < >")
     return descriptor.name
 
 
@@ -72,13 +87,13 @@ def read_descriptor(text: str) -> Descriptor:
             elif bracketed:
                 attributes.append((keyword, value))
             else:
-                raise _malformed(text, f"has {keyword} outside < >, or twice")
+                raise Malformed(text, f"has {keyword} outside < >, or twice")
         if own_defined and (defined or not bracketed):
-            raise _malformed(text, "needs one DDA list, in < >; a comma separates two names")
+            raise Malformed(text, "needs one DDA list, in < >; a comma separates two names")
         defined += own_defined
     name = ORName(tuple(attributes), tuple(defined)) if attributes or defined else None
     if name is None and not informal:
-        raise _malformed(text, "is empty")
+        raise Malformed(text, "is empty")
     if name:
         check_name(name, text)
     return Descriptor(name, informal.get("FN"), informal.get("TEL"))
@@ -96,21 +111,21 @@ def read_ipm_id(text: str) -> IpmId:
     user, *rest = _LOCAL_ID.split(text, maxsplit=1)
     if not rest:
         if "<" in text:
-            raise invalid(text, "lacks /LID= and the local id")
+            raise MalformedIpmId(text, "lacks /LID= and the local id")
         user, rest = "", [text]
     if _LOCAL_ID.search(rest[0].replace("\n", "/"), 1):
-        raise invalid(text, "has LID twice; a comma separates two identifiers")
+        raise MalformedIpmId(text, "has LID twice; a comma separates two identifiers")
     local_id = unescape(" ".join(rest[0].split("\n")).strip(" ").removesuffix(">"))
     if not 0 < len(local_id) <= LONGEST_LOCAL_ID:
-        raise invalid(text, f"needs a local id of 1 to {LONGEST_LOCAL_ID} characters")
+        raise MalformedIpmId(text, f"needs a local id of 1 to {LONGEST_LOCAL_ID} characters")
     return IpmId(local_id, read_name(user) if user.strip() else None)
 
 
 def check_name(name: ORName, text: str | None = None) -> None:
-    """Raise Name-Malformed unless Table 6 and X.411's limits allow `name`."""
+    """Raise Malformed unless Table 6 and X.411's limits allow `name`."""
     fault = _fault_in_attributes(name.attributes) if name.attributes else None
     if fault := fault or _fault_in_defined(name):
-        raise _malformed(write_name(name) if text is None else text, fault)
+        raise Malformed(write_name(name) if text is None else text, fault)
 
 
 def write_name(name: ORName) -> str:
@@ -166,7 +181,7 @@ def _lists(text: str) -> list[tuple[bool, list[str]]]:
     for piece in _PIECE.finditer(re.sub(r"\n+", " ", text)):
         inside, outside = piece.groups()
         if inside is None and outside is None:
-            raise _malformed(text, "has a < or > without its partner")
+            raise Malformed(text, "has a < or > without its partner")
         content = outside.strip(" /;") if inside is None else inside
         parameters = [part.strip(" ") for part in _SEPARATOR.split(content)]
         lists.append((inside is not None, [part for part in parameters if part]))
@@ -186,9 +201,9 @@ def _read_list(parameters: list[str], text: str) -> tuple[Pairs, Pairs]:
                 value = next(remaining, "") if keyword else ""
             defined.append((unescape(kind.strip(" ")), unescape(value.strip(" "))))
         elif keyword is None or keyword == "LID":
-            raise _malformed(text, f"has no keyword of Table 6 in {quote(parameter)}")
+            raise Malformed(text, f"has no keyword of Table 6 in {quote(parameter)}")
         elif not value.strip(" "):
-            raise _malformed(text, f"has no value for {keyword}")
+            raise Malformed(text, f"has no value for {keyword}")
         else:
             attributes.append((keyword, unescape(value.strip(" "))))
     return tuple(attributes), tuple(defined)
@@ -226,7 +241,3 @@ def _fault_in_defined(name: ORName) -> str | None:
                 f" and a value of 1 to {LONGEST_DDA_VALUE}"
             )
     return None
-
-
-def _malformed(text: str, why: str) -> TapduError:
-    return TapduError(Cause.NAME_MALFORMED, f"{quote(text)} {why}")

@@ -7,6 +7,7 @@ normal documents are dropped: a body never runs as a command.
 from attrs import evolve
 from msgspec import Struct, field
 
+from tlmau.conversion.pages import Page
 from tlmau.limits import DEFAULT_LIMITS, LimitSettings
 from tlmau.model.message import Message
 from tlmau.model.registration import Recovery
@@ -15,7 +16,7 @@ from tlmau.protocols.session import events, reading
 from tlmau.protocols.session.events import Admitted, Call, Steps
 from tlmau.protocols.session.output import Output
 from tlmau.protocols.session.pages import Pages
-from tlmau.protocols.tapdu.documents import Coding, Page, is_ber
+from tlmau.protocols.tapdu.documents import Coding, is_ber
 from tlmau.protocols.tapdu.errors import Cause, TapduError
 from tlmau.protocols.tapdu.tapdus import Send
 from tlmau.spill import Spool

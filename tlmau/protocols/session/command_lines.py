@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from attrs import frozen
 
+from tlmau.conversion.pages import Page
 from tlmau.model.escapes import ESCAPE_ERRORS, escape_text, unescape
 from tlmau.protocols.session import commands as c
-from tlmau.protocols.tapdu.documents import Page
 
 _WORD = re.compile(r'(?:[^ \t"]|"[^"]*")+')
 _MEDIA_TYPE = re.compile(r"[\w!#$&^.+-]+/[\w!#$&^.+-]+(?: *;[ -~]*)?", re.ASCII)

@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from tlmau.protocols.tapdu.documents import Page
+from tlmau.conversion.pages import Page
 
 
 class Css(Struct, frozen=True):

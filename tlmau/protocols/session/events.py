@@ -9,9 +9,10 @@ from typing import Any
 
 from msgspec import Struct
 
+from tlmau.conversion.pages import Page
 from tlmau.model.message import Document
 from tlmau.model.registration import Recovery
-from tlmau.protocols.tapdu.documents import Coding, Page
+from tlmau.protocols.tapdu.documents import Coding
 from tlmau.protocols.tapdu.elements import ELEMENTS
 from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.protocols.tapdu.tapdus import ExceptionTapdu, Send, Tapdu

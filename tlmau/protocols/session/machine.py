@@ -11,6 +11,7 @@ from typing import Any
 
 from attrs import frozen
 
+from tlmau.conversion.pages import Page
 from tlmau.limits import DEFAULT_LIMITS, LimitSettings
 from tlmau.model.content.charsets import CHARSET_BY_NAME, Charset
 from tlmau.model.registration import Recovery
@@ -20,7 +21,7 @@ from tlmau.protocols.session.assembly import Assembly
 from tlmau.protocols.session.events import Event, Slot, Steps
 from tlmau.protocols.session.framing import Reader
 from tlmau.protocols.session.output import Output, Parcel
-from tlmau.protocols.tapdu.documents import Coding, Page
+from tlmau.protocols.tapdu.documents import Coding
 from tlmau.settings import write_duration
 from tlmau.spill import Spool
 

@@ -6,9 +6,9 @@ Where the two sides take turns, documents are held back while the terminal has t
 from collections import deque
 from typing import Any
 
+from tlmau.conversion.pages import Page
 from tlmau.protocols.session import commands as c
 from tlmau.protocols.session.events import Slot
-from tlmau.protocols.tapdu.documents import Page
 
 # Together these allow 256 small requests under way, or fewer large ones.
 _MOST_WEIGHT = 2**19

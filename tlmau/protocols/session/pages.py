@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from tlmau.protocols.tapdu.documents import Page
+from tlmau.conversion.pages import Page
 from tlmau.spill import Spool, Spooled
 
 _PAGE_OVERHEAD = 100  # Counted against the size limit, which so bounds empty pages too.

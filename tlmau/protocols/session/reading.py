@@ -4,9 +4,10 @@ from collections.abc import Generator
 from functools import partial
 from typing import Any
 
+from tlmau.conversion.pages import Page, is_slow_to_read
 from tlmau.model.message import BodyType, Document
 from tlmau.protocols.session.events import Call, Event, SlowWork
-from tlmau.protocols.tapdu.documents import Page, is_slow_to_read, read_body
+from tlmau.protocols.tapdu.documents import read_body
 from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.protocols.tapdu.tapdus import Send, Tapdu
 from tlmau.protocols.tapdu.text import element_lines

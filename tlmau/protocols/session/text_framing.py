@@ -10,10 +10,10 @@ from collections.abc import Iterator
 from attrs import define
 from msgspec.structs import replace
 
+from tlmau.conversion.pages import Page
 from tlmau.limits import DEFAULT_LIMITS
 from tlmau.protocols.session import commands as c
 from tlmau.protocols.session.command_lines import LineError, read_line, split, write_line
-from tlmau.protocols.tapdu.documents import Page
 from tlmau.spill import PIECE, Spool, Spooled
 
 _END_OF_TEXT = re.compile(rb"\n\.\r?\n")

@@ -15,8 +15,9 @@ import attrs
 from attrs import frozen
 from pyasn1.type import univ
 
+from tlmau.model.quoting import quote
 from tlmau.protocols.tapdu.ber_limits import check
-from tlmau.protocols.tapdu.errors import Cause, TapduError, quote
+from tlmau.protocols.tapdu.errors import Cause, TapduError
 from tlmau.protocols.tapdu.tapdus import Tapdu
 from tlmau_asn1.notation import Component, Schema
 from tlmau_asn1.times import read_time, write_time

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from tlmau.model.addressing import written_names
+from tlmau.model.addressing.written_names import Malformed
 from tlmau.model.names import Descriptor, IpmId, ORName
-from tlmau.protocols.tapdu.errors import Cause, TapduError, invalid, quote
+from tlmau.model.quoting import quote
+from tlmau.protocols.tapdu.errors import Cause, TapduError, as_tapdu_error, invalid
 from tlmau.protocols.tapdu.provider_options import check_options
 from tlmau.protocols.tapdu.tapdus import OUTPUT_BY_MESSAGE_TYPE, OutputMessage, Probe, Send
 
@@ -17,7 +19,8 @@ def check(value: object, path: str) -> None:
     if checker := _CHECKERS.get(type(value)):
         try:
             checker(value)
-        except TapduError as error:
+        except (TapduError, Malformed) as fault:
+            error = as_tapdu_error(fault)
             raise TapduError(error.cause, f"{path}: {error.detail}") from None
 
 

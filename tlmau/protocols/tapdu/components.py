@@ -13,9 +13,10 @@ from attrs import frozen
 from msgspec import Struct
 from msgspec.structs import replace
 
-from tlmau.model.addressing.written_names import starts_descriptor
+from tlmau.model.addressing.written_names import Malformed, starts_descriptor
 from tlmau.model.message import Recipient
-from tlmau.protocols.tapdu.errors import Cause, TapduError, invalid, quote
+from tlmau.model.quoting import quote
+from tlmau.protocols.tapdu.errors import Cause, TapduError, as_tapdu_error, invalid
 from tlmau.protocols.tapdu.values import DESCRIPTOR, Calendar, Value, Words
 
 _COMPONENT = re.compile(r"(?:<[^<>]*>(?! *=)|[^,\n<])*(?:<[^<>]*>)?")
@@ -75,8 +76,8 @@ def _continues(held: Component, piece: str) -> bool:
 def _read(value: Value, component: Component, calendar: Calendar) -> Any:
     try:
         return value.read(component.text, calendar)
-    except TapduError as error:
-        raise ComponentError(error, component.lines_down) from None
+    except (TapduError, Malformed) as error:
+        raise ComponentError(as_tapdu_error(error), component.lines_down) from None
 
 
 @frozen

@@ -4,9 +4,9 @@ from attrs import frozen
 
 from tlmau.model import message as m
 from tlmau.model import registration, reports
+from tlmau.model.mailbox import ConversionIndication, MessageType
 from tlmau.protocols.tapdu.components import General, Keyed, ListOf, Recipients, Record
 from tlmau.protocols.tapdu.provider_options import OPTIONS
-from tlmau.protocols.tapdu.tapdus import ConversionIndication, MessageType
 from tlmau.protocols.tapdu.values import (
     DESCRIPTOR,
     ERROR,

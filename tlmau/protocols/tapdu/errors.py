@@ -4,7 +4,8 @@ from enum import Enum
 
 from attrs import frozen
 
-_LONGEST_QUOTE = 160
+from tlmau.model.addressing.written_names import Malformed, MalformedIpmId
+from tlmau.model.quoting import quote
 
 
 class Cause(Enum):
@@ -74,11 +75,12 @@ class TapduError(Exception):
         return Error(self.cause, where + self.detail)
 
 
-def quote(text: str) -> str:
-    """Return the text at fault, on one line and short enough for a message."""
-    line = " ".join(text[: 2 * _LONGEST_QUOTE].split())
-    return f'"{line}"' if len(line) <= _LONGEST_QUOTE else f'"{line[:_LONGEST_QUOTE]}..."'
-
-
 def invalid(text: str, why: str) -> TapduError:
     return TapduError(Cause.PARAMETER_INVALID, f"{quote(text)} {why}")
+
+
+def as_tapdu_error(error: TapduError | Malformed) -> TapduError:
+    if isinstance(error, TapduError):
+        return error
+    is_id = isinstance(error, MalformedIpmId)
+    return TapduError(Cause.PARAMETER_INVALID if is_id else Cause.NAME_MALFORMED, error.detail)

@@ -4,8 +4,9 @@ import re
 
 from msgspec import Struct
 
+from tlmau.model.quoting import quote
 from tlmau.protocols.tapdu.elements import ELEMENTS
-from tlmau.protocols.tapdu.errors import Cause, TapduError, quote
+from tlmau.protocols.tapdu.errors import Cause, TapduError
 from tlmau.protocols.tapdu.tapdus import TAPDUS, Tapdu
 from tlmau.protocols.tapdu.values import PRESENCE
 

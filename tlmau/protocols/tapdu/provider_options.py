@@ -5,9 +5,9 @@ from collections.abc import Container
 
 from tlmau.model.escapes import escape_parameter, unescape
 from tlmau.model.names import Pairs
+from tlmau.model.requests import option_key
 from tlmau.protocols.tapdu.components import ComponentError
 from tlmau.protocols.tapdu.errors import TapduError, invalid
-from tlmau.protocols.tapdu.tapdus import option_key
 from tlmau.protocols.tapdu.values import Spelling
 
 _KEY = re.compile(r"[a-z][a-z0-9_.]{0,63}")

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from tlmau.model.addressing.written_names import Malformed
+from tlmau.model.quoting import quote
 from tlmau.protocols.tapdu.components import ComponentError
 from tlmau.protocols.tapdu.elements import ELEMENTS, NATIONAL_RANGE
-from tlmau.protocols.tapdu.errors import Cause, TapduError, quote
+from tlmau.protocols.tapdu.errors import Cause, TapduError, as_tapdu_error
 from tlmau.protocols.tapdu.layout import Layout, Nest, Slot, layout_of
 from tlmau.protocols.tapdu.lines import RawElement, cut
 from tlmau.protocols.tapdu.tapdus import OUTPUT_BY_MESSAGE_TYPE, OutputMessage, Tapdu
@@ -113,8 +115,8 @@ def _read_value(slot: Slot, raw: RawElement, calendar: Calendar) -> Any:
         return slot.element.value.read("\n".join(raw.lines), calendar)
     except ComponentError as fault:
         error, line = fault.error, raw.line + fault.lines_down
-    except TapduError as fault:
-        error, line = fault, raw.line
+    except (TapduError, Malformed) as fault:
+        error, line = as_tapdu_error(fault), raw.line
     raise TapduError(error.cause, f"{slot.element.name}: {error.detail}", line=line)
 
 

@@ -10,10 +10,10 @@ from functools import lru_cache
 from attrs import evolve
 
 from tlmau.conversion.workers import LIGHT
+from tlmau.model.mailbox import MessageType
 from tlmau.model.registration import Registration
 from tlmau.model.reports import Diagnostic, DiscardReason, Failure, Reason, Undeliverable
 from tlmau.model.states import DELIVERED, Ending, State
-from tlmau.protocols.tapdu.tapdus import MessageType
 from tlmau.service import stored
 from tlmau.service.mailbox import from_providers
 from tlmau.service.mailbox.forwarding import forward

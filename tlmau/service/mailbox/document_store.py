@@ -8,9 +8,11 @@ import attrs
 from attrs import evolve, frozen
 
 from tlmau.model import plain
+from tlmau.model.mailbox import MessageType, StoreEntry
+from tlmau.model.quoting import quote
 from tlmau.model.registration import Registration, StoreMode
-from tlmau.protocols.tapdu import tapdus
-from tlmau.protocols.tapdu.errors import Cause, TapduError, quote
+from tlmau.model.requests import ALL
+from tlmau.protocols.tapdu.errors import Cause, TapduError
 from tlmau.protocols.tapdu.tapdus import MessageDelete, OutputRequest, Register
 from tlmau.service import stored
 from tlmau.service.work import PAGE, PRIORITIES, moment
@@ -61,12 +63,12 @@ def store_page(tx: Transaction, terminal_id: str, after: int) -> list[Entry]:
     return mailbox.listing(tx, terminal_id, after, PAGE)
 
 
-def store_entries(page: Sequence[Entry]) -> tuple[tapdus.StoreEntry, ...]:
+def store_entries(page: Sequence[Entry]) -> tuple[StoreEntry, ...]:
     name_of = cache(stored.originator_name)  # One object for each originator, however many entries.
     return tuple(
-        tapdus.StoreEntry(
+        StoreEntry(
             retrieval_id=str(entry.id),
-            message_type=tapdus.MessageType(entry.kind),
+            message_type=MessageType(entry.kind),
             originator=name_of(entry.originator) if entry.originator else None,
             priority=PRIORITIES[entry.priority],
             message_length=entry.size if entry.originator else None,
@@ -104,7 +106,7 @@ def _named(request: OutputRequest | MessageDelete) -> dict[str, str]:
 
 
 def _is_all(selector: str) -> bool:
-    return selector.lower() == tapdus.ALL.lower()
+    return selector.lower() == ALL.lower()
 
 
 def _number(retrieval_id: str) -> int | None:

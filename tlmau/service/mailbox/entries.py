@@ -9,6 +9,7 @@ from attrs import evolve, frozen
 from tlmau.model import plain
 from tlmau.model.addressing.written_names import read_name
 from tlmau.model.changes import Change
+from tlmau.model.mailbox import ConversionIndication, MessageType, RecipientReport
 from tlmau.model.message import (
     Conversion,
     Document,
@@ -21,12 +22,7 @@ from tlmau.model.names import terminal_name
 from tlmau.model.reports import NotificationType
 from tlmau.model.states import SUCCESSES
 from tlmau.protocols.tapdu import tapdus
-from tlmau.protocols.tapdu.tapdus import (
-    Deliver,
-    DeliveryStatusNotice,
-    MessageType,
-    ReceiptStatusNotice,
-)
+from tlmau.protocols.tapdu.tapdus import Deliver, DeliveryStatusNotice, ReceiptStatusNotice
 from tlmau.service import stored
 from tlmau.service.mailbox.entry_bodies import (
     Body,
@@ -183,7 +179,7 @@ def _deliver(entry: Entry, row: records.Message, delivery: Delivery, body: Body)
         other_recipients=others,
         submission_time=submitted,
         delivery_id=row.submission_id,
-        conversion_indication=tapdus.ConversionIndication(original, prohibited),
+        conversion_indication=ConversionIndication(original, prohibited),
         converted_types=(InformationType.TELETEX,) if body.made_t61 else asked_types(delivery),
         to=_shown(message.to, 0, own, disclosed),
         cc=_shown(message.cc, cc_start, own, disclosed),
@@ -235,9 +231,9 @@ def is_wanted(delivery: Delivery, recipient: Recipient) -> bool:
     return recipient.report is not ReportRequest.NO_REPORT
 
 
-def _report(delivery: Delivery, recipient: Recipient) -> tapdus.RecipientReport:
+def _report(delivery: Delivery, recipient: Recipient) -> RecipientReport:
     written, success = stored.name_of(recipient), delivery.state in SUCCESSES
-    return tapdus.RecipientReport(
+    return RecipientReport(
         reported_recipient=read_name(delivery.redirected_to) if delivery.redirected_to else written,
         notification_type=NotificationType.DELIVERY if success else NotificationType.NON_DELIVERY,
         intended_recipient=written if delivery.redirected_to else None,

@@ -13,13 +13,14 @@ from typing import NamedTuple
 
 from attrs import evolve
 
+from tlmau.conversion.pages import Page, body_page
 from tlmau.conversion.workers import LIGHT, TooCostly
 from tlmau.model.changes import Change
 from tlmau.model.content.charsets import Charset
-from tlmau.protocols.tapdu.documents import Coding, Page, body_page
+from tlmau.protocols.tapdu.documents import Coding
 from tlmau.service.mailbox.entries import Rows, body_of, find_plan, gather, gather_one, tapdu_of
 from tlmau.service.mailbox.entry_bodies import Body, Plan, finish_body, load_body
-from tlmau.service.offloading import BRIEF, HEADING_GROWTH, run_apart
+from tlmau.service.offloading import BRIEF, HEADING_GROWTH, offload
 from tlmau.service.work import Site
 from tlmau.spill import PIECE, Spool, Spooled
 from tlmau_store import Store, Transaction
@@ -88,7 +89,7 @@ class LargeOutput:
                 return None
             cost = heading * (_BER_COST if coding.ber else 1)
             given = rows, body.facts, len(body.coded.pages), coding
-            control = await run_apart(site, owner, cost, _control_page, *given)
+            control = await offload(site, owner, cost, _control_page, *given)
             (control,) = await self.spooled([control])
         return body.coded._replace(pages=[control, *body.coded.pages])
 

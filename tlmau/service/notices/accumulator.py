@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 from tlmau.model.addressing.written_names import read_name
 from tlmau.model.changes import LONGEST_NOTE
+from tlmau.model.mailbox import MessageType
 from tlmau.model.reports import Undeliverable
 from tlmau.model.states import SUCCESSES, Ending, State
-from tlmau.protocols.tapdu.tapdus import MessageType
 from tlmau.service.submission.placing import enqueue, resolve
 from tlmau.service.submission.restrictions import Forbidden, Throttled, permit
 from tlmau.service.work import Work

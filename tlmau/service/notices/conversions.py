@@ -7,9 +7,8 @@ from attrs import frozen
 
 from tlmau.model.addressing.addresses import Channel
 from tlmau.model.changes import LONGEST_NOTE
-from tlmau.model.message import BodyType, Document, InformationType
+from tlmau.model.message import MEDIA_TYPE_BY_BODY_TYPE, BodyType, Document, InformationType
 from tlmau.model.states import State
-from tlmau.protocols.tapdu.documents import MEDIA_TYPE_BY_BODY_TYPE
 from tlmau_store import Transaction
 from tlmau_store.tables import changes
 from tlmau_store.tables.records import Delivery

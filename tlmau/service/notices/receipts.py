@@ -7,8 +7,10 @@ from attrs import frozen
 
 from tlmau.model.addressing.addresses import Address, Channel
 from tlmau.model.addressing.written_names import write_name
+from tlmau.model.mailbox import ConversionIndication, MessageType, ReceiptNotice
 from tlmau.model.message import Document, Message, Recipient
 from tlmau.model.names import Descriptor, ORName, terminal_name
+from tlmau.model.quoting import quote
 from tlmau.model.reports import (
     Diagnostic,
     DiscardReason,
@@ -18,14 +20,9 @@ from tlmau.model.reports import (
     ReceiptType,
     Undeliverable,
 )
+from tlmau.model.requests import ReceiptRequest
 from tlmau.model.transfers import way_back
-from tlmau.protocols.tapdu.errors import Cause, TapduError, quote
-from tlmau.protocols.tapdu.tapdus import (
-    ConversionIndication,
-    ExplicitRn,
-    MessageType,
-    ReceiptStatusNotice,
-)
+from tlmau.protocols.tapdu.errors import Cause, TapduError
 from tlmau.service import stored
 from tlmau.service.submission.checks import check_own_name
 from tlmau.service.submission.placing import resolve
@@ -63,7 +60,7 @@ def arrivals_of(tx: Transaction, rows: Sequence[Delivery]) -> list[Arrival]:
 
 
 def explicit_receipt(
-    work: Work, terminal: str, call_id: str, request: ExplicitRn, session_start: float
+    work: Work, terminal: str, call_id: str, request: ReceiptRequest, session_start: float
 ) -> records.Message:
     """ExplicitReceive. No report follows a receipt, so one that can't arrive is refused now."""
     check_own_name(work, terminal, request.ipn_originator, "ipn_originator")
@@ -160,7 +157,7 @@ def _notify(
     notice = _notice(
         tx,
         recipient,
-        stored.originator_name(sender),
+        stored.originator_of(arrival.row),
         priority=arrival.message.priority,
         subject_ipm=arrival.message.this_ipm,
         ipn_originator=Descriptor(terminal_name(recipient)),
@@ -171,8 +168,8 @@ def _notify(
     _submit(tx, row_for(tx, recipient, notice, ()), returned, address, partner)
 
 
-def _notice(tx: Transaction, sender: str, to: ORName, **elements: Any) -> ReceiptStatusNotice:
-    return ReceiptStatusNotice(
+def _notice(tx: Transaction, sender: str, to: ORName, **elements: Any) -> ReceiptNotice:
+    return ReceiptNotice(
         originator=terminal_name(sender),
         this_recipient=to,
         submission_time=moment(tx.now),
@@ -182,7 +179,7 @@ def _notice(tx: Transaction, sender: str, to: ORName, **elements: Any) -> Receip
 
 
 def row_for(
-    tx: Transaction, sender: str, notice: ReceiptStatusNotice, body: Sequence[Document]
+    tx: Transaction, sender: str, notice: ReceiptNotice, body: Sequence[Document]
 ) -> records.Message:
     row = message_row(tx, Kind.RECEIPT, sender, PRIORITIES.index(notice.priority), notice, body)
     return row.replace(open_deliveries=0)

@@ -4,7 +4,8 @@ from tlmau.model.addressing.addresses import is_foreign, searchable_attributes
 from tlmau.model.addressing.written_names import write_descriptor
 from tlmau.model.message import DeliveryMethod, Message, Recipient, RegisteredMail
 from tlmau.model.names import Descriptor, terminal_name
-from tlmau.protocols.tapdu.errors import Cause, TapduError, quote
+from tlmau.model.quoting import quote
+from tlmau.protocols.tapdu.errors import Cause, TapduError
 from tlmau.service.work import Kind, Submission, Work
 from tlmau.settings import SettingError
 from tlmau_store.tables import terminals

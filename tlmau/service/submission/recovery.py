@@ -2,11 +2,10 @@
 
 from attrs import evolve
 
+from tlmau.conversion.pages import Page, UnreadableText, read_body
 from tlmau.model import plain
 from tlmau.model.content.charsets import Charset
 from tlmau.model.registration import Recovery
-from tlmau.protocols.tapdu.documents import Page, read_body
-from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.protocols.tapdu.tapdus import Send
 from tlmau.service.work import Caller, Submission, Work
 from tlmau_store import Transaction
@@ -87,7 +86,7 @@ def submit_incomplete(work: Work, draft: Draft) -> None:
     message = send.message
     try:
         body = read_body(_pages(work.tx, draft), message.body_types)
-    except TapduError:
+    except UnreadableText:
         body = ()
     if not body:
         drafts.remove(work.tx, [draft.call_id])

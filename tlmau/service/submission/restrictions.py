@@ -13,7 +13,8 @@ import attrs
 from attrs import frozen
 
 from tlmau.model.names import Pairs
-from tlmau.protocols.tapdu.errors import Cause, TapduError, quote
+from tlmau.model.quoting import quote
+from tlmau.protocols.tapdu.errors import Cause, TapduError
 from tlmau.service.work import Work, moment
 from tlmau_store import Transaction
 from tlmau_store.tables import quotas, terminals

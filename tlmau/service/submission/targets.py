@@ -6,6 +6,7 @@ from tlmau.conversion.bodies import convert
 from tlmau.model.addressing.addresses import Address, Channel, channel_and_spelling
 from tlmau.model.addressing.written_names import write_name
 from tlmau.model.message import (
+    MEDIA_TYPE_BY_BODY_TYPE,
     PLAIN_TEXT,
     BodyType,
     Document,
@@ -16,7 +17,6 @@ from tlmau.model.message import (
 )
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import Ending, State
-from tlmau.protocols.tapdu.documents import MEDIA_TYPE_BY_BODY_TYPE
 from tlmau.service import stored
 from tlmau.service.submission.placing import resolve
 from tlmau.service.work import Submission, Work

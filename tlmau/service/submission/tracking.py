@@ -4,10 +4,11 @@ from tlmau.model.addressing.written_names import write_name
 from tlmau.model.changes import LONGEST_NOTE
 from tlmau.model.message import Recipient
 from tlmau.model.names import fold
+from tlmau.model.quoting import quote
 from tlmau.model.reports import Failure, Reason, Status
 from tlmau.model.states import SUCCESSES, Ending, State
-from tlmau.protocols.tapdu import tapdus
-from tlmau.protocols.tapdu.errors import Cause, TapduError, quote
+from tlmau.model.statuses import MessageStatus, RecipientStatus
+from tlmau.protocols.tapdu.errors import Cause, TapduError
 from tlmau.protocols.tapdu.tapdus import Cancel, StatusQuery
 from tlmau.service import stored
 from tlmau.service.flow import working
@@ -77,20 +78,20 @@ def _find(
     return row
 
 
-def message_status(row: records.Message, rows: list[Delivery]) -> tapdus.MessageStatus:
+def message_status(row: records.Message, rows: list[Delivery]) -> MessageStatus:
     recipients = stored.message_of(row).recipients
     by_place = {place: one for one in rows for place in stored.places_of(one)}
     statuses = (_recipient_status(one, recipients[n]) for n, one in sorted(by_place.items()))
-    return tapdus.MessageStatus(reported_message_id=row.submission_id, statuses=tuple(statuses))
+    return MessageStatus(reported_message_id=row.submission_id, statuses=tuple(statuses))
 
 
-def _recipient_status(delivery: Delivery, recipient: Recipient) -> tapdus.RecipientStatus:
+def _recipient_status(delivery: Delivery, recipient: Recipient) -> RecipientStatus:
     written, alternate = stored.name_of(recipient), stored.redirected_name(delivery, recipient)
     ended = delivery.finished_at
     note = None if ended is None else note_on(delivery)
     if alternate:  # Not in element 40, which terminals don't expect in this TAPDU.
         note = "; ".join(filter(None, (f"in place of {write_name(written)}", note)))[:LONGEST_NOTE]
-    return tapdus.RecipientStatus(
+    return RecipientStatus(
         reported_recipient=alternate or written,
         status=_status_of(delivery),
         time_of_delivery=moment(ended or 0) if delivery.state in SUCCESSES else None,

@@ -14,7 +14,7 @@ from tlmau_store.tables.records import Terminal
 Watcher = Callable[[Terminal | None, bool], None]
 
 
-class Lookout:
+class ExternalChanges:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._watchers: dict[str, list[Watcher]] = {}

@@ -7,6 +7,7 @@ from attrs import evolve
 
 from tlmau.model import plain
 from tlmau.model.addressing.addresses import Domain
+from tlmau.model.mailbox import ReceiptNotice
 from tlmau.model.message import Conversion, Message, Recipient, ReportRequest
 from tlmau.model.names import Descriptor, ORName, fold
 from tlmau.model.transfers import (
@@ -18,7 +19,6 @@ from tlmau.model.transfers import (
     TransferId,
     TransferReport,
 )
-from tlmau.protocols.tapdu.tapdus import ReceiptStatusNotice
 from tlmau.service import stored
 from tlmau.service.work import Kind, moment
 from tlmau.service.x400.known_names import KnownNames
@@ -52,7 +52,7 @@ def report_of(verdict: Verdict, local_id: str, made_at: float, home: Domain) -> 
 
 def receipt_of(row: records.Message, home: Domain, known: KnownNames | None = None) -> Transfer:
     """§10.2.3: it asks for no report, and forbids conversion."""
-    notice = plain.loads(row.heading, ReceiptStatusNotice)
+    notice = plain.loads(row.heading, ReceiptNotice)
     if not row.envelope:
         sender = _named(notice.ipn_originator, stored.originator_name(row.terminal))
         notice = evolve(notice, ipn_originator=sender)

@@ -13,14 +13,14 @@ from attrs import evolve
 
 from tlmau.model import plain
 from tlmau.model.addressing.addresses import Address, Channel, locate
-from tlmau.model.addressing.written_names import write_name
+from tlmau.model.addressing.written_names import Malformed, write_name
+from tlmau.model.mailbox import ConversionIndication, ReceiptNotice
 from tlmau.model.message import Message, Recipient
 from tlmau.model.names import Descriptor, ORName, fold
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import DELIVERED
 from tlmau.model.transfers import Addressee, Envelope, Hop, Receipt, Relayed, Unusable
 from tlmau.protocols.tapdu.errors import TapduError
-from tlmau.protocols.tapdu.tapdus import ConversionIndication, ReceiptStatusNotice
 from tlmau.service import stored
 from tlmau.service.notices import receipts
 from tlmau.service.submission.admission import REPORT_LEVELS, admit
@@ -83,7 +83,7 @@ def _fault_in(value: object) -> str | None:
     """What is stored must read again, and so must keep to Table 6's limits."""
     try:
         plain.loads(plain.dumps(value), type(value))
-    except TapduError as error:
+    except Malformed as error:
         return error.detail
     return None
 
@@ -206,7 +206,7 @@ def _take_receipt(work: Work, partner: Partner, relayed: Relayed, receipt: Recei
     tx, envelope = work.tx, partner.envelope
     (addressee,) = envelope.addressees
     name = stored.name_of(addressee.recipient)
-    notice = ReceiptStatusNotice(
+    notice = ReceiptNotice(
         priority=relayed.transfer.message.priority,
         originator=envelope.originator,
         this_recipient=name,

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from attrs import define
 
+from tlmau.conversion.pages import Page
 from tlmau.protocols.session import commands as c
 from tlmau.protocols.session.command_lines import LineError, check_labels
 from tlmau.protocols.session.t62 import unverified
@@ -24,7 +25,6 @@ from tlmau.protocols.session.t62.spdus import (
     write_spdu,
 )
 from tlmau.protocols.session.t62.transport import Tsdu
-from tlmau.protocols.tapdu.documents import Page
 from tlmau.spill import Spool, Spooled
 
 _NO_TAPDUS = (unverified.OPERATOR_DOCUMENT, unverified.MONITOR_DOCUMENT)
