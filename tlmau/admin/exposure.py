@@ -14,8 +14,8 @@ def warnings_for(config: Config) -> list[str]:
 
 
 def _listeners(config: Config) -> Iterator[str]:
-    for key, where in (("terminals", config.listen.terminals), ("http", config.listen.http)):
-        if where is None or is_loopback(where.host):
+    for key, where in config.listen.in_use.items():
+        if key.endswith("_tls") or is_loopback(where.host):
             continue
         start = f"listen.{key} is beyond loopback without TLS, so passwords from other machines"
         if config.security.passwords_in_clear:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
 import phonenumbers
-from attrs import evolve, field, frozen
+from attrs import asdict, evolve, field, frozen
 
 from tlmau.access.settings import SecuritySettings
 from tlmau.backends.base import BackendKind, BackendSettings, Surroundings
@@ -94,8 +94,12 @@ class ListenSettings:
     http_tls: Endpoint | None = None
 
     @property
+    def in_use(self) -> dict[str, Endpoint]:
+        return {key: where for key, where in asdict(self, recurse=False).items() if where}
+
+    @property
     def has_tls(self) -> bool:
-        return bool(self.terminals_tls or self.http_tls)
+        return any(key.endswith("_tls") for key in self.in_use)
 
 
 @frozen(kw_only=True)

@@ -24,6 +24,7 @@ async def page(unit: Unit, request: Request) -> Page:
         "chart": lay_out(seen.traffic, span),
         "backends": await unit.vitals.backends(),
         "nodes": await unit.store.survey(list_nodes, unit.config),
+        "tables": [table() for table in unit.vitals.tables],
         "waiting": waiting,
         "most_counted": MOST_COUNTED,
         "sessions": unit.vitals.sessions(),

@@ -13,6 +13,7 @@ from tlmau.access.tls import peer_of
 from tlmau.console.exchange import ROOT, Request, Response, Unit
 from tlmau.hosting.http.answering import in_background
 from tlmau.hosting.http.request import text_of
+from tlmau.hosting.http.site import HttpSite
 from tlmau.hosting.http.streaming import finish_with, size_of
 from tlmau.hosting.vitals import Vitals
 from tlmau.service.work import Site
@@ -28,9 +29,9 @@ _HEADERS = {
 }
 
 
-def add_console(root: Any, site: Site, store: Store, vitals: Vitals, guard: Guard) -> None:
-    root.putChild(b"console", _Console(Unit(site, store, vitals, guard)))
-    root.putChild(b"", Redirect(ROOT.encode()))
+def add_console(http: HttpSite, site: Site, store: Store, vitals: Vitals, guard: Guard) -> None:
+    http.mount("console", _Console(Unit(site, store, vitals, guard)))
+    http.mount("", Redirect(ROOT.encode()))
 
 
 class _Console(Resource):

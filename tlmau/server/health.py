@@ -1,19 +1,12 @@
-"""The HTTP listener. `/healthz` answers 200 while the store takes writes, and else 503."""
+"""`/healthz` answers 200 while the store takes writes, and else 503."""
 
 import asyncio
 import time
-from collections import Counter
-from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 from twisted.web.resource import Resource
-from twisted.web.server import Site
 
-from tlmau.faces.api.request import ApiRequest
-from tlmau.faces.api.resource import Api
 from tlmau.hosting.http.answering import answer_later
-from tlmau.server.callbacks import Callback, Callbacks
 from tlmau_store import Store
 
 _BETWEEN_CHECKS = 0.1
@@ -42,14 +35,3 @@ class Health(Resource):
         await asyncio.sleep(self._not_before - time.monotonic())
         self._next, self._not_before = None, time.monotonic() + _BETWEEN_CHECKS
         await self._store.check()
-
-
-def web_site(store: Store, callbacks: Mapping[str, Callback], bank: Resource, api: Api) -> Site:
-    root: Any = Resource()  # type: ignore[no-untyped-call]
-    root.putChild(b"healthz", Health(store))
-    root.putChild(b"callbacks", Callbacks(callbacks))
-    root.putChild(b"ubimessaging", bank)
-    root.putChild(b"api", api)
-    root.putChild(b"openapi.json", api)
-    requests = partial(ApiRequest, api.logins, Counter(), api.config)
-    return Site(root, requestFactory=requests, timeout=api.config.limits.http_idle)  # type: ignore[no-untyped-call]

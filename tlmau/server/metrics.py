@@ -1,6 +1,6 @@
 """`/metrics`, for Prometheus. It names no terminal and no recipient."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from attrs import frozen
@@ -10,9 +10,8 @@ from twisted.web.resource import Resource
 
 from tlmau.admin.overview import Waiting, queue_depths
 from tlmau.budget import Budget
-from tlmau.faces.api.webhooks import POSTS
 from tlmau.hosting.http.answering import answer_later
-from tlmau.hosting.vitals import Vitals
+from tlmau.hosting.vitals import Vitals, counter_by_outcome
 from tlmau.transfer.health import Health
 from tlmau_store import Store, Transaction
 from tlmau_store.tables import deliveries, tallies, webhooks
@@ -38,13 +37,6 @@ def _read(tx: Transaction) -> _Stored:
     )
 
 
-def _by_outcome(name: str, meaning: str, counts: Mapping[str, int]) -> Metric:
-    family = CounterMetricFamily(f"tlmau_{name}", meaning, labels=["outcome"])
-    for outcome, count in counts.items():
-        family.add_metric([outcome], count)
-    return family
-
-
 @frozen
 class _Snapshot:
     stored: _Stored
@@ -56,8 +48,11 @@ class _Snapshot:
         yield from self._recipients()
         yield from self._backends()
         stored, vitals = self.stored, self.vitals
-        yield _by_outcome("webhook_posts", "Notices posted.", POSTS)
-        yield _by_outcome("worker_calls", "Calls to workers.", _NO_CALLS | vitals.workers.calls)
+        for of_a_face in vitals.metrics:
+            yield from of_a_face()
+        yield counter_by_outcome(
+            "worker_calls", "Calls to workers.", _NO_CALLS | vitals.workers.calls
+        )
         dropped = vitals.dropped_log_lines()
         yield CounterMetricFamily("tlmau_log_lines_dropped", "Lines never written.", dropped)
         oldest = max((one.oldest_age for one in stored.waiting), default=0)

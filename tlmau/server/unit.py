@@ -7,11 +7,10 @@ import time
 from collections.abc import Callable, Coroutine, Iterable
 from functools import partial
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import structlog
 from attrs import evolve
-from twisted.internet.protocol import Factory
 
 from tlmau.access.guard import Guard
 from tlmau.admin.exposure import warnings_for
@@ -19,20 +18,15 @@ from tlmau.budget import Budget
 from tlmau.config.loading import Config, ConfigError, load_config
 from tlmau.console.resource import add_console
 from tlmau.conversion.workers import Workers
-from tlmau.faces.api.resource import Api
-from tlmau.faces.api.webhooks import Webhooks
-from tlmau.faces.bank.intake import BankIntake
-from tlmau.faces.bank.mandatory import MandatoryCallback
-from tlmau.faces.bank.resource import ubimessaging
-from tlmau.faces.terminal.connection import Connection
-from tlmau.faces.terminal.dialer import Dialer
-from tlmau.hosting.gate import http_gate, terminal_gate, within_open_files
-from tlmau.hosting.http.credentials import TerminalLogins
+from tlmau.hosting.face import Host, LiveSession
+from tlmau.hosting.gate import within_open_files
+from tlmau.hosting.http.site import HttpSite
 from tlmau.hosting.listeners import Listeners, context_for
 from tlmau.hosting.vitals import Vitals
-from tlmau.protocols.session.machine import Terms
+from tlmau.server.callbacks import Callbacks
 from tlmau.server.deadline import end_soon_after
-from tlmau.server.health import web_site
+from tlmau.server.faces import FACES
+from tlmau.server.health import Health
 from tlmau.server.log import dropped_lines
 from tlmau.server.metrics import Metrics
 from tlmau.server.running_backends import RunningBackends
@@ -52,47 +46,54 @@ log = structlog.get_logger()
 
 DRAIN_SECONDS = 5
 _SWEEP_SECONDS = 0.2
-_NEED_A_RESTART = ("unit", "listen", "limits", "ubimessaging")
-
-
-class Worker(Protocol):
-    async def run(self) -> None: ...
-
-    def stop(self) -> None: ...
+_NEED_A_RESTART = ("unit", "listen", "limits")
 
 
 class Unit:
     def __init__(self, config: Config, config_path: Path, reactor: Any) -> None:
         self._config_path = config_path
-        self._reactor = reactor
-        self._connections: set[Connection] = set()
+        self._sessions: set[LiveSession] = set()
         self._listens = ""
         self._store = Store(config.store, lease=config.unit.lease, card=self._card)
         self._store.listen(nodes.REMOVED, self._end_sessions)
-        limits = config.limits
-        self._site = Site(config, Router(config.routes), Workers(limits), Budget(limits))
-        self._operations = Operations(self._site, self._store)
+        self._site = Site(
+            config, Router(config.routes), Workers(config.limits), Budget(config.limits)
+        )
         self._guard = Guard(self._store, lambda: self._site.config.security)
-        self._listeners = Listeners(reactor)
+        limits = within_open_files(config.limits)
+        self._listeners = Listeners(reactor, limits)
         self._http: Endpoint | None = None
         self._backends = RunningBackends(self._site, self._store, reactor, self._spawn)
         self._purger = Purger(self._site, self._store)
         self._vitals = Vitals(
             time.time(),
             self._backends.health,
-            self._connections.__len__,
+            self._sessions.__len__,
             self._site.workers,
             dropped_lines,
         )
-        self._workers: list[Worker] = [self._purger, Webhooks(self._operations, reactor)]
-        self._workers.append(HeavyDeposits(self._site, self._store))
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._host = Host(
+            site=self._site,
+            store=self._store,
+            operations=Operations(self._site, self._store),
+            guard=self._guard,
+            reactor=reactor,
+            limits=limits,
+            listeners=self._listeners,
+            http=HttpSite(),
+            vitals=self._vitals,
+            desks=self._backends.desks,
+            sessions=self._sessions,
+            tasks=[self._purger, HeavyDeposits(self._site, self._store)],
+        )
+        self._faces = [face(self._host) for face in FACES]
+        self._running: set[asyncio.Task[None]] = set()
         self._crash: BaseException | None = None
         self._reload_wanted = False
         self._stopping = asyncio.Event()
 
     async def run(self) -> None:
-        """Serve until a signal comes. If a worker dies, the unit stops and its error is raised."""
+        """Serve until a signal comes. If a task dies, the unit stops and its error is raised."""
         loop = asyncio.get_running_loop()
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, self._stopping.set)
@@ -109,64 +110,53 @@ class Unit:
             raise self._crash
 
     def _card(self) -> Card:
-        return Card(self._listens, len(self._connections))
+        return Card(self._listens, len(self._sessions))
 
     def _end_sessions(self) -> None:
         """At a stop, and when the other nodes have taken back what the sessions had out."""
-        for connection in list(self._connections):
-            connection.shut_down()
+        for session in list(self._sessions):
+            session.shut_down()
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         def done(task: asyncio.Task[None]) -> None:
-            self._tasks.discard(task)
+            self._running.discard(task)
             if not task.cancelled() and task.exception():
                 self._crash = self._crash or task.exception()
                 self._stopping.set()
 
         task = asyncio.create_task(work)
-        self._tasks.add(task)
+        self._running.add(task)
         task.add_done_callback(done)
         return task
 
     async def _start(self) -> None:
-        config = self._site.config
-        unit, limits, listen = config.unit, within_open_files(config.limits), config.listen
+        config, limits = self._site.config, self._host.limits
         await self._store.write(housekeeping.take_back)
         secrets = await self._backends.secrets_for(config)
-        terms = Terms(
-            unit.id, unit.timezone, limits.message_size, limits.log_on, limits.idle, limits
-        )
-        connection: Callable[..., Connection] = partial(
-            Connection, terms, self._operations, self._guard, self._connections
-        )
-        self._workers.append(Dialer(self._site, self._store, self._reactor, connection))
-        intake = BankIntake(self._operations)
-        web = http_gate(self._web_site(intake), limits) if listen.http or listen.http_tls else None
-        terminals = terminal_gate(Factory.forProtocol(connection), limits, unit.id)
-        opened = self._listeners.open(config, terminals, web)
+        for face in self._faces:
+            face.start()
+        self._serve_http()
+        opened = self._listeners.open(config)
         self._http = opened["http"]
         self._listens = " ".join(str(at) for at in opened.values() if at)
-        if broker := config.ubimessaging.broker:
-            from tlmau.faces.bank.broker import Consumer  # Its client is an extra.
-
-            self._workers.append(Consumer(broker, intake, self._operations))
         self._backends.adopt(config, secrets, self._http)
-        for work in (self._keep_house(), *(worker.run() for worker in self._workers)):
+        for work in (self._keep_house(), *(task.run() for task in self._host.tasks)):
             self._spawn(work)
         _warn(warnings_for(config))
-        log.info("listening", unit=unit.id, **{key: at and str(at) for key, at in opened.items()})
+        places = {key: at and str(at) for key, at in opened.items()}
+        log.info("listening", unit=config.unit.id, **places)
         if limits != config.limits:
             fewer = {"connections": limits.connections, "http_connections": limits.http_connections}
             log.warning("too_few_open_files", **fewer)
 
-    def _web_site(self, intake: BankIntake) -> Any:
-        logins = TerminalLogins(self._guard)
-        callback = MandatoryCallback(self._site, self._store, self._backends.desks)
-        bank, api = ubimessaging(intake, callback, logins), Api(self._operations, logins)
-        site = web_site(self._store, self._backends.callbacks, bank, api)
-        site.resource.putChild(b"metrics", Metrics(self._store, self._vitals, self._site.budget))
-        add_console(site.resource, self._site, self._store, self._vitals, self._guard)
-        return site
+    def _serve_http(self) -> None:
+        """Mount the unit's own paths beside those of the faces."""
+        http = self._host.http
+        http.mount("healthz", Health(self._store))
+        http.mount("callbacks", Callbacks(self._backends.callbacks))
+        http.mount("metrics", Metrics(self._store, self._vitals, self._site.budget))
+        add_console(http, self._site, self._store, self._vitals, self._guard)
+        self._listeners.serve_http(http.factory(self._site.config))
 
     async def _keep_house(self) -> None:
         async def step(chore: Callable[[Site, Any], bool]) -> bool:
@@ -185,7 +175,8 @@ class Unit:
         old = self._site.config
         try:
             new = await asyncio.to_thread(load_config, self._config_path)
-            kept = {name: getattr(old, name) for name in _NEED_A_RESTART}
+            of_faces = [name for face in self._faces for name in face.NEEDS_A_RESTART]
+            kept = {name: getattr(old, name) for name in (*_NEED_A_RESTART, *of_faces)}
             ignored = [name for name, section in kept.items() if getattr(new, name) != section]
             new = evolve(new, store=old.store, **kept)
             context = await asyncio.to_thread(context_for, new)
@@ -200,6 +191,8 @@ class Unit:
             log.error("reload_refused", reason=reason)
             return
         self._listeners.context = context
+        for face in self._faces:
+            face.reload()
         _warn(warnings)
         self._vitals.reload_problem = None
         self._purger.look_again()
@@ -210,24 +203,26 @@ class Unit:
 
     async def _drain(self) -> None:
         """Finish what is in hand. What takes too long is left as a crash would leave it."""
-        started = bool(self._tasks)
+        started = bool(self._running)
         if started:
-            log.info("draining", sessions=len(self._connections))
+            log.info("draining", sessions=len(self._sessions))
         self._stopping.set()
         self._listeners.close()
         self._guard.stop()
-        for worker in self._workers:
-            worker.stop()
+        for face in self._faces:
+            face.stop()
+        for own in self._host.tasks:
+            own.stop()
         self._backends.stop()
         self._end_sessions()
         for _ in range(DRAIN_SECONDS * 100):
-            if not self._connections and not self._tasks:
+            if not self._sessions and not self._running:
                 break
             await asyncio.sleep(0.01)
-        for task in self._tasks:
+        for task in self._running:
             task.cancel()
-        if self._tasks:
-            await asyncio.wait(self._tasks, timeout=1)
+        if self._running:
+            await asyncio.wait(self._running, timeout=1)
         self._site.workers.close()
         self._guard.close()
         await self._store.close()

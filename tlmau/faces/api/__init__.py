@@ -1,1 +1,1 @@
-"""The JSON API for other gateways, and its webhooks: a thin face over `tlmau.service`."""
+"""The JSON API and its webhooks. Start at `face`, and then `routes`, which has each request."""

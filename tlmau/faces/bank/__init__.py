@@ -1,1 +1,1 @@
-"""Submissions that don't come from a terminal's session: a bank's XML, by HTTP or from a queue."""
+"""The bank's XML requests, by HTTP or from a broker. Start at `face`, and then `intake`."""

@@ -17,6 +17,7 @@ from tlmau.access.tls import peer_of
 from tlmau.faces.terminal.conversation import Conversation
 from tlmau.faces.terminal.flag import Flag
 from tlmau.faces.terminal.reading_gauge import ReadingGauge
+from tlmau.hosting.face import LiveSession
 from tlmau.protocols.session.calling import CallingSession
 from tlmau.protocols.session.framing import Framing, framing_for
 from tlmau.protocols.session.machine import Session, Terms
@@ -40,7 +41,7 @@ class Connection(Protocol):
         terms: Terms,
         operations: Operations,
         guard: Guard,
-        connections: set["Connection"],
+        connections: set[LiveSession],
         calling: str | None = None,
     ) -> None:
         """With `calling`, the unit has made the connection, to that terminal."""
