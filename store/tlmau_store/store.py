@@ -27,7 +27,8 @@ from tlmau_store.engine import (
     Transaction,
     give_others_a_turn,
 )
-from tlmau_store.opening import Location, needing_psycopg
+from tlmau_store.locations import Location
+from tlmau_store.opening import needing_psycopg
 from tlmau_store.readers import Readers
 from tlmau_store.sqlite.node import SingleNode
 from tlmau_store.tables.clock import follow, note

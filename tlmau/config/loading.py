@@ -40,7 +40,7 @@ from tlmau.settings import (
     suggest,
 )
 from tlmau.transfer.routes import Route
-from tlmau_store.opening import URL_STARTS, Location
+from tlmau_store.locations import URL_STARTS, Location
 from tlmau_store.store import NODE_LEASE_SECONDS
 
 T = TypeVar("T")

@@ -13,7 +13,7 @@ from psycopg import errors
 from psycopg.conninfo import conninfo_to_dict
 
 from tlmau_store.engine import Conflict, StoreError
-from tlmau_store.opening import describe, place_of
+from tlmau_store.locations import describe, place_of
 from tlmau_store.postgresql.dialect import SumLoader, TextLoader
 
 Connection = psycopg.Connection[Any]
