@@ -17,7 +17,7 @@ from tlmau.access.signatures import signed_headers
 from tlmau.backends.base import ProviderError
 from tlmau.backends.network.http import CutShort, HttpClient
 from tlmau.backends.network.tls import Trust
-from tlmau.config.loading import WebhookSettings
+from tlmau.config.sections import WebhookSettings
 from tlmau.conversion.workers import NoWorker
 from tlmau.faces.api import shapes
 from tlmau.faces.api.request import JSON

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from attrs import frozen
 
-from tlmau.config.loading import WebhookSettings
+from tlmau.config.sections import WebhookSettings
 from tlmau.service.mailbox import lending
 from tlmau.service.mailbox.lending import Loan
 from tlmau.service.work import Site
