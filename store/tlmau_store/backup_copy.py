@@ -8,8 +8,8 @@ from pathlib import Path
 
 from tlmau_store.engine import StoreError
 from tlmau_store.locations import Location, describe
-from tlmau_store.modes import sync
 from tlmau_store.opening import open_database
+from tlmau_store.permissions import sync
 from tlmau_store.row_copy import Progress, replace_all
 from tlmau_store.sqlite.database import translating_errors
 from tlmau_store.sqlite.locks import refuse_another_name

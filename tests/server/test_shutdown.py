@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from tests.support.rig import BETA, eventually
-from tlmau.server import deadline
+from tlmau.server import stop_deadline
 from tlmau.service import flow
 from tlmau.service.operations import Operations
 from tlmau_store.tables import terminals
@@ -60,12 +60,12 @@ def get_stuck(folder):
 
 
 def with_a_stuck_writer(folder):
-    deadline.LAST_SECONDS = 0.5
+    stop_deadline.LAST_SECONDS = 0.5
     flow.accept = lambda *_: get_stuck(folder)
 
 
 def with_a_stuck_reader(folder):
-    deadline.LAST_SECONDS = 0.5
+    stop_deadline.LAST_SECONDS = 0.5
     terminals.get = lambda *_: get_stuck(folder)
 
 
@@ -75,7 +75,7 @@ def with_a_busy_loop(folder):
         while True:
             pass
 
-    deadline.LAST_SECONDS = 0.5
+    stop_deadline.LAST_SECONDS = 0.5
     Operations.send = spin
 
 

@@ -17,7 +17,7 @@ from tlmau.service.work import Site
 from tlmau.transfer.routes import Router
 from tlmau_store import Database, Transaction, describe, open_database
 from tlmau_store.backup_copy import copy_store
-from tlmau_store.modes import sync
+from tlmau_store.permissions import sync
 from tlmau_store.row_copy import Progress, is_in_use, replace_all
 from tlmau_store.sqlite.database import SqliteDatabase, translating_errors
 from tlmau_store.sqlite.node import locked

@@ -12,7 +12,7 @@ from tlmau.cli.configured import config_option, configuration, opened
 from tlmau.cli.printing import reporting, show
 from tlmau.config.loading import ConfigError
 from tlmau_store import StoreError
-from tlmau_store.modes import make_folder
+from tlmau_store.permissions import make_folder
 
 
 @click.command()

@@ -13,7 +13,7 @@ from tlmau.admin.queue import Verb, applies_to
 from tlmau.admin.search import History, RecipientHistory, find_message, history, search
 from tlmau.config.loading import Config
 from tlmau.console.exchange import OWNER, Page, Problem, Request, Response, Unit, link, redirect
-from tlmau.console.finding import filter_of, listing
+from tlmau.console.filter_form import filter_of, listing
 from tlmau.console.paging import leaf
 from tlmau.model.states import State
 from tlmau.service.notices.conversions import Converted

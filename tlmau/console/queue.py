@@ -8,7 +8,7 @@ from tlmau.admin import queue
 from tlmau.admin.overview import MOST_COUNTED, queue_depths
 from tlmau.admin.queue import Order, Result, Verb
 from tlmau.console.exchange import Page, Problem, Request, Response, Unit, redirect
-from tlmau.console.finding import filter_of, listing
+from tlmau.console.filter_form import filter_of, listing
 from tlmau.console.login import own_page, session_of
 from tlmau_store import StoreError
 

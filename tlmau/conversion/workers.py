@@ -16,7 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import IO, Any, NamedTuple, TypeVar, cast
 
-from tlmau.conversion.worker import LENGTH_OCTETS, give_freed_memory_back
+from tlmau.conversion.worker_process import LENGTH_OCTETS, give_freed_memory_back
 from tlmau.fair_queue import FairQueue
 from tlmau.limits import DEFAULT_LIMITS, LimitSettings
 from tlmau.model.reports import Diagnostic, Reason, Undeliverable
@@ -58,7 +58,7 @@ class _Process:
     def __init__(self, memory: int) -> None:
         give_freed_memory_back()  # The unit too handles the documents that a worker does.
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "tlmau.conversion.worker", str(memory)],
+            [sys.executable, "-P", "-m", "tlmau.conversion.worker_process", str(memory)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,

@@ -24,12 +24,12 @@ from tlmau.hosting.http.site import HttpSite
 from tlmau.hosting.listeners import Listeners, context_for
 from tlmau.hosting.vitals import Vitals
 from tlmau.server.callbacks import Callbacks
-from tlmau.server.deadline import end_soon_after
 from tlmau.server.faces import FACES
 from tlmau.server.health import Health
 from tlmau.server.log import dropped_lines
 from tlmau.server.metrics import Metrics
 from tlmau.server.running_backends import RunningBackends
+from tlmau.server.stop_deadline import end_soon_after
 from tlmau.service.mailbox.heavy_deposits import HeavyDeposits
 from tlmau.service.operations import Operations
 from tlmau.service.upkeep import housekeeping

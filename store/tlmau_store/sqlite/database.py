@@ -20,7 +20,7 @@ import sqlite_utils
 
 from tlmau_store import schema
 from tlmau_store.engine import Clock, Database, Record, StoreError, Transaction
-from tlmau_store.modes import make_file, make_folder
+from tlmau_store.permissions import make_file, make_folder
 from tlmau_store.sqlite.locks import refuse_another_name, without_a_unit
 from tlmau_store.sqlite.rows import insertions, revisions
 

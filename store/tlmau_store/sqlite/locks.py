@@ -15,7 +15,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from tlmau_store.engine import StoreError
-from tlmau_store.modes import PRIVATE_FILE, make_file, make_folder
+from tlmau_store.permissions import PRIVATE_FILE, make_file, make_folder
 
 _FLOCK = struct.Struct("hhqqi4x")  # Linux's: the kind, whence, start, length and pid.
 _START = 2**31  # SQLite's own locks lie just above 2**30.

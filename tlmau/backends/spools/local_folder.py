@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from tlmau.backends.base import ProviderError
 from tlmau.backends.spools.folders import CHANGED, Faults, Folder, Stamp
-from tlmau_store.modes import PRIVATE_FILE, PRIVATE_FOLDER, make_folder, set_mode, sync
+from tlmau_store.permissions import PRIVATE_FILE, PRIVATE_FOLDER, make_folder, set_mode, sync
 
 T = TypeVar("T")
 

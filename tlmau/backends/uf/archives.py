@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import IO
 
-from tlmau.conversion.mail.fields import text_of
+from tlmau.conversion.mail.headers import text_of
 from tlmau.limits import DEFAULT_LIMITS
 
 Member = tuple[str, bytes]

@@ -8,7 +8,7 @@ from tlmau.backends.uf import archives, media
 from tlmau.backends.uf.reading import Received, Unfinished
 from tlmau.backends.uf.wire import ContentType, Origin
 from tlmau.conversion.mail import reading
-from tlmau.conversion.mail.fields import one_line
+from tlmau.conversion.mail.headers import one_line
 from tlmau.conversion.mail.parts import SURE_FIELDS
 from tlmau.limits import DEFAULT_LIMITS, LimitSettings
 from tlmau.model.addressing.addresses import Address, Channel

@@ -10,7 +10,7 @@ import click
 
 from tlmau.admin.errors import AdminError
 from tlmau.admin.subscribers import Subscribers
-from tlmau.cli.admin import identities, restrictions, webhook
+from tlmau.cli.admin import identity_options, restriction_options, webhook_options
 from tlmau.cli.configured import config_option, opened
 from tlmau.cli.printing import json_option, reporting, show, show_json, show_table
 from tlmau.cli.values import Text, password_option, provider_option, read_count, read_password
@@ -28,7 +28,7 @@ def _subscribers(config_path: Path) -> Iterator[Subscribers]:
 def _setting_options(command: Callable[..., None]) -> Callable[..., None]:
     options = (
         password_option,
-        *identities.OPTIONS,
+        *identity_options.OPTIONS,
         click.option(
             "--document-store/--no-document-store",
             default=None,
@@ -53,8 +53,8 @@ def _setting_options(command: Callable[..., None]) -> Callable[..., None]:
             help="Where the unit calls it, over T.62, when its output is due.",
         ),
         provider_option,
-        *restrictions.OPTIONS,
-        *webhook.OPTIONS,
+        *restriction_options.OPTIONS,
+        *webhook_options.OPTIONS,
     )
     for option in reversed(options):
         command = option(command)
@@ -62,9 +62,9 @@ def _setting_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _settings(password_stdin: bool, **given: Any) -> dict[str, Any]:
-    settings = webhook.take_settings(given, stdin_taken=password_stdin)
-    settings |= identities.take_settings(given, new_password=password_stdin)
-    settings |= restrictions.take_settings(given)
+    settings = webhook_options.take_settings(given, stdin_taken=password_stdin)
+    settings |= identity_options.take_settings(given, new_password=password_stdin)
+    settings |= restriction_options.take_settings(given)
     settings |= {key: value for key, value in given.items() if value not in (None, ())}
     if "provider_options" in settings:
         settings["provider_options"] = dict(settings["provider_options"])
@@ -105,7 +105,7 @@ def add(terminal_id: str, config_path: Path, **options: Any) -> None:
     with _subscribers(config_path) as subscribers:
         secret = subscribers.add(terminal_id, **settings)
     show(f"Added {terminal_id}.")
-    webhook.show_secret(secret)
+    webhook_options.show_secret(secret)
 
 
 @terminal.command("set")
@@ -124,7 +124,7 @@ def change(terminal_id: str, config_path: Path, **options: Any) -> None:
     with _subscribers(config_path) as subscribers:
         secret = subscribers.set(terminal_id, **settings)
     show(f"Changed {terminal_id}.")
-    webhook.show_secret(secret)
+    webhook_options.show_secret(secret)
 
 
 @terminal.command("list")
@@ -152,7 +152,7 @@ def list_terminals(as_json: bool, config_path: Path) -> None:
                 "yes" if one.document_store else "no",
                 *(one.name, one.quota_messages, one.quota_size, one.waiting),
                 ", ".join(map("=".join, one.provider_options.items())) or None,
-                restrictions.describe(one.restrictions),
+                restriction_options.describe(one.restrictions),
                 one.webhook,
                 one.address,
                 one.known_by,

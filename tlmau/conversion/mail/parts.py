@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from attrs import define, field, frozen
 
 from tlmau.conversion.mail import codings
-from tlmau.conversion.mail import fields as mail_fields
+from tlmau.conversion.mail import headers
 from tlmau.model.message import PLAIN_TEXT
 
 ENCLOSED_MAIL = "message/rfc822"
@@ -44,10 +44,10 @@ class Part:
     is_closed: bool = True
 
     def keyword(self, name: str) -> str:
-        return mail_fields.keyword_of(self.fields.get(name, b""))
+        return headers.keyword_of(self.fields.get(name, b""))
 
     def parameters(self, name: str = "content-type") -> dict[str, bytes]:
-        return mail_fields.parameters_of(self.fields.get(name, b""))
+        return headers.parameters_of(self.fields.get(name, b""))
 
 
 def too_many_parts(most: int) -> ValueError:
@@ -75,7 +75,7 @@ class _Splitter:
         self._count_one()
         fields, body = _header_and_body(source, usual_type)
         declared = fields.get("content-type", b"").partition(b";")[0]
-        kind = mail_fields.keyword_of(declared) if b"/" in declared else usual_type
+        kind = headers.keyword_of(declared) if b"/" in declared else usual_type
         head = Part(kind, fields)
         if not kind.startswith("multipart/"):
             return Part(kind, fields, bytes(body))
@@ -152,7 +152,7 @@ def _is_usual(name: str) -> bool:
 
 def _boundary(head: Part, body: memoryview) -> bytes | None:
     """Return the declared one if the body has it, or else one that it plainly has."""
-    declared = mail_fields.parameter(head.parameters(), "boundary")[0].rstrip()
+    declared = headers.parameter(head.parameters(), "boundary")[0].rstrip()
     if declared and _delimiter(declared).search(body):
         return declared
     likely = _LIKELY_BOUNDARY.search(body)

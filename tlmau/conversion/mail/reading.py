@@ -13,8 +13,8 @@ from contextlib import suppress
 from attrs import frozen
 
 from tlmau.conversion.mail import codings, html_parts
-from tlmau.conversion.mail import fields as mail_fields
-from tlmau.conversion.mail.fields import Charsets
+from tlmau.conversion.mail import headers
+from tlmau.conversion.mail.headers import Charsets
 from tlmau.conversion.mail.parts import Part, split_mail, too_many_parts
 from tlmau.limits import DEFAULT_LIMITS, LimitSettings
 from tlmau.model.content import labels
@@ -30,7 +30,7 @@ _NOT_IN_TEXT = re.compile("[\x01-\x06\x10-\x19]")
 
 @frozen(kw_only=True)
 class Mail:
-    fields: Mapping[str, bytes]  # The first of each name, in small letters. See `mail_fields`.
+    fields: Mapping[str, bytes]  # The first of each name, in small letters. See `headers`.
     sender: str
     sender_name: str | None
     subject: str | None
@@ -48,12 +48,12 @@ def read_mail(
     if len(documents) > limits.documents:
         raise too_many_parts(limits.documents)
     charsets = (_label_for_header(mail), usual)
-    name, address = mail_fields.mailbox_of(mail.fields.get("from", b""), charsets)
+    name, address = headers.mailbox_of(mail.fields.get("from", b""), charsets)
     return Mail(
         fields=mail.fields,
         sender=address,
         sender_name=name or None,
-        subject=mail_fields.text_of(mail.fields.get("subject", b""), charsets) or None,
+        subject=headers.text_of(mail.fields.get("subject", b""), charsets) or None,
         documents=documents,
         is_whole=mail.is_closed,
     )
@@ -142,19 +142,19 @@ def _letter_and_files(
             document = Document.of_text(codings.unflowed(document.text, delete_space))
         yield document
     for name, file in files:
-        yield attachment(file, mail_fields.text_of(name, charsets), OCTETS, usual=usual)
+        yield attachment(file, headers.text_of(name, charsets), OCTETS, usual=usual)
 
 
 def _name(part: Part, charsets: Charsets) -> str | None:
     for field, key in (("content-disposition", "filename"), ("content-type", "name")):
-        octets, label = mail_fields.parameter(part.parameters(field), key)
-        if name := mail_fields.text_of(octets, (label,) if _is_known(label) else charsets):
+        octets, label = headers.parameter(part.parameters(field), key)
+        if name := headers.text_of(octets, (label,) if _is_known(label) else charsets):
             return name
     return None
 
 
 def _label(part: Part) -> str | None:
-    return mail_fields.keyword_of(mail_fields.parameter(part.parameters(), "charset")[0]) or None
+    return headers.keyword_of(headers.parameter(part.parameters(), "charset")[0]) or None
 
 
 def _label_for_header(part: Part) -> str | None:
