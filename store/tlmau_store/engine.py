@@ -20,7 +20,7 @@ Clock = Callable[[], float]
 IN_LIST = "IN (SELECT value FROM json_each(?))"  # Its parameter is a list.
 NO_LIMIT = 2**62
 LONGEST_KEY = 600  # Characters: PostgreSQL's indexes take no more than 2,704 octets.
-LONE = ""  # The node's id on SQLite, and a command's on either engine.
+SINGLE_NODE = ""  # The node's id on SQLite, and a command's on either engine.
 
 CHANGED_OUTSIDE: Topic = ("store", "changed outside")  # By a command, or by the clock.
 
@@ -69,7 +69,7 @@ class Transaction(ABC):
     SKIP_LOCKED: ClassVar[str] = ""  # Ends a SELECT that claims work.
     LIMITS_KEYS: ClassVar[bool] = False  # Whether an index refuses a long value.
 
-    def __init__(self, now: float, node: str = LONE, lane: int = 0) -> None:
+    def __init__(self, now: float, node: str = SINGLE_NODE, lane: int = 0) -> None:
         self.now = now
         self.node = node
         self.lane = lane  # Each node has its own rows of the running totals.
@@ -150,7 +150,7 @@ class Database(ABC):
     def close(self) -> None: ...
 
 
-class Card(NamedTuple):
+class NodeStatus(NamedTuple):
     """What a running node tells the admins of itself."""
 
     listens: str = ""

@@ -9,7 +9,7 @@ import msgspec
 import sqlite_utils
 
 from tlmau_store import schema
-from tlmau_store.engine import LONE, Record, StoreError, Transaction
+from tlmau_store.engine import SINGLE_NODE, Record, StoreError, Transaction
 from tlmau_store.sqlite.database import SqliteTransaction
 from tlmau_store.tables import nodes
 
@@ -77,7 +77,7 @@ def replace_all(source: Transaction, target: Transaction, progress: Progress) ->
             target.skip_ids(table.name, source.highest_id(table.name))
     for member in nodes.everyone(target):
         nodes.remove(target, member, unless_seen_again=False)
-    nodes.take_back(target, LONE)
+    nodes.take_back(target, SINGLE_NODE)
     return counts
 
 

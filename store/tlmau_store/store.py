@@ -17,11 +17,11 @@ from pathlib import Path
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 from tlmau_store.engine import (
-    Card,
     Clock,
     Conflict,
     InDoubt,
     Node,
+    NodeStatus,
     StoreError,
     Topic,
     Transaction,
@@ -75,14 +75,14 @@ def _write_ballast(transaction: Transaction, octets: int) -> None:
 
 
 class Store:
-    """Make it and use it on one event loop. `lease` and `card` are for a node among others."""
+    """Make it and use it on one event loop. `lease` and `status` are for a node among others."""
 
     def __init__(
         self,
         location: Location,
         clock: Clock | None = None,
         lease: float = NODE_LEASE_SECONDS,
-        card: Callable[[], Card] = Card,
+        status: Callable[[], NodeStatus] = NodeStatus,
     ) -> None:
         self._loop = asyncio.get_running_loop()
         self.node: Node
@@ -91,7 +91,7 @@ class Store:
         else:
             with needing_psycopg():
                 from tlmau_store.postgresql.node import ClusterNode
-            self.node = ClusterNode(location, clock, self._publish, self.write, lease, card)
+            self.node = ClusterNode(location, clock, self._publish, self.write, lease, status)
         self._readers = Readers(self.node.reader)
         self._surveyors = Readers(self.node.reader, _SURVEY_SECONDS)
         self._bulk_readers = Readers(self.node.reader)

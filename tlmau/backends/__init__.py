@@ -1,6 +1,7 @@
-"""The providers. Each has a wire format, a back end and a simulator.
+"""The providers. Each has a folder with its wire format, its back end and its simulator.
 
 The names here are the public interface for other packages' back ends. The modules are internal.
+Start at `base`. `network`, `spools` and `simulators` hold what the providers share.
 """
 
 from tlmau.backends.base import (

@@ -1,4 +1,8 @@
-"""The `tlmau` command: a thin layer over the libraries. An error is one line on standard error."""
+"""The `tlmau` command: a thin layer over the libraries. An error is one line on standard error.
+
+Start at `_MODULES` below, which says where each command lives. Those in `admin` work on a unit's
+own store, and those in `terminal` log on to a running unit.
+"""
 
 import io
 import sys

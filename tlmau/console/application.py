@@ -12,7 +12,7 @@ from tlmau.access.guard import Denied
 from tlmau.admin.errors import AdminError
 from tlmau.console import documents, messages, overview, queue, reports, terminals
 from tlmau.console.exchange import ROOT, Page, Problem, Request, Response, Unit, link, redirect
-from tlmau.console.login import Door, check_form, form_token, session_of
+from tlmau.console.login import LoginPages, check_form, form_token, session_of
 from tlmau.console.rendering import Renderer
 from tlmau.hosting.http.answering import status_of
 from tlmau_store import StoreError
@@ -28,10 +28,10 @@ class Application:
     def __init__(self, unit: Unit) -> None:
         self._unit = unit
         self._renderer = Renderer()
-        self._door = Door(unit)
+        self._login = LoginPages(unit)
         self._verbs = queue.Verbs(unit)
         self._public: dict[str, dict[str, Handler]] = {
-            "login": {"GET": self._door.form, "POST": self._door.log_in},
+            "login": {"GET": self._login.form, "POST": self._login.log_in},
             r"(console\.css|icon\.svg)": {"GET": self._renderer.asset},
         }
         pages: dict[str, Handler] = {
@@ -50,14 +50,14 @@ class Application:
         self._private: dict[str, dict[str, Handler]] = {
             **{path: {"GET": partial(page, unit)} for path, page in pages.items()},
             "queue/act": {"POST": self._verbs.act},
-            "logout": {"POST": self._door.log_out},
+            "logout": {"POST": self._login.log_out},
         }
 
     async def answer(self, request: Request) -> Response:
         try:
             if _find(self._public, request.path):
                 return await self._finish(request, await _call(self._public, request))
-            request = evolve(request, admin=await self._door.admin_of(request) or "")
+            request = evolve(request, admin=await self._login.admin_of(request) or "")
             return await self._finish(request, await self._admit(request))
         except Problem as problem:
             status, text = problem.status, str(problem)

@@ -11,7 +11,7 @@ from tlmau.admin.errors import AdminError
 from tlmau.admin.search import documents, find_message
 from tlmau.budget import Share
 from tlmau.console.exchange import OWNER, Page, Problem, Request, Response, Unit
-from tlmau.console.paging import leaf
+from tlmau.console.paging import page_of
 from tlmau.model.message import Document
 from tlmau.spill import Spool, Spooled, SpoolError
 from tlmau_store import Transaction
@@ -42,7 +42,7 @@ class _Shown:
 async def page(unit: Unit, request: Request, any_id: str) -> Page:
     with await _room_for(unit, any_id):
         submission_id, subject, body = await unit.store.survey(_read, any_id)
-        part = leaf(list(enumerate(body, start=1)), request.number("page"), _PAGE_SIZE)
+        part = page_of(list(enumerate(body, start=1)), request.number("page"), _PAGE_SIZE)
         shown = [
             _Shown(n, one.name, one.media_type, len(one.content), _text(one), bool(_picture(one)))
             for n, one in part.rows

@@ -16,8 +16,8 @@ from attrs import evolve
 from tlmau.access.guard import Denial, Denied
 from tlmau.admin import admins
 from tlmau.console.exchange import ROOT, Page, Problem, Request, Response, Unit, redirect
-from tlmau_store.tables import admins as accounts
 from tlmau_store.tables import audit
+from tlmau_store.tables.admins import exist
 
 log = structlog.get_logger()
 
@@ -70,7 +70,7 @@ class Attempts:
         self._counts.pop(key, None)
 
 
-class Door:
+class LoginPages:
     def __init__(self, unit: Unit) -> None:
         self._store = unit.store
         self._guard = unit.guard
@@ -124,7 +124,7 @@ class Door:
             "next": own_page(request.raw("next")),
             "name": request.text("name"),
             "problem": problem,
-            "has_admins": await self._store.read(accounts.exist),
+            "has_admins": await self._store.read(exist),
         }
         return Page("login", values, status, _cookie(request, _LOGIN_COOKIE, secret))
 

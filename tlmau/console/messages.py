@@ -14,7 +14,7 @@ from tlmau.admin.search import History, RecipientHistory, find_message, history,
 from tlmau.config.loading import Config
 from tlmau.console.exchange import OWNER, Page, Problem, Request, Response, Unit, link, redirect
 from tlmau.console.filter_form import filter_of, listing
-from tlmau.console.paging import leaf
+from tlmau.console.paging import page_of
 from tlmau.model.states import State
 from tlmau.service.notices.conversions import Converted
 from tlmau.service.offloading import HEADING_GROWTH
@@ -82,7 +82,7 @@ def _story(
     state = state if state in counts else ""
     wanted = [one for one in message.recipients if state in ("", one.state)]
     wanted.sort(key=lambda one: one.recipient != to)
-    recipients = leaf(wanted, page)
+    recipients = page_of(wanted, page)
     return {
         "message": message,
         "conversions": _conversions(message, recipients.rows),

@@ -11,14 +11,14 @@ PAGE_SIZE = 50
 
 
 @frozen
-class Leaf(Generic[T]):
+class ListPage(Generic[T]):
     rows: Sequence[T]
     number: int
     last: int
 
 
-def leaf(rows: Sequence[T], number: int | None, size: int = PAGE_SIZE) -> Leaf[T]:
+def page_of(rows: Sequence[T], number: int | None, size: int = PAGE_SIZE) -> ListPage[T]:
     """A number past the end gives the last page, since lists shrink."""
     last = max(-(-len(rows) // size), 1)
     number = min(number or 1, last)
-    return Leaf(rows[(number - 1) * size : number * size], number, last)
+    return ListPage(rows[(number - 1) * size : number * size], number, last)

@@ -9,7 +9,7 @@ from tlmau.admin.errors import AdminError
 from tlmau.admin.usage import COUNTS, DIMENSIONS, as_csv, usage
 from tlmau.config.loading import Config
 from tlmau.console.exchange import Page, Request, Response, Unit
-from tlmau.console.paging import PAGE_SIZE, leaf
+from tlmau.console.paging import PAGE_SIZE, page_of
 from tlmau_store import Transaction
 
 _USUAL_SPLIT = ["day", "channel"]
@@ -72,6 +72,6 @@ def _table(
 ) -> dict[str, Any]:
     rows = usage(tx, config, by, first, last)
     return {
-        "table": leaf(rows, page, _USAGE_ROWS),
+        "table": page_of(rows, page, _USAGE_ROWS),
         "totals": {name: sum(int(row[name]) for row in rows) for name in COUNTS},
     }

@@ -7,7 +7,7 @@ from tlmau.admin.mailboxes import list_entries
 from tlmau.admin.subscribers import find_terminal, list_subscribers
 from tlmau.config.loading import Config
 from tlmau.console.exchange import Page, Problem, Request, Unit
-from tlmau.console.paging import PAGE_SIZE, leaf
+from tlmau.console.paging import PAGE_SIZE, page_of
 from tlmau_store import Transaction
 from tlmau_store.tables import mailbox
 
@@ -16,7 +16,7 @@ async def listing(unit: Unit, request: Request) -> Page:
     text = request.text("name")
     everyone = await unit.store.survey(list_subscribers)
     wanted = [one for one in everyone if text.casefold() in f"{one.id} {one.name or ''}".casefold()]
-    shown = leaf(wanted, request.number("page"))
+    shown = page_of(wanted, request.number("page"))
     return Page("terminals", {"terminals": shown, "total": len(everyone), "name": text})
 
 

@@ -39,7 +39,7 @@ from tlmau.settings import Endpoint, in_words
 from tlmau.transfer.routes import Router
 from tlmau.transfer.waiting import retry_until_committed, wait_for
 from tlmau_store import Store, StoreError
-from tlmau_store.engine import Card
+from tlmau_store.engine import NodeStatus
 from tlmau_store.tables import nodes
 
 log = structlog.get_logger()
@@ -54,7 +54,7 @@ class Unit:
         self._config_path = config_path
         self._sessions: set[LiveSession] = set()
         self._listens = ""
-        self._store = Store(config.store, lease=config.unit.lease, card=self._card)
+        self._store = Store(config.store, lease=config.unit.lease, status=self._status)
         self._store.listen(nodes.REMOVED, self._end_sessions)
         self._site = Site(
             config, Router(config.routes), Workers(config.limits), Budget(config.limits)
@@ -109,8 +109,8 @@ class Unit:
         if self._crash:
             raise self._crash
 
-    def _card(self) -> Card:
-        return Card(self._listens, len(self._sessions))
+    def _status(self) -> NodeStatus:
+        return NodeStatus(self._listens, len(self._sessions))
 
     def _end_sessions(self) -> None:
         """At a stop, and when the other nodes have taken back what the sessions had out."""

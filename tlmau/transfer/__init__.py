@@ -1,1 +1,5 @@
-"""The stand-in for the message transfer system: routes, scheduling, retry and fail-over."""
+"""Gets each recipient to a back end: routes, scheduling, retry and fail-over.
+
+Start at `dispatcher`, which feeds one back end. `policy` decides what follows each outcome, and
+`collector` takes in reports and incoming messages.
+"""

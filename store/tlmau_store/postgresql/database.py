@@ -15,7 +15,7 @@ from psycopg.sql import quote
 
 from tlmau_store.engine import (
     CHANGED_OUTSIDE,
-    LONE,
+    SINGLE_NODE,
     Clock,
     Database,
     InDoubt,
@@ -45,7 +45,7 @@ class PostgresDatabase(Database):
         self,
         url: str,
         clock: Clock | None = None,
-        node: str = LONE,
+        node: str = SINGLE_NODE,
         settings: Mapping[str, str] = COMMAND_SETTINGS,
     ) -> None:
         self.link = Link(url, node, settings, self._prepare)

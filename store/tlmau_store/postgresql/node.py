@@ -17,7 +17,16 @@ from typing import TypeVar
 
 import structlog
 
-from tlmau_store.engine import Card, Clock, Conflict, Database, Node, StoreError, Topic, Transaction
+from tlmau_store.engine import (
+    Clock,
+    Conflict,
+    Database,
+    Node,
+    NodeStatus,
+    StoreError,
+    Topic,
+    Transaction,
+)
 from tlmau_store.postgresql.database import PostgresDatabase
 from tlmau_store.postgresql.link import Link, application_name
 from tlmau_store.postgresql.listener import Listener
@@ -50,10 +59,10 @@ class ClusterNode(Node):
         publish: Callable[[Iterable[Topic]], object],
         write: Write,
         lease: float,
-        card: Callable[[], Card],
+        status: Callable[[], NodeStatus],
     ) -> None:
         self._id = secrets.token_hex(6)
-        self._publish, self._write, self._lease, self._card = publish, write, lease, card
+        self._publish, self._write, self._lease, self._status = publish, write, lease, status
         settings = {
             "jit": "off",
             "default_transaction_isolation": "read committed",
@@ -106,8 +115,8 @@ class ClusterNode(Node):
             link.close()
 
     def _member(self) -> Member:
-        card, host, pid = self._card(), socket.gethostname(), os.getpid()
-        return Member(self._id, 0, host, pid, *card, self._started_at, 0, self._lease)
+        status, host, pid = self._status(), socket.gethostname(), os.getpid()
+        return Member(self._id, 0, host, pid, *status, self._started_at, 0, self._lease)
 
     def _join_first(self) -> None:
         """A node of this host that has no connection is our earlier self, and needs no watching."""

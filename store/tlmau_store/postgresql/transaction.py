@@ -5,7 +5,7 @@ from typing import Any
 
 from psycopg import Cursor
 
-from tlmau_store.engine import LONE, Conflict, Record, Transaction, cells_of
+from tlmau_store.engine import SINGLE_NODE, Conflict, Record, Transaction, cells_of
 from tlmau_store.postgresql import dialect
 
 _MOST_REVISED = 500  # In one statement, where each row looks for its place in a list.
@@ -16,7 +16,12 @@ class PostgresTransaction(Transaction):
     LIMITS_KEYS = True
 
     def __init__(
-        self, cursor: Cursor[Any], now: float, node: str = LONE, lane: int = 0, alone: bool = True
+        self,
+        cursor: Cursor[Any],
+        now: float,
+        node: str = SINGLE_NODE,
+        lane: int = 0,
+        alone: bool = True,
     ) -> None:
         super().__init__(now, node, lane)
         self._cursor = cursor

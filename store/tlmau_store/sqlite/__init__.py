@@ -1,0 +1,1 @@
+"""The SQLite engine, for a single node. Start at `database`."""

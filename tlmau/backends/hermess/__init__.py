@@ -1,4 +1,7 @@
-"""SMS through Hermess, a bank's hub to the mobile operators, with fail-over between them."""
+"""SMS through Hermess, a bank's hub to the mobile operators, with fail-over between them.
+
+Start at `backend`. `wire` has the format, and `simulator` plays the other side.
+"""
 
 from tlmau.backends.base import BackendKind
 from tlmau.backends.hermess.backend import HermessBackend

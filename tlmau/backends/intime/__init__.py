@@ -1,4 +1,7 @@
-"""MMS through the InTime Message Center, as XML files over FTP."""
+"""MMS through the InTime Message Center, as XML files over FTP.
+
+Start at `backend`. `wire` has the format, and `simulator` plays the other side.
+"""
 
 from tlmau.backends.base import BackendKind
 from tlmau.backends.intime.backend import InTimeBackend

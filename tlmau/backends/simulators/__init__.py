@@ -1,0 +1,1 @@
+"""What the providers' simulators share. Start at `simulation`."""

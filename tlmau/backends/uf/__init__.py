@@ -1,4 +1,7 @@
-"""Fax, telex, mail and SMS through a provider that takes Universal Format files."""
+"""Fax, telex, mail and SMS through a provider that takes Universal Format files.
+
+Start at `backend`. `wire` has the format, and `simulator` plays the other side.
+"""
 
 from tlmau.backends.base import BackendKind
 from tlmau.backends.uf.backend import UfBackend

@@ -1,4 +1,7 @@
-"""SMS through the VolaSMS Plus HTTP gateway."""
+"""SMS through the VolaSMS Plus HTTP gateway.
+
+Start at `backend`. `wire` has the format, and `simulator` plays the other side.
+"""
 
 from tlmau.backends.base import BackendKind
 from tlmau.backends.vola.backend import VolaBackend

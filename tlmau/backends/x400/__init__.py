@@ -1,4 +1,7 @@
-"""Messages, probes, receipts and reports, exchanged with an X.400 partner as P1 files."""
+"""Messages, probes, receipts and reports, exchanged with an X.400 partner as P1 files.
+
+Start at `backend`. `wire` has the format, and `simulator` plays the other side.
+"""
 
 from tlmau.backends.base import BackendKind
 from tlmau.backends.x400.backend import X400Backend

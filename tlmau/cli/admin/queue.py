@@ -9,9 +9,8 @@ import click
 from attrs import evolve
 from click.core import ParameterSource
 
-from tlmau.admin import queue as verbs
 from tlmau.admin.filters import Filter
-from tlmau.admin.queue import Order, Result, Verb
+from tlmau.admin.queue import Order, Result, Verb, announce, apply, choose, steps
 from tlmau.cli.admin.administering import (
     administering,
     filter_options,
@@ -67,16 +66,16 @@ def _carry_out(orders: Sequence[Order], config_path: Path) -> Result:
     with administering(config_path) as (config, database), progress_bar(label) as progress:
         site = Site(config, Router(config.routes))
         with database.reading() as tx:  # All are chosen first, so that a wrong id changes nothing.
-            chosen = [verbs.choose(tx, config, order) for order in orders]
+            chosen = [choose(tx, config, order) for order in orders]
         with database.writing() as tx:
             for order, ids in zip(orders, chosen, strict=True):
-                verbs.announce(tx, order, len(ids))
+                announce(tx, order, len(ids))
         everyone = list(dict.fromkeys(chain(*chosen)))
         if not everyone:
             warn_of_unknown_names(config, database, orders[0].filter)
-        for step in verbs.steps(everyone):
+        for step in steps(everyone):
             with database.writing() as tx:
-                result.add(verbs.apply(tx, site, orders[0], step))
+                result.add(apply(tx, site, orders[0], step))
             progress(result.changed + result.left.total(), len(everyone))
             give_others_a_turn()
     return result

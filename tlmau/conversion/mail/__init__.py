@@ -1,0 +1,1 @@
+"""Read a mail into a subject, a sender and documents. Start at `reading`."""

@@ -8,8 +8,7 @@ from collections.abc import Iterator
 
 from attrs import define, field, frozen
 
-from tlmau.conversion.mail import codings
-from tlmau.conversion.mail import headers
+from tlmau.conversion.mail import codings, headers
 from tlmau.model.message import PLAIN_TEXT
 
 ENCLOSED_MAIL = "message/rfc822"

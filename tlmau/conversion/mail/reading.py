@@ -12,8 +12,7 @@ from contextlib import suppress
 
 from attrs import frozen
 
-from tlmau.conversion.mail import codings, html_parts
-from tlmau.conversion.mail import headers
+from tlmau.conversion.mail import codings, headers, html_parts
 from tlmau.conversion.mail.headers import Charsets
 from tlmau.conversion.mail.parts import Part, split_mail, too_many_parts
 from tlmau.limits import DEFAULT_LIMITS, LimitSettings
