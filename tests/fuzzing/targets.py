@@ -5,7 +5,7 @@ A target takes any octets and returns whether they came to anything. Whatever it
 
 from collections import namedtuple
 
-from tests.fuzzing import files, replies, sessions, tapdus
+from tests.fuzzing import files, replies, sessions, smpp, tapdus
 
 Target = namedtuple("Target", "check seeds")
 
@@ -18,4 +18,5 @@ TARGETS = {
     "uf": Target(files.uf, files.uf_seeds),
     "p1": Target(files.p1, files.p1_seeds),
     "replies": Target(replies.reply, replies.seeds),
+    "smpp": Target(smpp.connection, smpp.seeds),
 }

@@ -251,6 +251,8 @@ class Desk(Protocol):
 class Backend(ABC):
     #: Whether a heavy batch may be handed over while a light one is.
     SIDE_BY_SIDE: ClassVar[bool] = False
+    #: Whether it takes a flash, binary or port-addressed SMS. If not, it never sees one.
+    CARRIES_RAW_SMS: ClassVar[bool] = False
 
     def __init__(self, settings: BackendSettings) -> None:
         #: Whether Accepted is followed by a report. If not, hand-over is the final state.

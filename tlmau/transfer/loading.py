@@ -8,12 +8,13 @@ from itertools import accumulate
 import structlog
 from attrs import evolve
 
-from tlmau.backends.base import Backend, Job, Refused, Unavailable
+from tlmau.backends.base import Backend, Content, Job, Refused, Unavailable
 from tlmau.conversion.bodies import convert, is_left_to_the_provider
 from tlmau.conversion.workers import LIGHT, NoWorker, Workers
 from tlmau.model.addressing.addresses import Channel
+from tlmau.model.content.raw_sms import is_raw_sms
 from tlmau.model.message import TerminalType
-from tlmau.model.reports import Failure, Undeliverable
+from tlmau.model.reports import Diagnostic, Failure, Undeliverable, Unfit
 from tlmau.model.states import State
 from tlmau.model.transfers import Transfer, TransferReport
 from tlmau.transfer.contents import Contents, job_for
@@ -32,6 +33,10 @@ Transfers = Callable[[Sequence[Delivery], bool], Awaitable[Built]]
 
 _TURN_SECONDS = 1  # After so long, a heavy batch goes with what it has.
 _NO_WORKER_SECONDS = 2
+
+
+class _NotCarried(Undeliverable):
+    """Another back end of the route may carry it."""
 
 
 class Loader:
@@ -57,7 +62,7 @@ class Loader:
                 batch.heavy.append(row)
                 continue
             try:
-                job = job_for(row, contents.of(row), built.get(row.id))
+                job = job_for(row, self._carried(contents.of(row)), built.get(row.id))
                 batch.add(await self._as_requested(job, row) if row.convert_to else job, row)
             except Undeliverable as error:
                 _fail(batch, row, contents, error)
@@ -82,6 +87,14 @@ class Loader:
             batch.not_before = time.time() + _NO_WORKER_SECONDS
         return await self._keep_to_the_rate(batch)
 
+    def _carried(self, content: Content) -> Content:
+        if not self._backend.CARRIES_RAW_SMS and any(map(is_raw_sms, content.body)):
+            raise _NotCarried(
+                Diagnostic.INFORMATION_TYPE_UNSUPPORTED,
+                f"{self._queue.backend} can't carry a flash, binary or port-addressed SMS",
+            )
+        return content
+
     async def _read(self, batch: Batch) -> Contents:
         ids = {row.message_id for row in batch.claimed}
         name, settings = self._queue.backend, self._queue.settings
@@ -104,7 +117,7 @@ class Loader:
         groups: dict[object, dict[Job, Delivery]] = {}
         for row in rows:
             try:
-                job = job_for(row, contents.of(row), transfer := built.get(row.id))
+                job = job_for(row, self._carried(contents.of(row)), transfer := built.get(row.id))
             except Undeliverable as error:
                 _fail(batch, row, contents, error)
                 continue
@@ -168,9 +181,9 @@ class Loader:
 
 def _fail(batch: Batch, row: Delivery, contents: Contents, error: Exception) -> None:
     answer: Refused | Unavailable
-    if isinstance(error, Undeliverable):  # No other back end could do better.
-        failure = error.failure
-        answer = Refused(Failure(failure.reason, failure.diagnostic, failure.detail))
+    if isinstance(error, Undeliverable):  # As a rule, no other back end could do better.
+        failure, kind = error.failure, Unfit if isinstance(error, _NotCarried) else Failure
+        answer = Refused(kind(failure.reason, failure.diagnostic, failure.detail))
     else:
         answer = Unavailable(f"the back end failed with {type(error).__name__}", pauses=False)
     batch.failed[job_for(row, contents.plain(row), None)] = row, answer
