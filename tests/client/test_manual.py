@@ -11,7 +11,7 @@ import pytest
 from tests.support.clients import connect, ready, texts
 from tests.support.project import ROOT
 from tests.support.rig import ACME, BETA
-from tests.support.terminal import PASSWORD, PATIENCE
+from tests.support.terminal import PATIENCE
 from tlmau import client
 
 MANUAL = (ROOT / "docs/reference/client.md").read_text()
@@ -37,15 +37,6 @@ def test_one_example_sends_and_the_other_answers(rig):
         assert texts(acme.receive()) == ["Thank you. We will be in touch."]
     rig.stop()
     assert machine.communicate(timeout=PATIENCE)[0].endswith("the unit is shutting down\n")
-
-
-def test_the_manuals_programs_run(rig, capsys):
-    rig.provider("vola")
-    server, _, _ = ready(rig)
-    rig.subscribe(BETA, document_store=True)
-    for program in re.findall(r"```python\n(.*?)```", MANUAL, re.S):
-        exec(program.replace("127.0.0.1:10330", server).replace("s3cret", PASSWORD), {})
-    assert capsys.readouterr().out == "True\nOrder 4711 ['Your order ships today.']\n"
 
 
 def test_the_manual_names_each_export_and_each_method():

@@ -92,7 +92,7 @@ def test_the_metrics_count_what_came_went_and_waits_and_name_nobody(rig):
         (("tlmau_sessions",), 1),
     }
     assert seen["tlmau_queue_oldest_age_seconds",] > 0
-    manual = (ROOT / "docs/guides/run-as-a-service.md").read_text()
+    manual = (ROOT / "docs/reference/monitoring.md").read_text()
     assert [name for name, *_ in seen if f"`{name}`" not in manual] == []
     assert ACME not in str(seen)
 

@@ -16,7 +16,7 @@ from tlmau.faces.api.refusals import Code
 from tlmau.faces.api.routes import ROUTES
 from tlmau.model.states import State
 
-MANUAL = (ROOT / "docs/reference/api.md").read_text()
+MANUAL = "".join((ROOT / f"docs/reference/{page}.md").read_text() for page in ("api", "states"))
 SMS, FOR_BETA, FOR_GAMMA = "sms:+393471234567", f"terminal:{BETA}", f"terminal:{GAMMA}"
 HELLO = {"to": [FOR_BETA], "text": "Hello"}
 LATER = "2999-01-01T09:00:00+01:00"
