@@ -8,6 +8,7 @@ import os
 import signal
 import socket
 import sys
+from contextlib import suppress
 
 
 def serve(path):
@@ -48,7 +49,8 @@ def run_for(caller):
         caller.sendall(b"%d\n" % child)
         Thread(target=end_with_the_caller).start()
         ended = os.waitid(os.P_PID, child, os.WEXITED | os.WNOWAIT)  # Its id stays taken.
-        caller.sendall(b"%d\n" % ended.si_status)
+        with suppress(BrokenPipeError):
+            caller.sendall(b"%d\n" % ended.si_status)
         os._exit(0)
     sys.argv[1:], folder, environment = marshal.loads(request)
     for number, stream in enumerate(streams):
