@@ -16,8 +16,8 @@ from tests.support.terminal import PASSWORD, PATIENCE
 from tests.support.tls import fetch, terminal_on, trusting, with_tls
 from tlmau.hosting.gate import within_open_files
 from tlmau.limits import LimitSettings
+from tlmau.model.refusals import Refusal
 from tlmau.service.submission.rate_limit import keep_pace
-from tlmau.service.submission.restrictions import Throttled
 from tlmau.service.upkeep.external_changes import ExternalChanges
 from tlmau_store import Store, open_database
 from tlmau_store.tables import terminals
@@ -109,7 +109,7 @@ def test_the_soft_limit_on_open_files_is_raised_as_far_as_it_is_needed_and_allow
 def test_a_terminal_may_submit_a_burst_and_then_at_the_rate(location, rate, at_once):
     def take(terminal, now):
         with closing(open_database(location, lambda: now)) as store, store.writing() as tx:
-            with suppress(Throttled):
+            with suppress(Refusal):
                 keep_pace(tx, LimitSettings(rate=rate, burst=3), terminal)
                 return True
             return False

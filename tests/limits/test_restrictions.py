@@ -25,7 +25,8 @@ from tests.support.service import (
 from tlmau.cli import tlmau
 from tlmau.config.loading import load_config
 from tlmau.model.names import terminal_name
-from tlmau.service.submission.restrictions import Restrictions, Throttled, charge
+from tlmau.model.refusals import Cause, Refusal
+from tlmau.service.submission.restrictions import Restrictions, charge
 from tlmau.service.work import Site, Work
 from tlmau.transfer.routes import Router
 from tlmau_store import open_database
@@ -45,6 +46,10 @@ def receipt(terminal, to, more=""):
 
 def open_channels(rig):
     return [row[0] for row in rig.rows("SELECT channel FROM deliveries WHERE backend NOTNULL")]
+
+
+def is_throttled(refusal):
+    return refusal.cause is Cause.THROTTLED
 
 
 def test_a_terminal_keeps_to_its_channels(rig):
@@ -126,10 +131,10 @@ def test_a_quotas_day_ends_at_midnight_in_the_units_zone(rig):
 
     config = load_config(rig.config_path)
     send_at("2026-10-24T22:00Z")  # In Rome, this day has 25 hours.
-    with pytest.raises(Throttled):
+    with pytest.raises(Refusal, check=is_throttled):
         send_at("2026-10-25T22:59:59Z")
     send_at("2026-10-25T23:00Z")
-    with pytest.raises(Throttled):  # The clock has been set back.
+    with pytest.raises(Refusal, check=is_throttled):  # The clock has been set back.
         send_at("2026-10-25T12:00Z")
 
 

@@ -9,8 +9,8 @@ import pytest
 
 from tests.support.api import serving
 from tests.support.bank import push
-from tlmau.hosting.http.request import seconds_throttled
 from tlmau.limits import LimitSettings
+from tlmau.model.local_times import seconds_until_midnight
 from tlmau.server.health import Health
 from tlmau_store import StoreError
 
@@ -37,7 +37,7 @@ def test_a_quota_is_waited_out_at_the_units_midnight_also_on_a_day_of_25_hours()
     unit = SimpleNamespace(timezone=ZoneInfo("Europe/Rome"))
     config = SimpleNamespace(unit=unit, limits=LimitSettings(rate=20))
     now = datetime.fromisoformat("2026-10-25T00:00+02:00").timestamp()
-    assert seconds_throttled(config, "the daily quota has 0 left", now) == 25 * 3600
+    assert seconds_until_midnight(now, config.unit.timezone) == 25 * 3600
 
 
 def test_a_throttled_caller_learns_when_to_retry_and_one_that_writes_on_gets_its_413(rig):

@@ -6,7 +6,7 @@ A zone of None is this machine's.
 import math
 import re
 from bisect import bisect_left
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 
 _ISO = re.compile(
     r"[0-9]{4}-?[0-9]{2}-?[0-9]{2}(?:[Tt _-][0-9]{2}(?::?[0-9]{2}(?::?[0-9]{2}(?:[.,][0-9]+)?)?)?"
@@ -48,3 +48,13 @@ def never_late(local: datetime, zone: tzinfo | None) -> datetime:
 
 def _shown(stamp: float, zone: tzinfo | None) -> datetime:
     return datetime.fromtimestamp(stamp, zone).replace(tzinfo=None)
+
+
+def write_time(moment: datetime, zone: tzinfo | None) -> str:
+    """Return the minute as T.330 writes it, which is also how a session's id starts."""
+    return moment.astimezone(zone).isoformat("-", "minutes")[2:16]  # Quicker than strftime.
+
+
+def seconds_until_midnight(now: float, zone: tzinfo | None) -> int:
+    tomorrow = datetime.fromtimestamp(now, zone).date() + timedelta(days=1)
+    return math.ceil(datetime.combine(tomorrow, datetime.min.time(), zone).timestamp() - now)

@@ -2,6 +2,7 @@
 
 from datetime import datetime
 from enum import Enum
+from typing import NamedTuple
 
 from attrs import frozen
 
@@ -22,6 +23,7 @@ from tlmau.model.reports import (
     ReceiptType,
     UserAgentType,
 )
+from tlmau.model.statuses import Outcome
 
 
 class MessageType(Enum):
@@ -135,3 +137,24 @@ class MailboxEntry:
     read_at: float
     in_document_store: bool
     content: DeliveredMessage | DeliveryReport | ReceiptNotice
+
+
+class DetailedEntry(NamedTuple):
+    """As a `MailboxEntry`, but a report has its recipients' outcomes in full."""
+
+    id: int
+    arrived_at: datetime
+    submission_id: str
+    content: DeliveredMessage | ReceiptNotice | list[Outcome]
+
+
+class ListedEntry(NamedTuple):
+    id: int
+    kind: MessageType
+    is_lent: bool
+    was_output: bool
+    submission_id: str
+    originator: ORName | None
+    priority: Priority
+    size: int
+    arrived_at: datetime

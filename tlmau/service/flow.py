@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from tlmau.model.incoming import Incoming
+from tlmau.model.refusals import Refusal
 from tlmau.model.states import Ending
 from tlmau.model.transfers import Relayed
-from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.service.mailbox import forward_outcomes, from_providers
 from tlmau.service.mailbox.deposit import deposit
 from tlmau.service.notices import accumulator
@@ -38,7 +38,7 @@ def working(tx: Transaction, site: Site) -> Iterator[Work]:
 
 def accept(
     site: Site, tx: Transaction, submissions: list[Submission]
-) -> list[records.Message | TapduError]:
+) -> list[records.Message | Refusal]:
     with working(tx, site) as work:
         return admit(work, submissions)
 

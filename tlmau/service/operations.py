@@ -1,47 +1,112 @@
-"""T.330's abstract operations, as one logged-on terminal may invoke them.
+"""The abstract operations: all that a face may ask for, in the model's values.
 
-Each change is one transaction, and is on disk when its method returns. A refusal is a TapduError.
+Each change is one transaction, and is on disk when its method returns.
+What is turned down raises a Refusal, and a store that fails raises a StoreError.
 """
 
 import asyncio
-import pickle
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import suppress
 from functools import partial
 
 from attrs import evolve
 
-from tlmau.model.message import Document
-from tlmau.model.names import as_session_id
-from tlmau.protocols.tapdu import tapdus
-from tlmau.protocols.tapdu.errors import Cause, TapduError
-from tlmau.protocols.tapdu.values import write_time
+from tlmau.model.local_times import write_time
+from tlmau.model.message import Document, Message
+from tlmau.model.names import Pairs, as_session_id
+from tlmau.model.refusals import Refusal
+from tlmau.model.requests import (
+    AnnouncedMessage,
+    EntryChoice,
+    ReceiptRequest,
+    RegistrationChange,
+    SubmissionRef,
+)
+from tlmau.model.statuses import Accepted
 from tlmau.service import flow
+from tlmau.service.accounts import Accounts
+from tlmau.service.listings import Listings
+from tlmau.service.lookups import Lookups
 from tlmau.service.mailbox import document_store, lending
+from tlmau.service.mailbox.borrowers import Borrower, Lender
 from tlmau.service.mailbox.document_store import Selection
-from tlmau.service.mailbox.lending import Loan
-from tlmau.service.mailbox.output_pages import LargeOutput
+from tlmau.service.mailbox.output_pages import OutputPages
+from tlmau.service.mailbox.session_borrower import SessionBorrower
 from tlmau.service.notices import receipts
 from tlmau.service.submission import recovery, tracking
 from tlmau.service.submission.digests import sealed
 from tlmau.service.submission.rate_limit import keep_pace
 from tlmau.service.submission.targets import as_probed
-from tlmau.service.upkeep.external_changes import ExternalChanges
-from tlmau.service.work import Caller, Kind, Site, Submission, moment
+from tlmau.service.work import Caller, Intake, Kind, Site, Submission, moment
+from tlmau.spill import Spool
+from tlmau.transfer.waiting import turns
 from tlmau_store import Store, Transaction
-from tlmau_store.tables import mailbox, records, replies, terminals
+from tlmau_store.tables import records, terminals
 
-_COPIES = 3  # Of a converted text, on its way into the store.
+
+class _Undo(Exception):
+    pass
 
 
 class Operations:
     def __init__(self, site: Site, store: Store) -> None:
         self.site = site
         self.store = store
-        self.external_changes = ExternalChanges(store)
-        self.large_output = LargeOutput(site, store)
+        self.spool = Spool()  # For large answers, until they have been read.
+        self.accounts = Accounts(store)
+        self.lookups = Lookups(site, store, self.spool)
+        self.output_pages = OutputPages(site, store, self.spool)
+        self._lender = Lender(site, store)
         # Made once, since the store merges neighbouring writes that have the same function.
         self._accept = partial(flow.accept, site)
-        self._confirm = partial(lending.confirm, site)
+
+    async def submit(self, submission: Submission) -> Accepted:
+        if self.site.config.limits.rate:
+            submission = evolve(submission, paced=True)
+        submission = await sealed(self.site.workers, submission)
+        async with self.store.turn_for(sum([len(part.content) for part in submission.body])):
+            result = await self.store.write_merged(self._accept, submission)
+        if isinstance(result, Refusal):
+            raise result.detached()
+        return _accepted(result)
+
+    async def rehearse(self, submission: Submission) -> None:
+        """Raise what `submit` would raise now for a new one like this. Nothing is kept."""
+        intake = Intake("trial", None, "")  # Without its key, or a repeat would always pass.
+        new = evolve(submission, intake=intake, paced=bool(self.site.config.limits.rate))
+
+        def submit_and_undo(tx: Transaction) -> None:
+            (result,) = flow.accept(self.site, tx, [new])
+            raise result.detached() if isinstance(result, Refusal) else _Undo
+
+        await self.store.check()  # What is taken back never meets a full disk.
+        with suppress(_Undo):
+            await self.store.write(submit_and_undo)
+
+    async def cancel(self, terminal: str, which: SubmissionRef) -> None:
+        await self.store.write(partial(tracking.cancel, self.site), terminal, which)
+
+    async def register(self, terminal: str, change: RegistrationChange) -> None:
+        await self.store.write(document_store.register, terminal, change)
+
+    async def select_entries(self, terminal: str, choice: EntryChoice) -> Selection:
+        return await self.store.read(document_store.select, terminal, choice)
+
+    async def delete_entries(self, terminal: str, choice: EntryChoice) -> None:
+        """Those that exist are deleted, even where others are refused."""
+        if refusal := await self.store.write(document_store.delete, terminal, choice):
+            raise refusal
+
+    def listings(self, terminal: str, cost: int) -> Listings:
+        return Listings(self.site, self.store, terminal, cost)
+
+    def borrower(self, terminal: str, holder: str) -> Borrower:
+        """`holder` must not start with a date, as sessions' ids do."""
+        return Borrower(self._lender, terminal, holder)
+
+    def turns(self, job: str, stopping: asyncio.Event) -> AsyncIterator[None]:
+        """Yield for each round of a job that one node runs, whenever this is that node."""
+        return turns(self.store, job, stopping)
 
     async def open_session(self, terminal: str, reference: str | None = None) -> Caller:
         """The session's id is the one that the terminal proposes, if that is still free."""
@@ -59,108 +124,69 @@ class Operations:
 
     async def close_session(self, caller: Caller) -> None:
         def let_go(tx: Transaction) -> None:
-            mailbox.release(tx, caller.terminal, caller.session)
-            replies.release(tx, caller.terminal, caller.session)
+            lending.give_back(tx, caller.terminal, caller.session)
             recovery.leave_all(tx, caller.terminal, caller.session)
 
         await self.store.write(let_go)
+
+    def session_borrower(
+        self, caller: Caller, reading_until: Callable[[float], float]
+    ) -> SessionBorrower:
+        patience = self.site.config.limits.loan
+        return SessionBorrower(
+            self._lender, caller.terminal, caller.session, patience, reading_until
+        )
+
+    def drafts(self, caller: Caller) -> recovery.Drafts:
+        return recovery.Drafts(self.store, caller)
 
     async def send(
         self,
         caller: Caller,
         call_id: str,
-        send: tapdus.Send,
+        announced: AnnouncedMessage,
         body: Sequence[Document],
         from_draft: bool = False,
-    ) -> tapdus.SendAck:
-        all_promised = len(body) == send.quantity_of_docs
-        row = await self.submit(
+    ) -> Accepted:
+        """As `submit`, within a session."""
+        all_promised = len(body) == announced.quantity_of_docs
+        return await self.submit(
             Submission(
                 terminal=caller.terminal,
                 session=caller.session,
                 call_id=call_id,
-                message=send.message,
-                options=send.options,
+                message=announced.message,
+                options=announced.options,
                 body=tuple(body),
                 from_draft=from_draft,
-                broken_off=from_draft and send.message.incomplete and not all_promised,
+                broken_off=from_draft and announced.message.incomplete and not all_promised,
             )
         )
-        return tapdus.SendAck(
-            correlation=row.call_id or call_id,
-            submission_id=row.submission_id,
-            submission_time=moment(row.submitted_at),
-        )
 
-    async def confirm_output(self, loan: Loan) -> None:
-        if (spooled := loan.spooled_changes) is None:
-            await self.store.write_merged(self._confirm, loan)
-            return
-        with await self.site.budget.take(_COPIES * spooled.size, loan.terminal):
-            changes = await asyncio.to_thread(lambda: pickle.loads(spooled.read()))
-            async with self.store.turn_for(spooled.size):
-                await self.store.write_merged(self._confirm, evolve(loan, changes=changes))
-
-    async def perform(
-        self, caller: Caller, call_id: str, request: tapdus.Tapdu
-    ) -> tapdus.Tapdu | Selection | None:
-        """Return the result: a TAPDU, the entries to output, or nothing. See also `listings`."""
-        store, terminal = self.store, caller.terminal
-        match request:
-            case tapdus.Probe():
-                return await self._probe(caller, call_id, request)
-            case tapdus.ExplicitRn():
-                return await store.write(self._explicit_receipt, caller, call_id, request)
-            case tapdus.Cancel():
-                await store.write(partial(tracking.cancel, self.site), terminal, request)
-            case tapdus.Register():
-                await store.write(document_store.register, terminal, request)
-                return tapdus.RegisterAck(correlation=call_id)
-            case tapdus.OutputRequest():
-                return await store.read(document_store.select, terminal, request)
-            case tapdus.MessageDelete():
-                if error := await store.write(document_store.delete, terminal, request):
-                    raise error
-            case _:
-                detail = f"only the unit sends {request.NAME}"
-                raise TapduError(Cause.PARAMETER_INVALID, detail, line=1)
-        return None
-
-    async def submit(self, submission: Submission) -> records.Message:
-        if self.site.config.limits.rate:
-            submission = evolve(submission, paced=True)
-        submission = await sealed(self.site.workers, submission)
-        async with self.store.turn_for(sum([len(part.content) for part in submission.body])):
-            result = await self.store.write_merged(self._accept, submission)
-        if isinstance(result, TapduError):
-            raise result.detached()
-        return result
-
-    async def _probe(self, caller: Caller, call_id: str, probe: tapdus.Probe) -> tapdus.ProbeAck:
-        row = await self.submit(
+    async def probe(
+        self, caller: Caller, call_id: str, message: Message, options: Pairs
+    ) -> Accepted:
+        return await self.submit(
             Submission(
                 kind=Kind.PROBE,
                 terminal=caller.terminal,
                 session=caller.session,
                 call_id=call_id,
-                message=as_probed(probe.message),
-                options=probe.options,
+                message=as_probed(message),
+                options=options,
             )
         )
-        return tapdus.ProbeAck(
-            correlation=call_id,
-            probe_id=row.submission_id,
-            submission_time=moment(row.submitted_at),
-        )
 
-    def _explicit_receipt(
-        self, tx: Transaction, caller: Caller, call_id: str, request: tapdus.ExplicitRn
-    ) -> tapdus.ExplicitRnAck:
-        keep_pace(tx, self.site.config.limits, caller.terminal)
-        with flow.working(tx, self.site) as work:
-            row = receipts.explicit_receipt(work, caller.terminal, call_id, request, caller.started)
-        return tapdus.ExplicitRnAck(
-            correlation=call_id,
-            submission_id=row.submission_id,
-            submission_time=moment(row.submitted_at),
-        )
+    async def send_receipt(self, caller: Caller, call_id: str, request: ReceiptRequest) -> Accepted:
+        def send(tx: Transaction) -> records.Message:
+            keep_pace(tx, self.site.config.limits, caller.terminal)
+            with flow.working(tx, self.site) as work:
+                return receipts.explicit_receipt(
+                    work, caller.terminal, call_id, request, caller.started
+                )
+
+        return _accepted(await self.store.write(send))
+
+
+def _accepted(row: records.Message) -> Accepted:
+    return Accepted(row.submission_id, moment(row.submitted_at), row.call_id)

@@ -8,6 +8,7 @@ import msgspec
 from attrs import evolve
 
 from tlmau.model import plain
+from tlmau.model.accounts import Account
 from tlmau.model.addressing.written_names import read_name, write_ipm_id
 from tlmau.model.message import Document, Message, Recipient
 from tlmau.model.names import IpmId, ORName, fold, terminal_name
@@ -87,6 +88,11 @@ def body_rows(message_id: int, body: Iterable[Document]) -> list[records.Documen
 
 def registration_of(terminal: records.Terminal) -> Registration:
     return plain.loads(terminal.registration, Registration)
+
+
+def account_of(terminal: records.Terminal) -> Account:
+    has_store = bool(terminal.document_store)
+    return Account(terminal.id, has_store, terminal.credentials, terminal.registration)
 
 
 def places_of(delivery: records.Delivery) -> list[int]:

@@ -18,7 +18,7 @@ from tests.support.samples import PDF
 from tlmau.budget import Budget
 from tlmau.config.loading import load_config
 from tlmau.faces.api.reading import read_submission
-from tlmau.faces.api.refusals import Refusal
+from tlmau.faces.api.refusals import ApiError
 from tlmau.faces.api.routes import Call, submit
 from tlmau.model.addressing.short_names import or_name, short_name
 from tlmau.model.message import Conversion, Document, Priority, ReportRequest
@@ -120,7 +120,7 @@ def test_each_field_reaches_the_message(read):
     ids=lambda value: str(value)[:30],
 )
 def test_a_refusal_names_the_field(read, body, field, said):
-    with pytest.raises(Refusal) as raised:
+    with pytest.raises(ApiError) as raised:
         read(body)
     error = json.loads(raised.value.body)
     assert error["field"] == field
@@ -144,7 +144,7 @@ def test_a_large_body_is_read_away_from_the_loop(config):
 
     operations = SimpleNamespace(site=SimpleNamespace(config=config, budget=Budget()), submit=None)
     for size in (100, 100_000):
-        with pytest.raises(Refusal):
+        with pytest.raises(ApiError):
             asyncio.run(submit(Call(operations, ACME, "", {}, None, size, body)))
     assert [reader is threading.current_thread() for reader in readers] == [True, False]
 

@@ -23,7 +23,7 @@ from tests.support.terminal import PATIENCE
 from tlmau.access.signatures import new_secret, signed_headers
 from tlmau.backends.simulators.http_simulator import HttpServer, reply
 from tlmau.config.sections import WebhookSettings
-from tlmau.service.mailbox.webhook_loans import retry_delay
+from tlmau.faces.api.webhooks import retry_delay
 
 QUICK = {"retry_after": "20ms", "longest_delay": "50ms"}
 SECRET = new_secret()

@@ -7,6 +7,7 @@ import pytest
 
 from tests.support.project import ROOT
 from tests.support.random_values import Dice, examples
+from tlmau.model.mailbox import MessageType, StoreEntry
 from tlmau.model.message import Message, Recipient, ReportRequest
 from tlmau.model.names import Descriptor, IpmId, ORName, terminal_name
 from tlmau.protocols.tapdu import tapdus as t
@@ -68,7 +69,7 @@ def test_the_example_in_the_docs_is_what_we_read_and_write():
 
 def test_a_long_report_keeps_its_order():
     entries = tuple(
-        t.StoreEntry(retrieval_id=str(number), message_type=t.MessageType.IPM)
+        StoreEntry(retrieval_id=str(number), message_type=MessageType.IPM)
         for number in range(2000, 0, -1)
     )
     assert read_tapdu(write_tapdu(t.DsReport(entries=entries))).entries == entries
@@ -212,11 +213,9 @@ def test_a_number_too_long_to_print_is_refused():
         (t.Send(quantity_of_docs=10**9, message=Message()), 'quantityOfDocs: "1000000000" is not'),
         (send(this_ipm=IpmId("")), 'thisIPM: "" is not a local id'),
         (send(related_ipms=(IpmId("a"), IpmId("x" * 65))), "relatedIPMs[1]: "),
-        (output(t.MessageType.IPM, NOTICE), "messageType is IPM, but content is DELIVERY-STATUS"),
+        (output(MessageType.IPM, NOTICE), "messageType is IPM, but content is DELIVERY-STATUS"),
         (
-            output(
-                t.MessageType.REPORT, t.DeliveryStatusNotice(correlation="", quantity_of_docs=1)
-            ),
+            output(MessageType.REPORT, t.DeliveryStatusNotice(correlation="", quantity_of_docs=1)),
             "content has a quantityOfDocs",
         ),
     ],

@@ -9,7 +9,9 @@ import pytest
 from tlmau.model import message as m
 from tlmau.model import registration as g
 from tlmau.model import reports as r
+from tlmau.model.mailbox import ConversionIndication, MessageType, RecipientReport, StoreEntry
 from tlmau.model.names import Descriptor, IpmId, ORName, terminal_name
+from tlmau.model.statuses import MessageStatus, RecipientStatus
 from tlmau.protocols.tapdu import tapdus as t
 from tlmau.protocols.tapdu.ber import read_tapdu, write_tapdu
 from tlmau.protocols.tapdu.errors import Cause, Error
@@ -170,7 +172,7 @@ DELIVER = (
         intended_recipient=terminal_name("c"),
         submission_time=at(1),
         time_of_delivery=at(2),
-        conversion_indication=t.ConversionIndication((m.InformationType.VOICE,), prohibited=True),
+        conversion_indication=ConversionIndication((m.InformationType.VOICE,), prohibited=True),
         converted_types=(m.InformationType.G3_FAX,),
         this_ipm=IpmId("d"),
         to=(m.Recipient(named("e"), nrn_request=True),),
@@ -197,7 +199,7 @@ DELIVERY_NOTICE = (
         correlation="a",
         submission_id="b",
         reports=(
-            t.RecipientReport(
+            RecipientReport(
                 reported_recipient=terminal_name("c"),
                 notification_type=r.NotificationType.NON_DELIVERY,
                 non_delivery_reason=LOOP,
@@ -266,7 +268,7 @@ REGISTER = (
     ),
 )
 STATUS = {"reportedRecipient": name("b"), "messageStatus": "delivered", "nonDeliveryReason": REASON}
-RECIPIENT_STATUS = t.RecipientStatus(
+RECIPIENT_STATUS = RecipientStatus(
     reported_recipient=terminal_name("b"), status=r.Status.DELIVERED, non_delivery_reason=LOOP
 )
 CORRELATED = {"identification": {"correlationInfo": "a"}}
@@ -288,9 +290,7 @@ WRITTEN_OUT = {
         {"entries": [{"retrievalId": "a", "messageType": "receipt", "messageLength": 0}]},
         t.DsReport(
             entries=(
-                t.StoreEntry(
-                    retrieval_id="a", message_type=t.MessageType.RECEIPT, message_length=0
-                ),
+                StoreEntry(retrieval_id="a", message_type=MessageType.RECEIPT, message_length=0),
             )
         ),
     ),
@@ -309,7 +309,7 @@ WRITTEN_OUT = {
         },
         t.OutputMessage(
             retrieval_id="a",
-            message_type=t.MessageType.IPM,
+            message_type=MessageType.IPM,
             time_of_delivery=at(9),
             content=DELIVER[1],
         ),
@@ -344,7 +344,7 @@ WRITTEN_OUT = {
         },
         t.StatusReport(
             time_of_report=at(1),
-            messages=(t.MessageStatus(reported_message_id="a", statuses=(RECIPIENT_STATUS,)),),
+            messages=(MessageStatus(reported_message_id="a", statuses=(RECIPIENT_STATUS,)),),
         ),
     ),
 }

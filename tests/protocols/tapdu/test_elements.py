@@ -9,7 +9,9 @@ from tests.protocols.tapdu.spelling import read, write
 from tlmau.model import message as m
 from tlmau.model import registration as g
 from tlmau.model import reports as r
+from tlmau.model.mailbox import ConversionIndication, MessageType, RecipientReport, StoreEntry
 from tlmau.model.names import Descriptor, IpmId, terminal_name
+from tlmau.model.statuses import MessageStatus, RecipientStatus
 from tlmau.protocols.tapdu import tapdus as t
 from tlmau.protocols.tapdu.elements import ELEMENTS
 from tlmau.protocols.tapdu.errors import Cause, Error
@@ -118,7 +120,7 @@ EXAMPLES = {
         submission_time=at(1),
         time_of_delivery=at(2),
         delivery_id="D1",
-        conversion_indication=t.ConversionIndication((TELEX,), prohibited=True),
+        conversion_indication=ConversionIndication((TELEX,), prohibited=True),
         converted_types=(G3, TELEX),
         **HEADING,
     ),
@@ -143,7 +145,7 @@ EXAMPLES = {
         submission_id="S1",
         probe_id="P1",
         reports=(
-            t.RecipientReport(
+            RecipientReport(
                 reported_recipient=A,
                 notification_type=r.NotificationType.DELIVERY,
                 intended_recipient=B,
@@ -151,7 +153,7 @@ EXAMPLES = {
                 time_of_delivery=at(2),
                 type_of_ua=r.UserAgentType.PRIVATE,
             ),
-            t.RecipientReport(
+            RecipientReport(
                 reported_recipient=C,
                 notification_type=r.NotificationType.NON_DELIVERY,
                 non_delivery_reason=BUSY,
@@ -218,14 +220,14 @@ EXAMPLES = {
 38: RETRIEVAL-ID: 8
 52: MESSAGE-TYPE: IPN""": t.DsReport(
         entries=(
-            t.StoreEntry(
+            StoreEntry(
                 retrieval_id="7",
-                message_type=t.MessageType.IPM,
+                message_type=MessageType.IPM,
                 originator=A,
                 priority=m.Priority.URGENT,
                 message_length=120,
             ),
-            t.StoreEntry(retrieval_id="8", message_type=t.MessageType.RECEIPT),
+            StoreEntry(retrieval_id="8", message_type=MessageType.RECEIPT),
         )
     ),
     """3.9: OUTPUT-REQUEST:
@@ -243,12 +245,12 @@ EXAMPLES = {
 43: NOTIFICATION-TYPE: Delivery
 4: TIME-OF-DELIVERY: 26-12-21-02:00""": t.OutputMessage(
         retrieval_id="7",
-        message_type=t.MessageType.REPORT,
+        message_type=MessageType.REPORT,
         time_of_delivery=at(1),
         content=t.DeliveryStatusNotice(
             correlation="C1",
             reports=(
-                t.RecipientReport(
+                RecipientReport(
                     reported_recipient=A,
                     notification_type=r.NotificationType.DELIVERY,
                     time_of_delivery=at(2),
@@ -324,18 +326,18 @@ EXAMPLES = {
 75: REPORTED-MESSAGE-ID: S2""": t.StatusReport(
         time_of_report=at(1),
         messages=(
-            t.MessageStatus(
+            MessageStatus(
                 reported_message_id="S1",
                 statuses=(
-                    t.RecipientStatus(
+                    RecipientStatus(
                         reported_recipient=A,
                         status=r.Status.NON_DELIVERED,
                         non_delivery_reason=BUSY,
                     ),
-                    t.RecipientStatus(reported_recipient=B, status=r.Status.IN_PROCESS),
+                    RecipientStatus(reported_recipient=B, status=r.Status.IN_PROCESS),
                 ),
             ),
-            t.MessageStatus(reported_message_id="S2"),
+            MessageStatus(reported_message_id="S2"),
         ),
     ),
 }

@@ -9,6 +9,7 @@ from attrs import evolve
 from tests.support.random_values import examples
 from tests.support.rig import ACME, BETA
 from tlmau.config.loading import load_config
+from tlmau.faces.terminal.rendering import tapdu_of
 from tlmau.model.content.charsets import Charset
 from tlmau.model.message import Document, Flags, Message, Recipient
 from tlmau.model.names import Descriptor, terminal_name
@@ -61,13 +62,13 @@ def check_output(site, database, message):
         tx.execute("UPDATE messages SET ipm_key = NULL")  # An example may repeat a THIS-IPM.
         flow.accept(site, tx, [Submission(terminal=ACME, message=message, body=body)])
         (delivered,), (notice,) = (
-            render(tx, lending.lend_waiting(tx, terminal, "session", own=False)[0])
+            render(tx, lending.lend(tx, terminal, "session", lending.Waiting()).entries)
             for terminal in (BETA, ACME)
         )
 
     zone = site.config.unit.timezone
     for coding in (Coding(Charset.UTF8, zone, ber=True), Coding(Charset.T61, zone)):
-        pages = [coding.write(one.tapdu, one.body, 1e9)[0] for one in (delivered, notice)]
+        pages = [coding.write(tapdu_of(one.entry), one.body, 1e9)[0] for one in (delivered, notice)]
         control, report = (coding.read(p._replace(charset=coding.charset), 1e9)[0] for p in pages)
         assert control.content.subject == message.subject
         assert control.content.authorizing == message.authorizing
@@ -79,5 +80,5 @@ def test_notices_that_return_large_bodies_are_lent_one_at_a_time(site, database)
     large = Submission(terminal=ACME, message=message, body=(Document.of_text("x" * 2**20),))
     with database.writing() as tx:
         flow.accept(site, tx, [large, large])
-        loans = [lending.lend_waiting(tx, ACME, "session", own=False) for _ in range(3)]
-    assert [(len(lent), more) for lent, more in loans] == [(1, True), (1, False), (0, False)]
+        loans = [lending.lend(tx, ACME, "session", lending.Waiting()) for _ in range(3)]
+    assert [(len(lent), more) for lent, more, _ in loans] == [(1, True), (1, False), (0, False)]

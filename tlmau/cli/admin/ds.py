@@ -25,6 +25,7 @@ from tlmau.cli.printing import json_option, one_line, show, show_json, show_tabl
 from tlmau.cli.terminal.session import as_text
 from tlmau.cli.values import Text
 from tlmau.config.loading import Config
+from tlmau.faces.terminal.rendering import tapdu_of
 from tlmau.protocols.tapdu.tapdus import describe
 from tlmau_store import Database
 from tlmau_store.tables import audit
@@ -106,9 +107,9 @@ def show_entry(terminal_id: str, retrieval_id: int, as_json: bool, config_path: 
             | ({"text": one.text} if one.is_text else {})
             for one in parcel.body
         ]
-        show_json(describe(parcel.tapdu) | {"documents": documents})
+        show_json(describe(tapdu_of(parcel.entry)) | {"documents": documents})
         return
-    show(as_text(parcel.tapdu, config.unit.timezone))
+    show(as_text(tapdu_of(parcel.entry), config.unit.timezone))
     for one in parcel.body:
         described = f"[{one.name or 'a document'}: {one.media_type}, {len(one.content)} octets]"
         show("\n" + (one.text if one.is_text else one_line(described)))

@@ -1,4 +1,4 @@
-"""Turn a request's JSON into a submission, or raise a Refusal that names the field. No I/O."""
+"""Turn a request's JSON into a submission, or raise a ApiError that names the field. No I/O."""
 
 import base64
 import codecs
@@ -13,7 +13,7 @@ from attrs import evolve
 from tlmau.config.loading import Config
 from tlmau.conversion.pages import Page, UnreadableText, read_body
 from tlmau.faces.api import shapes
-from tlmau.faces.api.refusals import Code, Refusal, invalid
+from tlmau.faces.api.refusals import ApiError, Code, invalid
 from tlmau.limits import LimitSettings
 from tlmau.model.addressing.short_names import or_name
 from tlmau.model.message import (
@@ -97,14 +97,14 @@ def _check_sizes(body: Sequence[Document], limits: LimitSettings, field: str) ->
     ):
         if (most := getattr(limits, key)) and found > most:
             detail = f"{what.format(found)}, and the limit is {most} (limits.{key})"
-            raise Refusal(Code.TOO_LARGE, field, detail)
+            raise ApiError(Code.TOO_LARGE, field, detail)
 
 
 def _decoded(json: bytes, limits: LimitSettings) -> shapes.NewMessage:
     # Millions of tiny strings would take many times the body's size, before any limit is checked.
     if _strings_in(json) > 10 * (limits.recipients + limits.documents):
         detail = "the body has more values than limits.recipients and limits.documents allow"
-        raise Refusal(Code.TOO_LARGE, None, detail)
+        raise ApiError(Code.TOO_LARGE, None, detail)
     try:
         return _DECODER.decode(json.removeprefix(codecs.BOM_UTF8))
     except msgspec.ValidationError as error:
@@ -119,7 +119,7 @@ def _strings_in(json: bytes) -> int:
     return sum(piece.count(b'"') - piece.count(b'\\"') for piece in pieces) // 2
 
 
-def _fault(said: str) -> Refusal:
+def _fault(said: str) -> ApiError:
     placed = _PLACE.fullmatch(said)
     problem, path = placed.groups() if placed else (said, "")
     named = _FIELD.fullmatch(problem)

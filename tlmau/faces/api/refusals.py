@@ -1,12 +1,12 @@
 """Why the API turns a request down, and how the service's causes translate."""
 
 from enum import Enum
+from typing import NamedTuple
 
 import msgspec
 
 from tlmau.faces.api import shapes
-from tlmau.protocols.tapdu.errors import Cause, TapduError
-from tlmau.service.submission.restrictions import Forbidden, Throttled
+from tlmau.model.refusals import Cause, Refusal
 
 
 class Code(Enum):
@@ -36,7 +36,7 @@ class Code(Enum):
         self.meaning = meaning
 
 
-class Refusal(Exception):
+class ApiError(Exception):
     def __init__(self, code: Code, field: str | None = None, detail: str | None = None) -> None:
         super().__init__(detail)
         self.code = code
@@ -46,34 +46,46 @@ class Refusal(Exception):
 
     def __reduce__(self) -> tuple[object, ...]:
         """It may come back from a worker process."""
-        return Refusal, (self.code,), {"body": self.body}
+        return ApiError, (self.code,), {"body": self.body}
 
 
-def invalid(field: str | None, detail: str) -> Refusal:
-    return Refusal(Code.INVALID, field, detail)
+def invalid(field: str | None, detail: str) -> ApiError:
+    return ApiError(Code.INVALID, field, detail)
 
 
-_BY_CAUSE = {
-    Cause.QUERY_IDENTIFIER_INVALID: (Code.NOT_FOUND, "id"),
-    Cause.SUBMISSION_IDENTIFIER_INVALID: (Code.NOT_FOUND, "id"),
-    Cause.RETRIEVAL_IDENTIFIER_INVALID: (Code.NOT_FOUND, "id"),
-    Cause.MESSAGE_DELIVERED: (Code.TOO_LATE, "id"),
-    Cause.MESSAGE_TRANSFERRED: (Code.TOO_LATE, "id"),
-    Cause.DS_NOT_SUBSCRIBED: (Code.NO_DOCUMENT_STORE, None),
-    Cause.IPM_NOT_SUBMITTED: (Code.QUEUE_FULL, None),
-    Cause.ORIGINATOR_INVALID: (Code.UNAUTHORIZED, "Authorization"),  # Removed a moment ago.
+class _Answer(NamedTuple):
+    code: Code
+    field: str | None = None  # Where the refusal names none that the API has.
+    detail: str | None = None  # In place of words that speak of T.330.
+
+
+_ANSWER_BY_CAUSE = {
+    Cause.INVALID: _Answer(Code.INVALID),
+    Cause.BAD_RECIPIENT: _Answer(Code.INVALID, "to"),
+    Cause.DEADLINE_TOO_EARLY: _Answer(Code.INVALID, "deliver_by", "must be after deferred_until"),
+    Cause.NOT_OWN_NAME: _Answer(Code.INVALID),
+    Cause.UNSUPPORTED_DELIVERY: _Answer(Code.INVALID),
+    Cause.UNSUPPORTED_SETTING: _Answer(Code.INVALID),
+    Cause.KEY_REUSED: _Answer(Code.KEY_REUSED, "Idempotency-Key", Code.KEY_REUSED.meaning),
+    Cause.DRAFT_TAKEN_OVER: _Answer(Code.INVALID),
+    Cause.TERMINAL_REMOVED: _Answer(Code.UNAUTHORIZED, "Authorization"),
+    Cause.CHANNEL_NOT_ALLOWED: _Answer(Code.NOT_ALLOWED),
+    Cause.SENDER_NOT_ALLOWED: _Answer(Code.NOT_ALLOWED),
+    Cause.LARGER_THAN_QUOTA: _Answer(Code.NOT_ALLOWED),
+    Cause.NO_DOCUMENT_STORE: _Answer(Code.NO_DOCUMENT_STORE, None, Code.NO_DOCUMENT_STORE.meaning),
+    Cause.QUEUE_FULL: _Answer(Code.QUEUE_FULL),
+    Cause.THROTTLED: _Answer(Code.THROTTLED),
+    Cause.UNKNOWN_SUBMISSION: _Answer(Code.NOT_FOUND, "id"),
+    Cause.NOTHING_TO_CANCEL: _Answer(Code.NOT_FOUND, "id"),
+    Cause.UNKNOWN_ENTRY: _Answer(Code.NOT_FOUND, "id"),
+    Cause.NO_ENTRIES: _Answer(Code.NOT_FOUND, "id"),
+    Cause.ALREADY_DELIVERED: _Answer(Code.TOO_LATE, "id"),
+    Cause.ALREADY_TRANSFERRED: _Answer(Code.TOO_LATE, "id"),
 }
+_SHARED_FIELDS = ("to", "cc", "bcc", "options")  # The model and the API call these the same.
 
 
-def refusal_for(error: TapduError) -> Refusal:
-    if isinstance(error, Forbidden | Throttled):
-        code = Code.NOT_ALLOWED if isinstance(error, Forbidden) else Code.THROTTLED
-        return Refusal(code, error.field, error.detail)
-    if error.field == "this_ipm":
-        return Refusal(Code.KEY_REUSED, "Idempotency-Key")
-    if error.field == "latest_delivery":
-        return invalid("deliver_by", "must be after deferred_until")
-    if error.cause is Cause.RECIPIENT_IMPROPERLY_SPECIFIED:
-        return invalid(error.field or "to", error.detail)
-    code, field = _BY_CAUSE.get(error.cause, (Code.INVALID, error.field))
-    return Refusal(code, field, None if code is Code.NO_DOCUMENT_STORE else error.detail)
+def error_for(refusal: Refusal) -> ApiError:
+    code, field, detail = _ANSWER_BY_CAUSE[refusal.cause]
+    field = refusal.field if refusal.field in _SHARED_FIELDS else field
+    return ApiError(code, field, detail or refusal.detail)

@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import Any
 
 from tlmau.config.loading import Config
-from tlmau.faces.api.refusals import Code, Refusal
+from tlmau.faces.api.refusals import ApiError, Code
 from tlmau.hosting.http.credentials import TerminalLogins
 from tlmau.hosting.http.request import BoundedRequest
 
@@ -80,7 +80,7 @@ class ApiRequest(BoundedRequest):
         if self._room is None:
             return super().too_large()
         detail = f"a body may have {self.largest_body} octets (limits.api_body)"
-        return JSON, Refusal(Code.TOO_LARGE, "Content-Length", detail).body
+        return JSON, ApiError(Code.TOO_LARGE, "Content-Length", detail).body
 
     def _read_on(self, login: asyncio.Task[str | None], transport: Any) -> None:
         if not login.cancelled() and not login.exception():

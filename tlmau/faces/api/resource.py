@@ -9,13 +9,13 @@ from twisted.web.resource import Resource
 from tlmau.access.guard import Denial, Denied
 from tlmau.conversion.workers import NoWorker
 from tlmau.faces.api.description import BASE, DESCRIPTION_PATH, description
-from tlmau.faces.api.refusals import Code, Refusal, invalid, refusal_for
+from tlmau.faces.api.refusals import ApiError, Code, error_for, invalid
 from tlmau.faces.api.request import JSON, ApiRequest
 from tlmau.faces.api.routes import KEY_HEADER, ROUTES, Call, Route
 from tlmau.hosting.http.answering import answer_later
 from tlmau.hosting.http.credentials import TerminalLogins, challenge
 from tlmau.hosting.http.request import text_of
-from tlmau.protocols.tapdu.errors import TapduError
+from tlmau.model.refusals import Refusal
 from tlmau.service.operations import Operations
 from tlmau.settings import suggest
 from tlmau.spill import Spooled, SpoolError
@@ -40,19 +40,20 @@ class Api(Resource):
     async def _answer(self, request: Any) -> tuple[int, bytes | Spooled]:
         try:
             return await self._serve(request)
-        except Refusal as refusal:  # Kept in a variable, it would keep the body in a cycle.
+        except ApiError as refusal:  # Kept in a variable, it would keep the body in a cycle.
             return _refuse(request, refusal)
         except Denied as denied:
             busy = denied.denial is Denial.BUSY
-            return _refuse(request, Refusal(Code.BUSY if busy else Code.TLS_REQUIRED))
-        except TapduError as error:
-            return _refuse(request, refusal_for(error))
+            return _refuse(request, ApiError(Code.BUSY if busy else Code.TLS_REQUIRED))
+        except Refusal as error:
+            request.retry_after = error.retry_after
+            return _refuse(request, error_for(error))
         except (StoreError, SpoolError, NoWorker) as error:
             log.error("store_failed", way="API", reason=str(error))
-            return _refuse(request, Refusal(Code.STORE_FAILED))
+            return _refuse(request, ApiError(Code.STORE_FAILED))
         except Exception:
             log.exception("request_crashed")
-            return _refuse(request, Refusal(Code.INTERNAL))
+            return _refuse(request, ApiError(Code.INTERNAL))
 
     async def _serve(self, request: Any) -> tuple[int, bytes | Spooled]:
         parts = ["", *map(text_of, request.prepath + request.postpath)]
@@ -62,11 +63,11 @@ class Api(Resource):
         route, named = _route_for(request, parts)
         # The browser says so itself, and a page can't make it lie. A fetch has an effect too.
         if request.header("Sec-Fetch-Site") not in (None, "none", "same-origin"):
-            raise Refusal(Code.FOREIGN_PAGE, "Sec-Fetch-Site")
+            raise ApiError(Code.FOREIGN_PAGE, "Sec-Fetch-Site")
         terminal = await request.login()
         if terminal is None:
             detail = "give a terminal's id and password as HTTP Basic credentials"
-            raise Refusal(Code.UNAUTHORIZED, "Authorization", detail)
+            raise ApiError(Code.UNAUTHORIZED, "Authorization", detail)
         if route.takes:
             _check_body(request)
         call = Call(
@@ -83,14 +84,14 @@ class Api(Resource):
 
 def _check_body(request: ApiRequest) -> None:
     if not request.is_json:
-        raise Refusal(Code.NOT_JSON, "Content-Type")
+        raise ApiError(Code.NOT_JSON, "Content-Type")
     if request.lost is Code.STORE_FAILED:
         raise StoreError("a request's body didn't fit in the temporary folder")
     if request.lost:
-        raise Refusal(request.lost)
+        raise ApiError(request.lost)
 
 
-def _refuse(request: Any, refusal: Refusal) -> tuple[int, bytes]:
+def _refuse(request: Any, refusal: ApiError) -> tuple[int, bytes]:
     if refusal.code is Code.UNAUTHORIZED:
         challenge(request)
     return refusal.code.status, refusal.body
@@ -105,7 +106,7 @@ def _route_for(request: Any, parts: list[str]) -> tuple[Route, str]:
         if len(wanted) == len(parts) and all(own in (part, "{id}") for own, part in pairs):
             found[route.method] = route, dict(pairs).get("{id}", "")
     if not found:
-        raise Refusal(Code.NOT_FOUND, None, f"no such path: see {BASE}{DESCRIPTION_PATH}")
+        raise ApiError(Code.NOT_FOUND, None, f"no such path: see {BASE}{DESCRIPTION_PATH}")
     return found[_check_method(request, list(found))]
 
 
@@ -113,7 +114,7 @@ def _check_method(request: Any, allowed: list[str]) -> str:
     method = text_of(request.method)
     if method not in allowed:
         request.setHeader("Allow", ", ".join(allowed))
-        raise Refusal(Code.METHOD_NOT_ALLOWED, None, f"this path takes {' or '.join(allowed)}")
+        raise ApiError(Code.METHOD_NOT_ALLOWED, None, f"this path takes {' or '.join(allowed)}")
     return method
 
 

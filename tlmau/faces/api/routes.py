@@ -2,7 +2,6 @@
 
 import asyncio
 import re
-import time
 from collections.abc import Awaitable, Callable, Mapping
 from functools import partial
 from typing import Any
@@ -14,15 +13,14 @@ from attrs import frozen
 from tlmau.conversion.workers import TooCostly
 from tlmau.faces.api import shapes, views
 from tlmau.faces.api.reading import read_message, read_submission, with_options
-from tlmau.faces.api.refusals import Code, Refusal, invalid
+from tlmau.faces.api.refusals import ApiError, Code, invalid
 from tlmau.faces.api.writing import entry_json, status_json
-from tlmau.protocols.tapdu import tapdus
-from tlmau.service.mailbox.lending import Loan
+from tlmau.model.requests import EntryChoice, SubmissionRef
+from tlmau.service.mailbox.borrowers import Borrower
+from tlmau.service.mailbox.lending import Loan, Shared
 from tlmau.service.operations import Operations
-from tlmau.service.work import Caller, Submission, moment
+from tlmau.service.work import Submission
 from tlmau.spill import Spooled
-from tlmau_store import Transaction
-from tlmau_store.tables import mailbox
 
 log = structlog.get_logger()
 
@@ -48,20 +46,21 @@ class Call:
     size: int
     body: Callable[[], bytes]
 
-    async def perform(self, request: tapdus.Tapdu) -> None:
-        await self.operations.perform(Caller(self.terminal, "API", time.time()), "", request)
+    @property
+    def mailbox(self) -> Borrower:
+        return self.operations.borrower(self.terminal, "API")
 
 
 async def submit(call: Call) -> bytes:
     if call.key is not None and not re.fullmatch(KEY_PATTERN, call.key):
         raise invalid(KEY_HEADER, "must be 1 to 255 ASCII characters, without spaces")
     if call.size <= _QUICKLY_READ:
-        row = await call.operations.submit(_read(call))
+        accepted = await call.operations.submit(_read(call))
     else:
         with await call.operations.site.budget.take(_COPIES * call.size, call.terminal):
-            row = await call.operations.submit(await _read_apart(call))
-    log.info("accepted", terminal=call.terminal, submission=row.submission_id, way="API")
-    return msgspec.json.encode(shapes.Accepted(row.submission_id, moment(row.submitted_at)))
+            accepted = await call.operations.submit(await _read_apart(call))
+    log.info("accepted", terminal=call.terminal, submission=accepted.submission_id, way="API")
+    return msgspec.json.encode(shapes.Accepted(accepted.submission_id, accepted.time))
 
 
 def _read(call: Call) -> Submission:
@@ -76,7 +75,7 @@ async def _read_apart(call: Call) -> Submission:
     try:
         message = await site.workers.run(read, call.key, size=call.size, owner=terminal)
     except TooCostly as error:
-        raise Refusal(Code.TOO_LARGE, None, error.failure.detail) from None
+        raise ApiError(Code.TOO_LARGE, None, error.failure.detail) from None
     return with_options(site.config, *message)
 
 
@@ -85,7 +84,7 @@ async def status(call: Call) -> bytes | Spooled:
 
 
 async def cancel(call: Call) -> bytes | Spooled:
-    await call.perform(tapdus.Cancel(submission_id=call.id))
+    await call.operations.cancel(call.terminal, SubmissionRef(submission_id=call.id))
     return await status(call)
 
 
@@ -95,17 +94,13 @@ async def list_entries(call: Call) -> bytes:
         raise invalid("after", "must be an entry's id, such as a page's `next`")
     if not (re.fullmatch(ENTRY_PATTERN, limit) and 1 <= int(limit) <= LONGEST_PAGE):
         raise invalid("limit", f"must be a number from 1 to {LONGEST_PAGE}")
-    read = call.operations.store.read
-    return msgspec.json.encode(await read(views.page, call.terminal, int(after), int(limit)))
+    found = await call.operations.lookups.mailbox_page(call.terminal, int(after), int(limit) + 1)
+    return msgspec.json.encode(views.page(found, int(limit)))
 
 
 async def fetch(call: Call) -> bytes | Spooled:
     entry_id = _entry_id(call)
-
-    def offer(tx: Transaction) -> None:
-        mailbox.offer(tx, mailbox.get_many(tx, call.terminal, [entry_id]))
-
-    await call.operations.store.write(offer)  # From now on its sender can't cancel it.
+    await call.mailbox.borrow(Shared([entry_id]))
     if (json := await entry_json(call.operations, call.terminal, entry_id)) is None:
         raise _no_entry()
     return json
@@ -113,14 +108,15 @@ async def fetch(call: Call) -> bytes | Spooled:
 
 async def acknowledge(call: Call) -> bytes:
     entry_id = _entry_id(call)
-    if not await call.operations.store.read(mailbox.get_many, call.terminal, [entry_id]):
+    if not await call.mailbox.existing([entry_id]):
         raise _no_entry()
-    await call.operations.confirm_output(Loan(call.terminal, entry_id))
+    await call.mailbox.confirm(Loan(call.terminal, entry_id))
     return b""
 
 
 async def delete(call: Call) -> bytes:
-    await call.perform(tapdus.MessageDelete(retrieval_ids=(str(_entry_id(call)),)))
+    choice = EntryChoice(retrieval_ids=(str(_entry_id(call)),))
+    await call.operations.delete_entries(call.terminal, choice)
     return b""
 
 
@@ -130,7 +126,7 @@ def _entry_id(call: Call) -> int:
     return int(call.id)
 
 
-_no_entry = partial(Refusal, Code.NOT_FOUND, "id")
+_no_entry = partial(ApiError, Code.NOT_FOUND, "id")
 
 
 @frozen

@@ -1,144 +1,110 @@
 """Show submissions and mailbox entries in the API's shapes."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, Literal, cast
+from collections.abc import Sequence
+from typing import Any
 
 from tlmau.faces.api import shapes
 from tlmau.faces.api.reading import PRIORITY_BY_NAME
 from tlmau.model.addressing.short_names import short_name
-from tlmau.model.addressing.written_names import read_name
-from tlmau.model.mailbox import MessageType
+from tlmau.model.mailbox import (
+    DeliveredMessage,
+    DetailedEntry,
+    ListedEntry,
+    MessageType,
+    ReceiptNotice,
+)
 from tlmau.model.message import Recipient
 from tlmau.model.names import ORName
 from tlmau.model.reports import NotificationType, ReceiptType
 from tlmau.model.states import State
-from tlmau.protocols.tapdu import tapdus
-from tlmau.service import stored
-from tlmau.service.mailbox.entries import Rows, is_wanted, tapdu_of
-from tlmau.service.mailbox.entry_bodies import Body
-from tlmau.service.notices.conversions import Converted
-from tlmau.service.work import PRIORITIES, Kind, moment
-from tlmau_store import Transaction
-from tlmau_store.tables import mailbox, messages, records
-from tlmau_store.tables.records import Delivery, Entry
+from tlmau.model.statuses import Outcome, Progress
 
 _NAME_BY_PRIORITY = {priority: name for name, priority in PRIORITY_BY_NAME.items()}
-_KIND_BY_TYPE: dict[str, shapes.Kind] = {
-    MessageType.IPM.value: "message",
-    MessageType.REPORT.value: "report",
-    MessageType.RECEIPT.value: "receipt",
+_KIND_BY_TYPE: dict[MessageType, shapes.Kind] = {
+    MessageType.IPM: "message",
+    MessageType.REPORT: "report",
+    MessageType.RECEIPT: "receipt",
 }
 
 
-def status(
-    row: records.Message, rows: Sequence[Delivery], made: Sequence[Converted]
-) -> shapes.Status:
+def status(progress: Progress) -> shapes.Status:
     return shapes.Status(
-        id=row.submission_id,
-        submitted_at=moment(row.submitted_at),
-        subject=row.subject,
-        final=row.open_deliveries == 0,
-        recipients=list(_outcomes(row, rows, only_wanted=False)),
-        conversions=_conversions(rows, made),
+        id=progress.submission_id,
+        submitted_at=progress.submitted_at,
+        subject=progress.subject,
+        final=progress.is_final,
+        recipients=list(map(_outcome, progress.outcomes)),
+        conversions=[shapes.Change(*one) for one in progress.changes],
     )
 
 
-def _conversions(rows: Sequence[Delivery], made: Sequence[Converted]) -> list[shapes.Change]:
-    places = {row.position: stored.places_of(row) for row in rows if row.changes}
-    return [
-        shapes.Change(
-            one.part, one.how, one.text, sorted(place for n in one.positions for place in places[n])
-        )
-        for one in made
-    ]
-
-
-def page(tx: Transaction, terminal: str, after: int, limit: int) -> shapes.Page:
-    found = mailbox.listing(tx, terminal, after, limit + 1)
-    shown = found[:limit]
-    outlines = messages.outlines(tx, {one.message_id for one in shown})
+def page(found: Sequence[ListedEntry], limit: int) -> shapes.Page:
+    """One entry beyond the limit tells that there is a next page."""
     listed = [
         shapes.Listed(
             id=str(one.id),
             kind=_KIND_BY_TYPE[one.kind],
-            state=_state_of(one),
-            submission_id=outlines[one.message_id].submission_id,
-            originator=_written(stored.originator_name(one.originator) if one.originator else None),
-            priority=_NAME_BY_PRIORITY[PRIORITIES[one.priority]],
+            state="out" if one.is_lent else "kept" if one.was_output else "waiting",
+            submission_id=one.submission_id,
+            originator=_written(one.originator),
+            priority=_NAME_BY_PRIORITY[one.priority],
             size=one.size,
-            arrived_at=moment(one.arrived_at),
+            arrived_at=one.arrived_at,
         )
-        for one in shown
+        for one in found[:limit]
     ]
     return shapes.Page(listed, listed[-1].id if len(found) > limit else None)
 
 
-def entry(rows: Rows) -> shapes.Entry:
+def entry(found: DetailedEntry) -> shapes.Entry:
     """Return it without its documents."""
-    found, row = rows.entry, rows.message
     common: dict[str, Any] = {
         "id": str(found.id),
-        "arrived_at": moment(found.arrived_at),
-        "submission_id": row.submission_id,
+        "arrived_at": found.arrived_at,
+        "submission_id": found.submission_id,
         "documents": [],
     }
-    if found.kind == MessageType.REPORT.value:
-        # From the rows, since T.330's notice knows only Delivery and Non-Delivery.
-        outcomes = _outcomes(row, rows.deliveries, only_wanted=True)
-        return shapes.Report(recipients=list(outcomes), **common)
-    content = tapdu_of(rows._replace(has_store=False), Body())
-    if isinstance(content, tapdus.ReceiptStatusNotice):
-        return _receipt(content, common)
-    return _message(cast(tapdus.Deliver, content), common)
+    if isinstance(found.content, DeliveredMessage):
+        return _message(found.content, common)
+    if isinstance(found.content, ReceiptNotice):
+        return _receipt(found.content, common)
+    return shapes.Report(recipients=list(map(_outcome, found.content)), **common)
 
 
-def _state_of(found: Entry) -> Literal["waiting", "out", "kept"]:
-    if found.holder:
-        return "out"
-    return "waiting" if found.output_at is None else "kept"
+def _outcome(one: Outcome) -> shapes.Outcome:
+    is_reachable = one.is_probe and one.state is State.DELIVERED
+    return shapes.Outcome(
+        position=one.position,
+        recipient=short_name(one.recipient),
+        state="reachable" if is_reachable else one.state.value,
+        final=one.finished_at is not None,
+        finished_at=one.finished_at,
+        reason=one.reason.value if one.reason else None,
+        diagnostic=one.diagnostic.value if one.diagnostic else None,
+        detail=one.detail,
+        redirected_to=_written(one.redirected_to),
+        converted=one.converted,
+    )
 
 
-def _outcomes(
-    row: records.Message, rows: Iterable[Delivery], only_wanted: bool
-) -> Iterator[shapes.Outcome]:
-    recipients = stored.message_of(row).recipients
-    by_place = {place: one for one in rows for place in stored.places_of(one)}
-    for place, one in sorted(by_place.items()):
-        if only_wanted and not is_wanted(one, recipients[place]):
-            continue
-        probed = row.kind == Kind.PROBE and one.state == State.DELIVERED
-        yield shapes.Outcome(
-            position=place,
-            recipient=short_name(stored.name_of(recipients[place])),
-            state="reachable" if probed else cast(shapes.State, one.state),
-            final=one.finished_at is not None,
-            finished_at=None if one.finished_at is None else moment(one.finished_at),
-            reason=one.reason,
-            diagnostic=one.diagnostic,
-            detail=None if one.finished_at is None else one.detail,  # Until then it is the admin's.
-            redirected_to=short_name(read_name(one.redirected_to)) if one.redirected_to else None,
-            converted=one.converted,
-        )
-
-
-def _message(deliver: tapdus.Deliver, common: dict[str, Any]) -> shapes.Message:
-    user = deliver.originating_user
+def _message(message: DeliveredMessage, common: dict[str, Any]) -> shapes.Message:
+    user = message.originating_user
     return shapes.Message(
-        originator=_written(deliver.originator),
+        originator=_written(message.originator),
         originator_name=user.free_form_name if user else None,
-        recipient=short_name(deliver.this_recipient),
-        to=_names(deliver.to),
-        cc=_names(deliver.cc),
-        subject=deliver.subject,
-        priority=_NAME_BY_PRIORITY[deliver.priority],
-        submitted_at=deliver.submission_time,
-        expires_at=deliver.content_indicator.expiry_time,
-        incomplete=deliver.incomplete,
+        recipient=short_name(message.this_recipient),
+        to=_names(message.to),
+        cc=_names(message.cc),
+        subject=message.subject,
+        priority=_NAME_BY_PRIORITY[message.priority],
+        submitted_at=message.submission_time,
+        expires_at=message.content_indicator.expiry_time,
+        incomplete=message.incomplete,
         **common,
     )
 
 
-def _receipt(notice: tapdus.ReceiptStatusNotice, common: dict[str, Any]) -> shapes.Receipt:
+def _receipt(notice: ReceiptNotice, common: dict[str, Any]) -> shapes.Receipt:
     info = notice.non_receipt_info
     return shapes.Receipt(
         originator=_written(notice.originator),

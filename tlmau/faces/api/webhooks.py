@@ -5,11 +5,11 @@ in the mailbox alone, and a restart loses nothing.
 """
 
 import asyncio
+import random
 import time
 from collections import Counter
-from collections.abc import Callable
 from functools import partial
-from typing import Any, Literal, NamedTuple, TypeVar, cast
+from typing import Any, Literal, NamedTuple, cast
 
 import structlog
 
@@ -22,15 +22,12 @@ from tlmau.conversion.workers import NoWorker
 from tlmau.faces.api import shapes
 from tlmau.faces.api.request import JSON
 from tlmau.faces.api.writing import entry_json
-from tlmau.service.mailbox import webhook_loans
+from tlmau.model.accounts import Webhook
+from tlmau.service.mailbox.lending import DueNotices, LentEntry
 from tlmau.service.operations import Operations
 from tlmau.spill import Spooled, SpoolError
-from tlmau.transfer.waiting import retry_until_committed, turns, wait_for
-from tlmau_store import CHANGED_OUTSIDE, StoreError, Transaction
-from tlmau_store.tables import mailbox, messages, webhooks
-from tlmau_store.tables.records import Entry
-
-T = TypeVar("T")
+from tlmau.transfer.waiting import retry_until_committed, wait_for
+from tlmau_store import StoreError
 
 log = structlog.get_logger()
 
@@ -51,15 +48,13 @@ class Webhooks:
         self._stopping = asyncio.Event()
 
     async def run(self) -> None:
-        store = self._operations.store
+        accounts = self._operations.accounts
         couriers: dict[str, _Courier] = {}
-        store.listen(CHANGED_OUTSIDE, self._changed.set)
+        accounts.on_external_change(self._changed.set)
         async with asyncio.TaskGroup() as tasks:
-            async for _ in turns(store, _JOB, self._stopping):
+            async for _ in self._operations.turns(_JOB, self._stopping):
                 self._changed.clear()
-                for terminal in await retry_until_committed(
-                    lambda: store.read(webhooks.terminal_ids), "webhooks"
-                ):
+                for terminal in await retry_until_committed(accounts.with_webhooks, _JOB):
                     if terminal not in couriers:
                         new = _Courier(self._operations, self._reactor, terminal, self._stopping)
                         couriers[terminal] = new
@@ -88,37 +83,45 @@ class _Courier:
         self._operations = operations
         self._reactor = reactor
         self._terminal = terminal
+        self._mailbox = operations.borrower(terminal, "webhook")
         self._stopping = stopping
         self._link: _Link | None = None
         self._trouble: str | None = None  # Why the last round had no success.
 
     async def run(self) -> None:
-        self._operations.store.listen((mailbox.TOPIC, self._terminal), self.news.set)
-        async for _ in turns(self._operations.store, _JOB, self._stopping):
+        self._mailbox.on_news(self.news.set)
+        async for _ in self._operations.turns(_JOB, self._stopping):
             self.news.clear()
-            lent = await self._write(webhook_loans.lend, 1 if self._trouble else _AT_ONCE)
-            if lent and lent.entries:
-                await self._post_all(lent)
-            else:
-                due = lent.next_due if lent else None
+            wanted = DueNotices(1 if self._trouble else _AT_ONCE, self._settings.retry_after)
+            entries, _more, due = await retry_until_committed(
+                partial(self._mailbox.borrow, wanted), _JOB
+            )
+            if not entries:
                 await wait_for(self.news, None if due is None else due - time.time())
+            elif hook := await retry_until_committed(
+                partial(self._operations.accounts.webhook_of, self._terminal), _JOB
+            ):
+                await self._post_all(hook, entries)
+            else:  # The webhook has just been removed.
+                await retry_until_committed(partial(self._mailbox.settle, ()), _JOB)
         if self._link:
             await self._link.client.close()
 
-    async def _write(self, step: Callable[..., T], *arguments: object) -> T:
-        store, steps = self._operations.store, partial(step, self._operations.site)
-        return await retry_until_committed(
-            lambda: store.write(steps, self._terminal, *arguments), "webhooks"
-        )
+    @property
+    def _settings(self) -> WebhookSettings:
+        return self._operations.site.config.webhooks
 
-    async def _post_all(self, lent: webhook_loans.Round) -> None:
-        problems = await asyncio.gather(*(self._try(lent, entry) for entry in lent.entries))
-        tried = list(zip(lent.entries, problems, strict=True))
+    async def _post_all(self, hook: Webhook, entries: list[LentEntry]) -> None:
+        problems = await asyncio.gather(*(self._try(hook, entry) for entry in entries))
+        tried = list(zip(entries, problems, strict=True))
         taken = [entry for entry, problem in tried if not problem]
         POSTS.update(taken=len(taken), failed=len(tried) - len(taken))
-        await self._write(
-            webhook_loans.settle, taken, [entry for entry, problem in tried if problem]
-        )
+        postponed = [
+            (entry, retry_delay(self._settings, time.time() - entry.arrived_at))
+            for entry, problem in tried
+            if problem
+        ]
+        await retry_until_committed(partial(self._mailbox.settle, taken, postponed), _JOB)
         trouble = None if taken else problems[0]
         if trouble and trouble != self._trouble:
             log.warning("webhook_failing", terminal=self._terminal, reason=trouble)
@@ -126,16 +129,16 @@ class _Courier:
             log.info("webhook_recovered", terminal=self._terminal)
         self._trouble = trouble
         if trouble:  # However many notices are due, a receiver that is down gets one at a time.
-            await wait_for(self._stopping, self._operations.site.config.webhooks.retry_after)
+            await wait_for(self._stopping, self._settings.retry_after)
 
-    async def _try(self, lent: webhook_loans.Round, entry: Entry) -> str | None:
+    async def _try(self, hook: Webhook, entry: LentEntry) -> str | None:
         """Return why the notice wasn't taken."""
         try:
-            event = await self._event(lent.secret, entry)
+            event = await self._event(hook.secret, entry)
             if event is None:  # It was deleted meanwhile.
                 return None
             body, headers = event
-            status = (await self._client(lent.url).exchange(body, JSON, True, headers)).status
+            status = (await self._client(hook.url).exchange(body, JSON, True, headers)).status
         except CutShort as error:  # The status is all that counts.
             status = error.status
         except (ProviderError, StoreError, SpoolError, NoWorker) as error:
@@ -148,20 +151,21 @@ class _Courier:
         return None if 200 <= status < 300 else f"the receiver answered HTTP {status}"
 
     async def _event(
-        self, secret: str, entry: Entry
+        self, secret: str, entry: LentEntry
     ) -> tuple[bytes | Spooled, dict[str, str]] | None:
-        wrap = partial(_as_event, entry.terminal)
-        event_id = await self._operations.store.read(_event_id, entry)
-        body = await entry_json(self._operations, entry.terminal, entry.id, wrap)
-        if event_id is None or body is None:
+        wrap = partial(_as_event, self._terminal)
+        submission_id = await self._operations.lookups.submission_id_of(entry)
+        body = await entry_json(self._operations, self._terminal, entry.id, wrap)
+        if submission_id is None or body is None:
             return None
-        sign = partial(signed_headers, secret, event_id, time.time())
+        # An entry's id alone would come again from another unit, or from a store that is new.
+        sign = partial(signed_headers, secret, f"{submission_id}-{entry.id}", time.time())
         if isinstance(body, bytes):
             return body, sign(body)
         return body, await asyncio.to_thread(sign, body.pieces())
 
     def _client(self, url: str) -> HttpClient:
-        settings, link = self._operations.site.config.webhooks, self._link
+        settings, link = self._settings, self._link
         # A reload gives new settings even if they are equal, and so ca_file is read again.
         if link is None or link.url != url or link.settings is not settings:
             client = HttpClient(self._reactor, url, settings.timeout, Trust(settings.ca_file))
@@ -176,7 +180,7 @@ def _as_event(terminal: str, notice: shapes.Entry) -> shapes.Event:
     return shapes.Event(kind, notice.arrived_at, terminal, cast(shapes.Report, notice))
 
 
-def _event_id(tx: Transaction, entry: Entry) -> str | None:
-    """An entry's id alone would come again from another unit, or from a store that is new."""
-    outline = messages.outlines(tx, [entry.message_id]).get(entry.message_id)
-    return f"{outline.submission_id}-{entry.id}" if outline else None
+def retry_delay(settings: WebhookSettings, age: float) -> float:
+    """A notice waits as long again as it has waited. That doubles the delay, and needs no count."""
+    delay = max(settings.retry_after, age) * random.uniform(1, 1.25)
+    return min(delay, settings.longest_delay)

@@ -15,9 +15,8 @@ from tlmau.model.addressing.addresses import Channel
 from tlmau.model.local_times import never_late
 from tlmau.model.message import Document, Message, Priority, Recipient, ReportRequest
 from tlmau.model.names import Descriptor, ORName, Pairs
-from tlmau.protocols.tapdu.errors import Cause, TapduError
+from tlmau.model.refusals import Cause, Refusal
 from tlmau.service.operations import Operations
-from tlmau.service.submission.restrictions import Forbidden, Throttled
 from tlmau.service.work import Intake, Submission, moment
 from tlmau.settings import SettingError
 from tlmau_store import StoreError
@@ -41,10 +40,24 @@ class Blame(Enum):
     UNIT = auto()  # The same request may work later.
 
 
+# For any other cause, the request is to blame.
+_BLAME_BY_CAUSE = {
+    Cause.CHANNEL_NOT_ALLOWED: Blame.RIGHTS,
+    Cause.SENDER_NOT_ALLOWED: Blame.RIGHTS,
+    Cause.LARGER_THAN_QUOTA: Blame.RIGHTS,
+    Cause.THROTTLED: Blame.PACE,
+    Cause.KEY_REUSED: Blame.ID,
+    Cause.QUEUE_FULL: Blame.UNIT,
+    Cause.TERMINAL_REMOVED: Blame.UNIT,
+}
+_ID_REUSED = "its id was used for a message with another text or number"
+
+
 class NotTaken(Exception):
-    def __init__(self, reason: str, blame: Blame) -> None:
+    def __init__(self, reason: str, blame: Blame, retry_after: int | None = None) -> None:
         super().__init__(reason)
         self.blame = blame
+        self.retry_after = retry_after
 
 
 class BankIntake:
@@ -71,15 +84,18 @@ class BankIntake:
         except NoWorker as error:
             raise NotTaken(f"{error}: try again later", Blame.UNIT) from None
         try:
-            return (await self._operations.submit(submission)).submission_id
+            return await self._hand_over(submission)
         except StoreError:
             raise NotTaken("the store fails: try again later", Blame.UNIT) from None
-        except TapduError as error:
+        except Refusal as error:
             raise _not_taken(error) from None
 
     async def room_for(self, terminal: str, octets: int) -> Share:
         """For a caller whose XML is still in a file."""
         return await self._operations.site.budget.take(_GROWTH * octets, terminal)
+
+    async def _hand_over(self, submission: Submission) -> str:
+        return (await self._operations.submit(submission)).submission_id
 
     async def _read(self, terminal: str, xml: bytes) -> BankRequest:
         given = xml, tuple(self._settings.profiles), self._largest
@@ -163,10 +179,6 @@ def _options_of(contact: Contact) -> Pairs:
     return tuple((key, value) for key, value in given if value not in (None, "bulk") and value)
 
 
-def _not_taken(error: TapduError) -> NotTaken:
-    if isinstance(error, Forbidden | Throttled):
-        return NotTaken(error.detail, Blame.RIGHTS if isinstance(error, Forbidden) else Blame.PACE)
-    if error.field == "this_ipm":
-        return NotTaken("its id was used for a message with another text or number", Blame.ID)
-    temporary = error.cause in (Cause.IPM_NOT_SUBMITTED, Cause.ORIGINATOR_INVALID)
-    return NotTaken(error.detail, Blame.UNIT if temporary else Blame.REQUEST)
+def _not_taken(refusal: Refusal) -> NotTaken:
+    blame = _BLAME_BY_CAUSE.get(refusal.cause, Blame.REQUEST)
+    return NotTaken(_ID_REUSED if blame is Blame.ID else refusal.detail, blame, refusal.retry_after)

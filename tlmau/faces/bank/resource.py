@@ -62,6 +62,7 @@ def ubimessaging(intake: BankIntake, callback: MandatoryCallback, logins: Termin
             try:
                 return 200, await intake.submit(terminal, xml, "HTTP") + "\n"
             except NotTaken as refusal:
+                request.retry_after = refusal.retry_after
                 return _STATUS_BY_BLAME[refusal.blame], f"{refusal}\n"
 
     async def take_back(request: Any, read: _Xml) -> tuple[int, str]:

@@ -13,16 +13,15 @@ from tlmau.conversion.workers import NoWorker
 from tlmau.faces.terminal.loading import SessionOver, result_of, room_for
 from tlmau.faces.terminal.logged_on import LoggedOnTerminal
 from tlmau.faces.terminal.mailbox_output import Line
-from tlmau.model.names import fold
+from tlmau.model.accounts import Account
 from tlmau.protocols.session import events
 from tlmau.protocols.session.machine import Session
 from tlmau.protocols.tapdu.tapdus import Probe
 from tlmau.service.operations import Operations
+from tlmau.service.stored import account_of
 from tlmau.spill import SpoolError
 from tlmau.transfer.waiting import retry_until_committed
 from tlmau_store import StoreError
-from tlmau_store.tables import terminals
-from tlmau_store.tables.records import Terminal
 
 log = structlog.get_logger()
 
@@ -146,12 +145,12 @@ class Conversation:
         )
         return events.Admitted(terminal.id, caller.session, self._logged_on.registration.recovery)
 
-    async def _terminal_for(self, event: events.LogOn | events.Calling) -> Terminal:
+    async def _terminal_for(self, event: events.LogOn | events.Calling) -> Account:
         if isinstance(event, events.LogOn):
             peer = self._line.identify()
-            return await self._guard.terminal(peer, event.terminal_id, event.password)
+            return account_of(await self._guard.terminal(peer, event.terminal_id, event.password))
         # One that we call is known by its address.
-        terminal = await self._operations.store.read(terminals.find, fold(event.terminal_id))
+        terminal = await self._operations.accounts.find(event.terminal_id)
         if terminal is None:
             raise Denied(Denial.WRONG)
         return terminal

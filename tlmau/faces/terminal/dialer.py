@@ -16,7 +16,7 @@ from twisted.internet.error import ConnectError, ConnectingCancelledError
 from tlmau.access.calling import CallingTlsLayer, calling_context
 from tlmau.faces.terminal.connection import Connection
 from tlmau.model.names import fold
-from tlmau.service.mailbox.lending import due_for_a_call
+from tlmau.service.accounts import due_for_a_call
 from tlmau.service.work import Site
 from tlmau.settings import read_call_address
 from tlmau.transfer.policy import backoff

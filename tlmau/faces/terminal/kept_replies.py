@@ -10,13 +10,9 @@ from tlmau.conversion.pages import Page
 from tlmau.faces.terminal.mailbox_output import Line, MailboxOutput, Order
 from tlmau.protocols.session.machine import Session
 from tlmau.protocols.session.output import Parcel
-from tlmau.service.mailbox.borrowers import Borrower
 from tlmau.service.mailbox.lending import Loan
-from tlmau.service.work import Caller
+from tlmau.service.mailbox.session_borrower import OwedReply, SessionBorrower
 from tlmau.spill import SpoolError
-from tlmau_store import Store, Transaction
-from tlmau_store.tables import replies, terminals
-from tlmau_store.tables.records import Reply
 
 
 @frozen
@@ -31,15 +27,11 @@ class KeptReplies:
         self,
         session: Session,
         line: Line,
-        store: Store,
-        caller: Caller,
         output: MailboxOutput,
-        loans: Borrower,
+        loans: SessionBorrower,
     ) -> None:
         self._session = session
         self._line = line
-        self._store = store
-        self._caller = caller
         self._output = output
         self._loans = loans
         self._kept = False
@@ -55,44 +47,37 @@ class KeptReplies:
             await self._line.drained()
 
     async def confirm(self, reply: KeptReply) -> None:
-        await self._store.write(replies.remove, [reply.id])
-        self._loans.forget_reply(reply.id)
+        await self._loans.confirm_reply(reply.id)
 
     async def keep(self, unfinished: Sequence[Order]) -> None:
         """Write what is owed, once. Of requested output it is the ids: the entries stay put."""
         if self._kept or not self._session.keeps_replies:
             return
-        terminal = self._caller.terminal
         owed = self._session.owed_replies()
         if any(pages[0].spooled for pages, token in owed if not isinstance(token, Loan)):
             owed = await asyncio.to_thread(_loaded, owed)
-        rows = [
-            Reply(None, terminal, entry_id=token.entry_id, delete_after=token.delete)
+        replies = [
+            OwedReply(entry_id=token.entry_id, delete_after=token.delete)
             if isinstance(token, Loan)
-            else Reply(None, terminal, pages[0].content, pages[0].media_type)
+            else OwedReply(pages[0].content, pages[0].media_type)
             for pages, token in owed
         ]
-        rows += [
-            Reply(None, terminal, entry_id=entry_id, delete_after=order.delete)
+        replies += [
+            OwedReply(entry_id=entry_id, delete_after=order.delete)
             for order in unfinished
             for entry_id in order.ids[order.position :]
         ]
-
-        def add(tx: Transaction) -> None:
-            if terminals.existing(tx, [terminal]):
-                replies.add(tx, rows)
-
-        if rows:
-            await self._store.write(add)
+        if replies:
+            await self._loans.keep_replies(replies)
         self._kept = True
 
-    async def _send(self, reply: Reply) -> None:
+    async def _send(self, reply: OwedReply) -> None:
         if reply.entry_id is None:
             media_type = reply.media_type
             page = Page(reply.content or b"", as_lines=media_type is None, media_type=media_type)
             self._session.send([page], KeptReply(reply.id))
             return
-        order = Order([reply.entry_id], self._session.coding, bool(reply.delete_after))
+        order = Order([reply.entry_id], self._session.coding, reply.delete_after)
         await self._output.output_chosen(order)
         if order.done:
             await self.confirm(KeptReply(reply.id))

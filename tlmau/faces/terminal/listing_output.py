@@ -5,13 +5,16 @@ from collections.abc import AsyncIterator
 
 from tlmau.faces.terminal.mailbox_output import Line
 from tlmau.protocols.session.machine import Session
-from tlmau.protocols.tapdu.documents import Coding
-from tlmau.service.listings import Piece
+from tlmau.protocols.tapdu.documents import Coding, ListingPiece
 from tlmau.spill import Spool, Spooled
 
 
 async def send_listing(
-    session: Session, line: Line, coding: Coding, spool: Spool, pieces: AsyncIterator[Piece]
+    session: Session,
+    line: Line,
+    coding: Coding,
+    spool: Spool,
+    pieces: AsyncIterator[tuple[ListingPiece, bool]],
 ) -> None:
     """Text leaves as it is made. BER's length comes first, and T.62 waits for the turn anyway."""
     items, envelope, is_leaving = Spooled(spool), b"", False

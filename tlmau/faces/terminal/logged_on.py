@@ -4,35 +4,33 @@ import asyncio
 import time
 from collections.abc import Callable, Coroutine
 from enum import Enum, auto
-from functools import partial
 from typing import Any
 
 import structlog
 
 from tlmau.budget import Share
 from tlmau.conversion.pages import Page
+from tlmau.faces.terminal import requests
 from tlmau.faces.terminal.kept_replies import KeptReplies, KeptReply
 from tlmau.faces.terminal.listing_output import send_listing
 from tlmau.faces.terminal.loading import room_for
 from tlmau.faces.terminal.mailbox_output import Line, MailboxOutput, Order
+from tlmau.faces.terminal.refusals import tapdu_error_for
+from tlmau.faces.terminal.rendering import send_of
+from tlmau.model.accounts import Account
+from tlmau.model.refusals import Refusal
 from tlmau.model.registration import AutoOutput, StoreMode
 from tlmau.protocols.session import events
 from tlmau.protocols.session.machine import Session
 from tlmau.protocols.session.pages import Pages
 from tlmau.protocols.tapdu import tapdus
 from tlmau.protocols.tapdu.errors import Cause, TapduError
-from tlmau.service import stored
-from tlmau.service.listings import Listings
-from tlmau.service.mailbox.borrowers import Borrower
 from tlmau.service.mailbox.document_store import Selection
 from tlmau.service.operations import Operations
-from tlmau.service.submission import recovery
 from tlmau.service.work import Caller, moment
 from tlmau.spill import Spool, SpoolError
 from tlmau.transfer.waiting import retry_until_committed
 from tlmau_store import StoreError
-from tlmau_store.tables import drafts, mailbox, terminals
-from tlmau_store.tables.records import Draft, Terminal
 
 log = structlog.get_logger()
 
@@ -54,35 +52,30 @@ class LoggedOnTerminal:
         line: Line,
         operations: Operations,
         caller: Caller,
-        terminal: Terminal,
+        account: Account,
         spawn: Spawn,
     ) -> None:
         self._session = session
         self._line = line
         self._operations = operations
-        self._store = store = operations.store
         self._caller = caller
-        self._terminal = terminal
-        self.registration = stored.registration_of(terminal)
+        self._account = account
+        self.registration = account.registration
         self._spawn = spawn
-        patience = operations.site.config.limits.loan
-        self._loans = Borrower(store, terminal.id, caller.session, patience, line.reading_until)
+        self._drafts = operations.drafts(caller)
+        self._loans = operations.session_borrower(caller, line.reading_until)
         line.report_life_to(self._loans.note_life)
-        self._output = MailboxOutput(
-            session, line, store, caller, self._loans, operations.large_output
-        )
-        self._replies = KeptReplies(session, line, store, caller, self._output, self._loans)
+        self._output = MailboxOutput(session, line, caller, self._loans, operations.output_pages)
+        self._replies = KeptReplies(session, line, self._output, self._loans)
         self._postponed: list[tuple[events.Call, Selection, Order]] = []  # Until our turn.
         self._pushing = _Pushing.NOTHING
         self._push_under_way = self._news = False
         self._auto_output: asyncio.TimerHandle | None = None
         self._refreshing = asyncio.Lock()
         self._stop_listening: list[Callable[[], None]] = [
-            store.listen((mailbox.TOPIC, terminal.id), self._push_soon),
-            store.listen((terminals.TOPIC, terminal.id), self._spawn_refresh),
-            partial(operations.external_changes.forget, terminal.id, self._changed_outside),
+            self._loans.on_news(self._push_soon),
+            operations.accounts.watch(account.id, self._spawn_refresh, self._changed_outside),
         ]
-        operations.external_changes.watch(terminal.id, self._changed_outside)
         self._schedule_auto_output()
         self._spawn_refresh()  # It may have changed while its password was checked.
 
@@ -91,11 +84,9 @@ class LoggedOnTerminal:
         answer: tapdus.Tapdu
         failed = False
         try:
-            answer = ack = await self._operations.send(
-                self._caller, call.id, event.send, event.body, event.kept
-            )
+            answer = ack = await requests.send(self._operations, self._caller, event)
             log.info("accepted", terminal=self._caller.terminal, submission=ack.submission_id)
-        except (TapduError, StoreError) as error:
+        except (Refusal, TapduError, StoreError) as error:
             answer = self._exception(call, event.send, error)
             failed = isinstance(error, StoreError)
             if event.kept and failed:
@@ -107,7 +98,7 @@ class LoggedOnTerminal:
             if isinstance(event.token, KeptReply):
                 await self._replies.confirm(event.token)
             else:
-                await self._operations.confirm_output(event.token)
+                await self._loans.confirm(event.token)
                 self._loans.forget(event.token.entry_id)
         except (StoreError, SpoolError) as error:  # It stays in the mailbox, and comes again.
             log.error("rdep_not_recorded", terminal=self._caller.terminal, reason=str(error))
@@ -117,7 +108,7 @@ class LoggedOnTerminal:
         call, request = event.call, event.tapdu
         try:
             answer = await self._result(call, request)
-        except (TapduError, StoreError) as error:
+        except (Refusal, TapduError, StoreError) as error:
             answer = self._exception(call, request, error)
         if answer:  # At once, or a probe's notice could overtake its ack.
             self._session.send(call.coding.write(answer, (), time.time()))
@@ -132,11 +123,11 @@ class LoggedOnTerminal:
 
     async def _result(self, call: events.Call, request: tapdus.Tapdu) -> tapdus.Tapdu | None:
         if isinstance(request, tapdus.DsQuery | tapdus.StatusQuery):
-            site, spool = self._operations.site, self._operations.large_output.spool
-            pieces = Listings(site, self._store, self._caller.terminal, call.coding).pieces(request)
+            pieces = requests.listing(self._operations, self._caller, call.coding, request)
+            spool = self._operations.spool
             await send_listing(self._session, self._line, call.coding, spool, pieces)
             return None
-        result = await self._operations.perform(self._caller, call.id, request)
+        result = await requests.perform(self._operations, self._caller, call.id, request)
         if isinstance(request, tapdus.Register):
             await self._refresh()
         if not isinstance(result, Selection):
@@ -150,7 +141,7 @@ class LoggedOnTerminal:
         if not order.done:  # The rest is not missing.
             self._postponed.append((call, selection, order))
         elif error := selection.shortfall(order.served):
-            there = await self._store.read(mailbox.existing, self._caller.terminal, [*order.ids])
+            there = await self._loans.existing(order.ids)
             raise selection.shortfall(order.served, there) or error
 
     async def output(self, event: events.OutputEvent) -> None:
@@ -172,8 +163,9 @@ class LoggedOnTerminal:
         for call, selection, order in postponed:
             try:
                 await self._serve(call, selection, order)
-            except TapduError as error:
-                self._session.send(call.coding.write(call.exception(error), (), time.time()))
+            except Refusal as refusal:
+                answer = call.exception(tapdu_error_for(refusal))
+                self._session.send(call.coding.write(answer, (), time.time()))
 
     async def _keep_replies(self) -> None:
         await self._replies.keep([order for _, _, order in self._postponed])
@@ -186,39 +178,36 @@ class LoggedOnTerminal:
 
     async def keep(self, event: events.DraftEvent) -> Any:
         """Return what the session is to be resumed with, or None if the store failed."""
-        write, terminal, session = self._store.write, self._caller.terminal, self._caller.session
+        drafts, terminal = self._drafts, self._caller.terminal
         try:
             match event:
                 case events.KeepDraft(call_id, send, mode):
-                    return await write(recovery.keep_draft, self._caller, call_id, send, mode)
+                    return await drafts.keep(call_id, send, mode)
                 case events.KeepPage(call_id, position, page):
                     return await self._keep_page(call_id, position, page)
                 case events.ResumeDraft(earlier):
-                    draft = await write(recovery.resume, self._caller, earlier)
-                    return draft and await self._load_draft(draft)
+                    draft = await drafts.resume(earlier)
+                    return draft and await self._load_draft(*draft)
                 case events.LeaveDraft(call_id, discard):
                     # A refused draft that stayed on disk would be submitted under Recovery-3.
-                    await retry_until_committed(
-                        lambda: write(recovery.leave, session, call_id, discard), terminal
-                    )
+                    await retry_until_committed(lambda: drafts.leave(call_id, discard), terminal)
                 case events.DropInterrupted():
-                    await write(recovery.drop_interrupted, terminal)
+                    await drafts.drop_interrupted()
         except (StoreError, SpoolError) as error:
             log.error("draft_not_kept", terminal=terminal, reason=str(error))
         return None
 
     async def _keep_page(self, call_id: str, position: int, page: Page) -> bool:
-        keep = partial(recovery.keep_page, session=self._caller.session, call_id=call_id)
         with await self._room_for(page.size):
             if page.spooled:
                 page = await asyncio.to_thread(page.loaded)
-            async with self._store.turn_for(page.size):
-                return await self._store.write(keep, position=position, page=page)
+            return await self._drafts.keep_page(call_id, position, page)
 
-    async def _load_draft(self, draft: Draft) -> tuple[str, tapdus.Send, Pages] | None:
-        with await self._room_for(await self._store.read(drafts.size_of, draft.call_id)):
-            if found := await self._store.read_bulk(recovery.contents_of, draft):
-                return draft.call_id, found[0], await asyncio.to_thread(Pages.of, found[1], Spool())
+    async def _load_draft(self, call_id: str, size: int) -> tuple[str, tapdus.Send, Pages] | None:
+        with await self._room_for(size):
+            if found := await self._drafts.contents_of(call_id):
+                pages = await asyncio.to_thread(Pages.of, found[1], Spool())
+                return call_id, send_of(found[0]), pages
         return None
 
     async def _room_for(self, octets: int) -> Share:
@@ -237,9 +226,11 @@ class LoggedOnTerminal:
         await self._operations.close_session(self._caller)
 
     def _exception(
-        self, call: events.Call, request: tapdus.Tapdu, error: TapduError | StoreError
+        self, call: events.Call, request: tapdus.Tapdu, error: Refusal | TapduError | StoreError
     ) -> tapdus.ExceptionTapdu:
-        if isinstance(error, StoreError):
+        if isinstance(error, Refusal):
+            error = tapdu_error_for(error)
+        elif isinstance(error, StoreError):
             log.error("store_failed", terminal=self._caller.terminal, reason=str(error))
             cause = (
                 Cause.IPM_NOT_SUBMITTED if isinstance(request, _SUBMISSIONS) else Cause.NOT_CHANGED
@@ -252,10 +243,10 @@ class LoggedOnTerminal:
 
     def _holds_for_retrieval(self) -> bool:
         retrieval = self.registration.store_mode is StoreMode.RETRIEVAL
-        return bool(self._terminal.document_store) and retrieval
+        return self._account.has_document_store and retrieval
 
-    def _changed_outside(self, terminal: Terminal | None, output_waits: bool) -> None:
-        if terminal != self._terminal:
+    def _changed_outside(self, account: Account | None, output_waits: bool) -> None:
+        if account != self._account:
             self._spawn_refresh()
         elif output_waits:
             self._push_soon()
@@ -265,13 +256,13 @@ class LoggedOnTerminal:
 
     async def _refresh(self) -> None:
         async with self._refreshing:  # Or an older snapshot could come back last.
-            terminal = await self._store.read(terminals.get, self._caller.terminal)
-        if terminal is None or terminal.credentials != self._terminal.credentials:
+            account = await self._operations.accounts.get(self._caller.terminal)
+        if account is None or account.credentials != self._account.credentials:
             self._session.abort("this terminal has been removed, or its credentials have changed")
             return
-        if terminal != self._terminal:
+        if account != self._account:
             held = self._holds_for_retrieval()
-            self._terminal, self.registration = terminal, stored.registration_of(terminal)
+            self._account, self.registration = account, account.registration
             if self._holds_for_retrieval() and not held and self._pushing is _Pushing.EVERYTHING:
                 self._pushing = _Pushing.NOTHING
             self._session.use_recovery(self.registration.recovery)
@@ -282,7 +273,7 @@ class LoggedOnTerminal:
         if self._auto_output:
             self._auto_output.cancel()
         due = self.registration.auto_output.next_after(moment(max(after, time.time())))
-        wanted = self._terminal.document_store and not self._holds_for_retrieval()
+        wanted = self._account.has_document_store and not self._holds_for_retrieval()
         if due and wanted and not (self._session.closing or self._session.alternates):
             delay, loop = due.timestamp() - time.time(), asyncio.get_running_loop()
             self._auto_output = loop.call_later(delay, self._auto_output_due, due.timestamp())

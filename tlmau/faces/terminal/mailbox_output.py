@@ -9,15 +9,14 @@ from attrs import define, field
 
 from tlmau.access.peers import Peer
 from tlmau.faces.terminal.loading import SessionOver
+from tlmau.faces.terminal.rendering import TapduWriter
 from tlmau.protocols.session.machine import Session
 from tlmau.protocols.tapdu.documents import Coding
 from tlmau.service.mailbox import lending
-from tlmau.service.mailbox.borrowers import Borrower
-from tlmau.service.mailbox.lending import Loan
-from tlmau.service.mailbox.output_pages import SMALL_ENTRY, Coded, LargeOutput, code_small, is_small
+from tlmau.service.mailbox.lending import LentEntry, Loan
+from tlmau.service.mailbox.output_pages import Coded, OutputPages, is_small
+from tlmau.service.mailbox.session_borrower import SessionBorrower
 from tlmau.service.work import Caller
-from tlmau_store import Store
-from tlmau_store.tables.records import Entry
 
 _RUN = 2**16  # Octets of small documents that are coded at once, and wait in memory to be read.
 
@@ -61,15 +60,13 @@ class MailboxOutput:
         self,
         session: Session,
         line: Line,
-        store: Store,
         caller: Caller,
-        loans: Borrower,
-        large: LargeOutput,
+        loans: SessionBorrower,
+        pages: OutputPages,
     ) -> None:
-        self._large = large
+        self._pages = pages
         self._session = session
         self._line = line
-        self._store = store
         self._caller = caller
         self._loans = loans
         self._one_at_a_time = asyncio.Lock()
@@ -94,12 +91,13 @@ class MailboxOutput:
                 order.served += (entry.id for entry in entries)
                 await self._send(entries, order.coding, order.delete)
 
-    async def _send(self, entries: Sequence[Entry], coding: Coding, delete: bool) -> None:
-        for run in _runs(entries, coding):
+    async def _send(self, entries: Sequence[LentEntry], coding: Coding, delete: bool) -> None:
+        writer = TapduWriter(coding)
+        for run in _runs(entries, writer):
             with self._loans.preparing():
-                written = await self._code_small(run, coding)
+                written = await self._pages.code_small(run, writer)
             for entry in run:
-                coded = written.pop(entry.id, None) or await self._code_large(entry, coding)
+                coded = written.pop(entry.id, None) or await self._code_large(entry, writer)
                 if coded:
                     loan = Loan(self._caller.terminal, entry.id, delete, *coded[1:])
                     self._session.send(coded.pages, loan)
@@ -107,30 +105,23 @@ class MailboxOutput:
                     self._loans.forget(entry.id)
             await self._let_it_read()
 
-    async def _code_small(self, run: Sequence[Entry], coding: Coding) -> dict[int, Coded]:
-        if not is_small(run[0], coding):
-            return {}
-        if sum([entry.size for entry in run]) <= SMALL_ENTRY:
-            return await self._store.read_merged(code_small, (run, coding))
-        return (await self._store.read_bulk(code_small, [(run, coding)]))[0]
-
-    async def _code_large(self, entry: Entry, coding: Coding) -> Coded | None:
+    async def _code_large(self, entry: LentEntry, writer: TapduWriter) -> Coded | None:
         await self._let_it_read()
         if self._session.closing:
             raise SessionOver
         with self._loans.preparing(), self._session.kept_waiting(time.time):
-            return await self._large.code(entry, coding)
+            return await self._pages.code(entry, writer)
 
     async def _let_it_read(self) -> None:
         self._line.advance()
         await self._line.drained()
 
 
-def _runs(entries: Sequence[Entry], coding: Coding) -> Iterator[Sequence[Entry]]:
+def _runs(entries: Sequence[LentEntry], writer: TapduWriter) -> Iterator[Sequence[LentEntry]]:
     """Yield, in their order, small entries together and each large one alone."""
     start = size = 0
     for place, entry in enumerate(entries):
-        weight = entry.size if is_small(entry, coding) else _RUN + 1
+        weight = entry.size if is_small(entry, writer) else _RUN + 1
         if place and size + weight > _RUN:
             yield entries[start:place]
             start, size = place, 0

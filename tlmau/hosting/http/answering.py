@@ -47,7 +47,7 @@ def answer_later(
         if not closed.called:
             body = text.encode() if isinstance(text, str) else text
             request.setResponseCode(status)
-            request.advise_retry(status, body if isinstance(body, bytes) else b"")
+            request.advise_retry(status)
             if status != 204:
                 request.setHeader("Content-Type", content_type)
                 request.setHeader("Content-Length", str(size_of(body)))

@@ -1,9 +1,6 @@
 """The listener's requests: each has a largest body, and a refusal says when to come back."""
 
 import asyncio
-import math
-import time
-from datetime import datetime, timedelta
 from http import HTTPStatus
 from tempfile import SpooledTemporaryFile
 from typing import Any
@@ -21,18 +18,10 @@ def text_of(octets: bytes) -> str:
     return octets.decode(errors="replace")
 
 
-def seconds_throttled(config: Config, reason: str, now: float) -> int:
-    """A terminal's rate lets it on with the next token, and its quota at midnight."""
-    if config.limits.rate and "(limits.rate)" in reason:
-        return math.ceil(round(1 / config.limits.rate, 6))
-    zone = config.unit.timezone
-    tomorrow = datetime.fromtimestamp(now, zone).date() + timedelta(days=1)
-    return math.ceil(datetime.combine(tomorrow, datetime.min.time(), zone).timestamp() - now)
-
-
 class BoundedRequest(Request):
     size = 0  # Of the body so far.
     refused = False
+    retry_after: int | None = None  # Seconds, where a face knows them.
 
     def __init__(self, config: Config, *rest: Any) -> None:
         super().__init__(*rest)  # type: ignore[no-untyped-call]
@@ -43,11 +32,9 @@ class BoundedRequest(Request):
         """Twisted calls a 429 "Unknown Status"."""
         super().setResponseCode(code, message or HTTPStatus(code).phrase.encode())
 
-    def advise_retry(self, status: int, body: bytes) -> None:
-        seconds = _RETRY_SECONDS
-        if status == 429:
-            seconds = seconds_throttled(self._config, text_of(body), time.time())
+    def advise_retry(self, status: int) -> None:
         if status in (429, 503):
+            seconds = self.retry_after or _RETRY_SECONDS
             self.responseHeaders.setRawHeaders("Retry-After", [str(seconds)])
 
     def keep(self, data: bytes) -> None:

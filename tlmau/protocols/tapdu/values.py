@@ -11,7 +11,7 @@ from attrs import frozen
 
 from tlmau.model.addressing import written_names
 from tlmau.model.escapes import escape_parameter, escape_text, unescape
-from tlmau.model.local_times import never_early, never_late
+from tlmau.model.local_times import never_early, never_late, write_time
 from tlmau.protocols.tapdu.errors import Cause, Error, invalid
 
 T = TypeVar("T")
@@ -138,10 +138,6 @@ def _wall_time(text: str, calendar: Calendar) -> datetime:
 
 def _year(two_digits: int, calendar: Calendar) -> int:
     return two_digits + 100 * round((calendar.now.year - two_digits) / 100)
-
-
-def write_time(moment: datetime, zone: tzinfo | None) -> str:
-    return moment.astimezone(zone).isoformat("-", "minutes")[2:16]  # Quicker than strftime.
 
 
 def _read_number(text: str) -> int:

@@ -1,153 +1,76 @@
-"""Borrow a terminal's mailbox entries for one holder, such as a session, while it shows life.
+"""How a face takes entries from a mailbox: it borrows them, hands them over, and confirms them.
 
-What a silent holder has out is freed for the terminal's other holders. The silent one is not given
-it a second time, and its late confirmation counts.
+Sessions, the API and webhooks all do it so. What is never confirmed stays in the mailbox.
 """
 
 import asyncio
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+import pickle
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
+
+from attrs import evolve
 
 from tlmau.service.mailbox import lending
-from tlmau.service.mailbox.lending import LARGEST_LOAN, MOST_AT_ONCE
-from tlmau_store import Store, StoreError, Transaction
-from tlmau_store.tables import mailbox, replies
-from tlmau_store.tables.records import Entry, Reply
+from tlmau.service.mailbox.lending import Batch, LentEntry, Loan, Wanted
+from tlmau.service.work import Site
+from tlmau_store import Store, Transaction
+from tlmau_store.tables import mailbox, webhooks
 
-_LOOKS = 5  # At a holder, within the time for which it may be silent.
+_COPIES = 3  # Of a converted text, on its way into the store.
+
+
+class Lender:
+    """What all borrowers share."""
+
+    def __init__(self, site: Site, store: Store) -> None:
+        self.site = site
+        self.store = store
+        # Made once, since the store merges neighbouring writes that have the same function.
+        self.confirm = partial(lending.confirm, site)
 
 
 class Borrower:
-    def __init__(
-        self,
-        store: Store,
-        terminal: str,
-        holder: str,
-        patience: float,
-        reading_until: Callable[[float], float] = lambda since: since,
-    ) -> None:
-        """`reading_until` tells until when the holder was busy with its output, or will be.
+    """One holder's loans from one terminal's mailbox."""
 
-        It is given the last such time. Both are on the monotonic clock.
-        """
-        self._store = store
+    def __init__(self, lender: Lender, terminal: str, holder: str) -> None:
+        self._lender = lender
+        self._store = lender.store
         self._terminal = terminal
         self._holder = holder
-        self._patience = patience
-        self._reading_until = reading_until
-        self._entries: set[int] = set()  # Given to the holder, and not confirmed.
-        self._replies: set[int | None] = set()
-        self._reserves = self._is_awaited = False
-        self._alive_at = 0.0
-        self._silent = self._lapsed = self._has_borrowed = self._stopped = False
-        self._preparing = 0
-        self._watcher: asyncio.Task[None] | None = None
 
-    def note_life(self) -> None:
-        self._alive_at, self._silent = time.monotonic(), False
+    def on_news(self, listener: Callable[[], None]) -> Callable[[], None]:
+        """Call `listener` when there may be more to borrow. Return what ends that."""
+        return self._store.listen((mailbox.TOPIC, self._terminal), listener)
 
-    def note_news(self) -> None:
-        """Something has come, which may be reserved for a holder that never asks for it."""
-        if self._reserves:
-            self._watch()
-            self._is_awaited = True
+    async def borrow(self, wanted: Wanted) -> Batch:
+        return await self._store.write(lending.lend, self._terminal, self._holder, wanted)
 
-    async def reserve_own_notices(self) -> None:
-        """Keep the notices of this holder's submissions from the other holders."""
-        if not self._reserves:
-            await self._store.write(mailbox.reserve, self._terminal, self._holder)
-            self._reserves = True
+    async def existing(self, ids: Sequence[int]) -> Collection[int]:
+        """Return those that are still in the mailbox, whoever has them."""
+        return await self._store.read(mailbox.existing, self._terminal, [*ids])
 
-    async def borrow_waiting(self, own: bool) -> tuple[list[Entry], bool]:
-        """Return entries that the holder hasn't had, and whether more may wait."""
-        if self._silent:  # The others have the first turn.
-            await asyncio.sleep(self._patience / _LOOKS)
-        lent, more = await self._store.write(
-            lending.lend_waiting, self._terminal, self._holder, own, self._silent
-        )
-        new = [entry for entry in lent if entry.id not in self._entries]
-        self._hold(lent)
-        self._is_awaited = False
-        return new, more
+    async def confirm(self, loan: Loan) -> None:
+        store, confirm = self._store, self._lender.confirm
+        if (spooled := loan.spooled_changes) is None:
+            await store.write_merged(confirm, loan)
+            return
+        with await self._lender.site.budget.take(_COPIES * spooled.size, loan.terminal):
+            changes = await asyncio.to_thread(lambda: pickle.loads(spooled.read()))
+            async with store.turn_for(spooled.size):
+                await store.write_merged(confirm, evolve(loan, changes=changes))
 
-    async def borrow_chosen(self, ids: Sequence[int]) -> list[Entry]:
-        lent = await self._store.write(lending.lend_chosen, self._terminal, self._holder, ids)
-        self._hold(lent)
-        return lent
+    async def settle(
+        self, taken: Sequence[LentEntry], postponed: Sequence[tuple[LentEntry, float]] = ()
+    ) -> None:
+        """Confirm some and give back the rest, those that are postponed for so many seconds.
 
-    async def borrow_replies(self) -> tuple[list[Reply], bool]:
-        """As `borrow_waiting`, for the replies that earlier sessions ended without."""
-        lent = await self._store.write(
-            replies.lend, self._terminal, self._holder, MOST_AT_ONCE, LARGEST_LOAN
-        )
-        new = [reply for reply in lent if reply.id not in self._replies]
-        if lent:
-            self._watch()
-            self._replies.update(reply.id for reply in lent)
-            self._has_borrowed = True
-        return new, bool(lent)
+        Holders that don't wait for what is due, such as sessions, can have them meanwhile.
+        """
 
-    def forget(self, entry_id: int) -> None:
-        """Call this once the entry's confirmation is committed, or the entry has gone."""
-        self._entries.discard(entry_id)
+        def settle(tx: Transaction) -> None:
+            self._lender.confirm(tx, [Loan(self._terminal, entry.id) for entry in taken])
+            for entry, delay in postponed:
+                webhooks.postpone(tx, entry, tx.now + delay)
+            mailbox.release(tx, self._terminal, self._holder)
 
-    def forget_reply(self, reply_id: int | None) -> None:
-        self._replies.discard(reply_id)
-
-    @contextmanager
-    def preparing(self) -> Iterator[None]:
-        """The time that the unit takes over the output doesn't count against the holder."""
-        started = time.monotonic()
-        self._preparing += 1
-        try:
-            yield
-        finally:
-            self._preparing -= 1
-            now = time.monotonic()
-            self._alive_at = max(self._alive_at, min(now, self._alive_at + now - started))
-
-    def stop(self) -> None:
-        """Call this before `output.give_back`, so that nothing is taken again after it."""
-        self._stopped = True
-        if self._watcher:
-            self._watcher.cancel()
-
-    def _hold(self, lent: Sequence[Entry]) -> None:
-        if lent:
-            self._watch()
-            self._entries.update(entry.id for entry in lent)
-            self._has_borrowed = True
-
-    @property
-    def _owes_a_word(self) -> bool:
-        return bool(self._entries or self._replies or self._is_awaited)
-
-    def _watch(self) -> None:
-        if not self._owes_a_word:
-            self.note_life()
-        if not self._stopped and (self._watcher is None or self._watcher.done()):
-            self._watcher = asyncio.create_task(self._keep_watch())
-
-    async def _keep_watch(self) -> None:
-        while self._owes_a_word or self._lapsed:
-            await asyncio.sleep(self._patience / _LOOKS)
-            if not self._preparing:
-                with suppress(StoreError):  # The next look tries again.
-                    await self._look()
-
-    async def _look(self) -> None:
-        self._alive_at = self._reading_until(self._alive_at)
-        self._silent = self._owes_a_word and time.monotonic() > self._alive_at + self._patience
-        if self._silent and (self._has_borrowed or not self._lapsed):
-            await self._store.write(lending.give_back, self._terminal, self._holder)
-            self._lapsed, self._has_borrowed = True, False
-        elif self._lapsed and not self._silent:
-            await self._store.write(self._take_again, list(self._entries))
-            self._lapsed = False
-
-    def _take_again(self, tx: Transaction, entry_ids: list[int]) -> None:
-        mailbox.lease_if_free(tx, self._terminal, entry_ids, self._holder)
-        if self._reserves:
-            mailbox.reserve(tx, self._terminal, self._holder)
-        tx.notify(mailbox.TOPIC, self._terminal)  # For what it was denied while it was silent.
+        await self._store.write(settle)

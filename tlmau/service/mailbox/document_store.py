@@ -1,4 +1,4 @@
-"""DSList, DSDelete, DSFetch and Register."""
+"""List, choose and delete the entries of a document store, and register a terminal's settings."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -10,10 +10,9 @@ from attrs import evolve, frozen
 from tlmau.model import plain
 from tlmau.model.mailbox import MessageType, StoreEntry
 from tlmau.model.quoting import quote
+from tlmau.model.refusals import Cause, Refusal
 from tlmau.model.registration import Registration, StoreMode
-from tlmau.model.requests import ALL
-from tlmau.protocols.tapdu.errors import Cause, TapduError
-from tlmau.protocols.tapdu.tapdus import MessageDelete, OutputRequest, Register
+from tlmau.model.requests import ALL, EntryChoice, RegistrationChange
 from tlmau.service import stored
 from tlmau.service.work import PAGE, PRIORITIES, moment
 from tlmau_store import Transaction
@@ -34,10 +33,10 @@ _MOST_FORWARDS = 100
 class Selection:
     """The entries that a request asks for. Any of them may be gone by the time it is wanted."""
 
-    request: OutputRequest | MessageDelete
+    request: EntryChoice
     entry_ids: list[int]
 
-    def shortfall(self, served: Collection[int], stored: Collection[int] = ()) -> TapduError | None:
+    def shortfall(self, served: Collection[int], stored: Collection[int] = ()) -> Refusal | None:
         """Return the error for what was named and not served, though it may be `stored`."""
         found = set(served)
         missing = {
@@ -51,10 +50,10 @@ class Selection:
             reasons = (("not in the store", gone), ("out with another session", lent))
             detail = "; ".join(f"{quote(', '.join(ids))}: {why}" for why, ids in reasons if ids)
             field = next(iter(missing.values()))
-            return TapduError(Cause.RETRIEVAL_IDENTIFIER_INVALID, detail, field=field)
+            return Refusal(Cause.UNKNOWN_ENTRY, detail, field=field)
         if not found:
             detail = "other sessions have it all" if stored else "the store is empty"
-            return TapduError(Cause.NO_MESSAGE_IN_DS, detail, field="message_selector")
+            return Refusal(Cause.NO_ENTRIES, detail, field="message_selector")
         return None
 
 
@@ -77,17 +76,17 @@ def store_entries(page: Sequence[Entry]) -> tuple[StoreEntry, ...]:
     )
 
 
-def select(tx: Transaction, terminal_id: str, request: OutputRequest | MessageDelete) -> Selection:
+def select(tx: Transaction, terminal_id: str, request: EntryChoice) -> Selection:
     _require_store(_subscriber(tx, terminal_id))
     if not (request.retrieval_ids or request.message_selector):
         detail = "38: RETRIEVAL-ID: or 82: MESSAGE-SELECTOR: is missing"
-        raise TapduError(Cause.PARAMETER_INVALID, detail, line=1)
+        raise Refusal(Cause.INVALID, detail)
     if any(map(_is_all, request.message_selector)):
         return Selection(request, mailbox.ids(tx, terminal_id))
     return Selection(request, list(dict.fromkeys(filter(None, map(_number, _named(request))))))
 
 
-def delete(tx: Transaction, terminal_id: str, request: MessageDelete) -> TapduError | None:
+def delete(tx: Transaction, terminal_id: str, request: EntryChoice) -> Refusal | None:
     """Delete those that exist. The error for the others is returned, so that this commits."""
     selection = select(tx, terminal_id, request)
     deleted: list[int] = []
@@ -98,7 +97,7 @@ def delete(tx: Transaction, terminal_id: str, request: MessageDelete) -> TapduEr
     return selection.shortfall(deleted)
 
 
-def _named(request: OutputRequest | MessageDelete) -> dict[str, str]:
+def _named(request: EntryChoice) -> dict[str, str]:
     """Return each retrieval id as it was written, with the field that holds it."""
     selected = [name for name in request.message_selector if not _is_all(name)]
     named = dict.fromkeys(request.retrieval_ids, "retrieval_ids")
@@ -113,11 +112,11 @@ def _number(retrieval_id: str) -> int | None:
     return int(retrieval_id) if re.fullmatch(r"[0-9]{1,18}", retrieval_id) else None
 
 
-def register(tx: Transaction, terminal_id: str, request: Register) -> None:
+def register(tx: Transaction, terminal_id: str, request: RegistrationChange) -> None:
     terminal = _subscriber(tx, terminal_id)
     if request.auto_forward_heading is not None:
         detail = "AUTO-FWD-HEADING is left for further study by T.330"
-        raise TapduError(Cause.IPMS_SERVICE_NOT_SUBSCRIBED, detail, field="auto_forward_heading")
+        raise Refusal(Cause.UNSUPPORTED_SETTING, detail, field="auto_forward_heading")
     given = attrs.asdict(request, recurse=False) | attrs.asdict(request.operation)
     changes = {
         name: given[name]
@@ -130,7 +129,7 @@ def register(tx: Transaction, terminal_id: str, request: Register) -> None:
     if schedule := request.auto_output:
         if schedule.frequency == 0:
             detail = "AUTO-OUTPUT needs a frequency of 1 minute or more"
-            raise TapduError(Cause.PARAMETER_INVALID, detail, field="auto_output")
+            raise Refusal(Cause.INVALID, detail, field="auto_output")
         if schedule.frequency:  # The periods count from now, unless a time is given.
             changes["auto_output"] = evolve(schedule, time=schedule.time or moment(tx.now))
         changes.setdefault("store_mode", StoreMode.AUTO_OUTPUT)
@@ -138,7 +137,7 @@ def register(tx: Transaction, terminal_id: str, request: Register) -> None:
     count = len(registration.auto_forward_recipients)
     if registration.auto_forward and not 0 < count <= _MOST_FORWARDS:
         detail = f"auto-forwarding needs 1 to {_MOST_FORWARDS} names in 77: AUTO-FWD-RECIPIENTS:"
-        raise TapduError(Cause.RECIPIENT_IMPROPERLY_SPECIFIED, detail, field="auto_forward")
+        raise Refusal(Cause.BAD_RECIPIENT, detail, field="auto_forward")
     terminals.register(tx, terminal_id, plain.dumps(registration))
     if request.expired_discard:
         mailbox.sweep_again(tx, terminal_id)
@@ -147,11 +146,11 @@ def register(tx: Transaction, terminal_id: str, request: Register) -> None:
 def _subscriber(tx: Transaction, terminal_id: str) -> Terminal:
     terminal = terminals.get(tx, terminal_id)
     if terminal is None:
-        raise TapduError(Cause.ORIGINATOR_INVALID, "this terminal has been removed")
+        raise Refusal(Cause.TERMINAL_REMOVED, "this terminal has been removed")
     return terminal
 
 
 def _require_store(terminal: Terminal, field: str | None = None) -> None:
     if not terminal.document_store:
         detail = f"{terminal.id} has no document store"
-        raise TapduError(Cause.DS_NOT_SUBSCRIBED, detail, field=field, line=None if field else 1)
+        raise Refusal(Cause.NO_DOCUMENT_STORE, detail, field=field)

@@ -1,4 +1,4 @@
-"""Make the TAPDU that a mailbox entry stands for: a DELIVER, or one of the two notices."""
+"""Make the value that a mailbox entry stands for: a message, a report or a receipt."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,7 +9,15 @@ from attrs import evolve, frozen
 from tlmau.model import plain
 from tlmau.model.addressing.written_names import read_name
 from tlmau.model.changes import Change
-from tlmau.model.mailbox import ConversionIndication, MessageType, RecipientReport
+from tlmau.model.mailbox import (
+    ConversionIndication,
+    DeliveredMessage,
+    DeliveryReport,
+    MailboxEntry,
+    MessageType,
+    ReceiptNotice,
+    RecipientReport,
+)
 from tlmau.model.message import (
     Conversion,
     Document,
@@ -21,8 +29,6 @@ from tlmau.model.message import (
 from tlmau.model.names import terminal_name
 from tlmau.model.reports import NotificationType
 from tlmau.model.states import SUCCESSES
-from tlmau.protocols.tapdu import tapdus
-from tlmau.protocols.tapdu.tapdus import Deliver, DeliveryStatusNotice, ReceiptStatusNotice
 from tlmau.service import stored
 from tlmau.service.mailbox.entry_bodies import (
     Body,
@@ -39,8 +45,8 @@ from tlmau_store.engine import NO_LIMIT
 from tlmau_store.tables import deliveries, mailbox, messages, records, sizes, terminals
 from tlmau_store.tables.records import Delivery, Entry
 
-# The elements that pass from a SEND to a DELIVER as they are.
-_PASSED_ON = (attrs.fields_dict(Message).keys() & attrs.fields_dict(Deliver).keys()) - {
+# The elements that pass from a submitted message to a delivered one as they are.
+_PASSED_ON = (attrs.fields_dict(Message).keys() & attrs.fields_dict(DeliveredMessage).keys()) - {
     "to",
     "cc",
     "bcc",
@@ -49,8 +55,7 @@ _PASSED_ON = (attrs.fields_dict(Message).keys() & attrs.fields_dict(Deliver).key
 
 @frozen
 class Parcel:
-    entry_id: int
-    tapdu: tapdus.Tapdu
+    entry: MailboxEntry
     body: tuple[Document, ...]
     changes: tuple[Change, ...] = ()
 
@@ -70,7 +75,7 @@ def render(tx: Transaction, entries: Sequence[Entry]) -> list[Parcel]:
     parcels = []
     for rows in gather(tx, entries):
         body = body_of(tx, rows)
-        parcels.append(Parcel(rows.entry.id, tapdu_of(rows, body), body.documents, body.changes))
+        parcels.append(Parcel(entry_of(rows, body), body.documents, body.changes))
     return parcels
 
 
@@ -115,28 +120,24 @@ def body_of(tx: Transaction, rows: Rows, for_t61: bool = False) -> Body:
     return finish_body(plan, load_body(tx, plan), for_t61) if plan else Body()
 
 
-def tapdu_of(rows: Rows, body: Body) -> tapdus.Tapdu:
+def entry_of(rows: Rows, body: Body) -> MailboxEntry:
     """Of the body, it needs only what it was and whether it was made T.61."""
     entry, row = rows.entry, rows.message
     kind = MessageType(entry.kind)
-    content: tapdus.Output
-    if kind is MessageType.REPORT:
-        content = _notice(row, rows.deliveries)
-    elif kind is MessageType.RECEIPT:
-        notice = plain.loads(row.heading, ReceiptStatusNotice)
-        content = evolve(notice, delivery_id=row.submission_id)
-    else:
-        content = _deliver(entry, row, rows.deliveries[0], body)
-    if rows.has_store:
-        return tapdus.OutputMessage(
-            retrieval_id=str(entry.id),
-            message_type=kind,
-            time_of_delivery=moment(entry.arrived_at),
-            content=content,
-        )
-    if isinstance(content, DeliveryStatusNotice):
-        return content
-    return evolve(content, time_of_delivery=moment(rows.now))
+    content = (
+        _delivery_report(row, rows.deliveries)
+        if kind is MessageType.REPORT
+        else sent_content(rows, body)
+    )
+    return MailboxEntry(entry.id, kind, entry.arrived_at, rows.now, rows.has_store, content)
+
+
+def sent_content(rows: Rows, body: Body) -> DeliveredMessage | ReceiptNotice:
+    """For an entry that someone sent, which a report is not."""
+    row = rows.message
+    if rows.entry.kind == MessageType.RECEIPT.value:
+        return evolve(plain.loads(row.heading, ReceiptNotice), delivery_id=row.submission_id)
+    return _delivered_message(rows.entry, row, rows.deliveries[0], body)
 
 
 def _plan_of(rows: Rows) -> Plan | None:
@@ -152,7 +153,9 @@ def _returns_body(row: records.Message, reported: Sequence[Delivery]) -> bool:
     return failed and row.kind != Kind.PROBE and returns_content(row)
 
 
-def _deliver(entry: Entry, row: records.Message, delivery: Delivery, body: Body) -> Deliver:
+def _delivered_message(
+    entry: Entry, row: records.Message, delivery: Delivery, body: Body
+) -> DeliveredMessage:
     message = stored.message_of(row)
     own = set(stored.places_of(delivery))
     written = stored.name_of(message.recipients[min(own)])
@@ -171,7 +174,7 @@ def _deliver(entry: Entry, row: records.Message, delivery: Delivery, body: Body)
         submitted = envelope.trace[0].arrival
     else:
         others = tuple(stored.name_of(one) for place, one in open_list if place not in own)
-    return Deliver(
+    return DeliveredMessage(
         originator=stored.originator_name(row.terminal),
         this_recipient=read_name(delivery.redirected_to) if delivery.redirected_to else written,
         intended_recipient=written if delivery.redirected_to else None,
@@ -205,7 +208,7 @@ def _shown(
     )
 
 
-def _notice(row: records.Message, reported: Sequence[Delivery]) -> DeliveryStatusNotice:
+def _delivery_report(row: records.Message, reported: Sequence[Delivery]) -> DeliveryReport:
     message = plain.loads(row.heading, Message)
     recipients = message.recipients
     reports = {
@@ -215,7 +218,7 @@ def _notice(row: records.Message, reported: Sequence[Delivery]) -> DeliveryStatu
         if is_wanted(delivery, recipients[place])
     }
     is_probe = row.kind == Kind.PROBE
-    return DeliveryStatusNotice(
+    return DeliveryReport(
         # What the unit forwarded came in no call, so its submission id has to serve.
         correlation=row.call_id or row.submission_id,
         submission_id=None if is_probe else row.submission_id,

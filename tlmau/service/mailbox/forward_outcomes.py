@@ -6,9 +6,9 @@ originator is told of the forwarding at once, unless all of it fails at once.
 
 from collections.abc import Sequence
 
+from tlmau.model.refusals import Refusal
 from tlmau.model.reports import DiscardReason, NonReceiptInfo, NonReceiptReason
 from tlmau.model.states import DELIVERED, SUCCESSES
-from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.service import stored
 from tlmau.service.mailbox.deposit import deposit_after_all
 from tlmau.service.notices import receipts
@@ -19,12 +19,12 @@ from tlmau_store.tables.forwards import Forward
 
 
 def start_following(
-    work: Work, submissions: Sequence[Submission], results: Sequence[records.Message | TapduError]
+    work: Work, submissions: Sequence[Submission], results: Sequence[records.Message | Refusal]
 ) -> None:
     for submission, result in zip(submissions, results, strict=True):
         if submission.passes_on is None:
             continue
-        if isinstance(result, TapduError):
+        if isinstance(result, Refusal):
             _give_back(work, _arrival(work, submission.passes_on), told=False, reached_none=True)
         else:
             forwards.add(work.tx, result.id, submission.passes_on)

@@ -1,20 +1,25 @@
-"""Lend mailbox entries to a session, and act on its RDEP. Only that takes an entry away."""
+"""The transactions that lend mailbox entries to a holder, and act on its confirmation.
+
+Only a confirmation takes an entry away. Holders differ only in what they want: a new way in adds a
+case to `Wanted`. Faces reach all this through `borrowers`.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from attrs import frozen
 
 from tlmau.model.changes import Change
-from tlmau.model.registration import DeleteMode, StoreMode
+from tlmau.model.registration import DeleteMode
 from tlmau.model.states import DELIVERED, State
 from tlmau.service import stored
 from tlmau.service.flow import working
 from tlmau.service.notices import receipts
-from tlmau.service.work import Site, Work, moment
+from tlmau.service.work import Site, Work
 from tlmau.spill import Spooled
 from tlmau.transfer.changes import record_changes
 from tlmau_store import Transaction
-from tlmau_store.tables import deliveries, mailbox, replies, terminals
+from tlmau_store.tables import deliveries, mailbox, replies, terminals, webhooks
 from tlmau_store.tables.records import Entry, Terminal
 
 MOST_AT_ONCE = 100
@@ -23,7 +28,7 @@ LARGEST_LOAN = 2**20  # Octets of documents, though one entry always fits.
 
 @frozen
 class Loan:
-    """An entry that has been output, and waits for its RDEP."""
+    """An entry that has been output, and waits for its confirmation."""
 
     terminal: str
     entry_id: int
@@ -32,43 +37,78 @@ class Loan:
     spooled_changes: Spooled | None = None  # In place of long ones, pickled.
 
 
-def due_for_a_call(tx: Transaction) -> dict[str, str]:
-    """Return the address of each terminal that has one, and whose output should not wait."""
-    return {
-        terminal.id: terminal.address
-        for terminal in terminals.with_address(tx)
-        if terminal.address and _is_due(tx, terminal)
-    }
+class Waiting(NamedTuple):
+    """All that waits, or with `own` the notices of the holder's own submissions."""
+
+    own: bool = False
+    only_new: bool = False
 
 
-def _is_due(tx: Transaction, terminal: Terminal) -> bool:
-    since = mailbox.waiting_since(tx, terminal.id)
-    if since is None or not terminal.document_store:
-        return since is not None
-    registration = stored.registration_of(terminal)
-    if registration.store_mode is StoreMode.RETRIEVAL:
-        return False
-    due = registration.auto_output.next_after(moment(since))
-    return due is None or due <= moment(tx.now) or since > tx.now  # The clock has gone back.
+class Chosen(NamedTuple):
+    """The first few of these that still exist and that no other has, in the order given."""
+
+    ids: Sequence[int]
 
 
-def lend_waiting(
-    tx: Transaction, terminal: str, session: str, own: bool, only_new: bool = False
-) -> tuple[list[Entry], bool]:
-    """Return what is lent, and whether more may wait."""
-    waiting = mailbox.waiting(tx, terminal, session, own, only_new, MOST_AT_ONCE)
-    lent = lend(tx, waiting, session)
-    return lent, len(waiting) == MOST_AT_ONCE or len(lent) < len(waiting)
+class Shared(NamedTuple):
+    """These, without keeping them from other holders. Their senders can no longer cancel them."""
+
+    ids: Sequence[int]
 
 
-def lend_chosen(tx: Transaction, terminal: str, session: str, ids: Sequence[int]) -> list[Entry]:
-    """Lend the first few of these that still exist and that no other has, in the order given."""
-    existing = mailbox.get_many(tx, terminal, ids)
-    found = {entry.id: entry for entry in existing if entry.holder in (None, session)}
-    return lend(tx, [found[entry_id] for entry_id in ids if entry_id in found], session)
+class DueNotices(NamedTuple):
+    """Notices for a webhook. The session that one is for has the first `turn` seconds."""
+
+    most: int
+    turn: float
 
 
-def lend(tx: Transaction, entries: Sequence[Entry], session: str) -> list[Entry]:
+Wanted = Waiting | Chosen | Shared | DueNotices
+
+#: A holder reads its `id`, `size` and `arrived_at`, and otherwise only hands it back.
+LentEntry = Entry
+
+
+class Batch(NamedTuple):
+    entries: list[LentEntry]
+    more: bool = False  # Whether more may wait.
+    next_due: float | None = None  # When what was postponed falls due.
+
+
+def lend(tx: Transaction, terminal: str, holder: str, wanted: Wanted) -> Batch:
+    match wanted:
+        case Waiting(own, only_new):
+            waiting = mailbox.waiting(tx, terminal, holder, own, only_new, MOST_AT_ONCE)
+            lent = _lease(tx, waiting, holder)
+            return Batch(lent, len(waiting) == MOST_AT_ONCE or len(lent) < len(waiting))
+        case Chosen(ids):
+            existing = mailbox.get_many(tx, terminal, ids)
+            free = {entry.id: entry for entry in existing if entry.holder in (None, holder)}
+            return Batch(_lease(tx, [free[one] for one in ids if one in free], holder))
+        case Shared(ids):
+            existing = mailbox.get_many(tx, terminal, ids)
+            mailbox.offer(tx, existing)
+            return Batch(existing)
+        case DueNotices():
+            row = terminals.get(tx, terminal)
+            if row is None or row.webhook_url is None or row.webhook_secret is None:
+                return Batch([])
+            lent = _lease(tx, _due_notices(tx, terminal, wanted), holder)
+            return Batch(lent, next_due=webhooks.next_due(tx, terminal))
+
+
+def _due_notices(tx: Transaction, terminal: str, wanted: DueNotices) -> list[Entry]:
+    ready = []
+    for entry in webhooks.due(tx, terminal, wanted.most):
+        turn_ends = entry.arrived_at + wanted.turn
+        if entry.for_session and entry.arrived_at <= tx.now < turn_ends:
+            webhooks.postpone(tx, entry, turn_ends)
+        else:
+            ready.append(entry)
+    return ready
+
+
+def _lease(tx: Transaction, entries: Sequence[Entry], holder: str) -> list[Entry]:
     lent: list[Entry] = []
     size = 0
     for entry in entries:
@@ -76,13 +116,13 @@ def lend(tx: Transaction, entries: Sequence[Entry], session: str) -> list[Entry]
         if lent and size > LARGEST_LOAN:
             break
         lent.append(entry)
-    mailbox.lease(tx, lent, session)
+    mailbox.lease(tx, lent, holder)
     return lent
 
 
-def give_back(tx: Transaction, terminal: str, session: str) -> None:
-    mailbox.release(tx, terminal, session)
-    replies.release(tx, terminal, session)
+def give_back(tx: Transaction, terminal: str, holder: str) -> None:
+    mailbox.release(tx, terminal, holder)
+    replies.release(tx, terminal, holder)
 
 
 def confirm(site: Site, tx: Transaction, loans: list[Loan]) -> list[None]:

@@ -5,11 +5,10 @@ A large one is in memory only while it is coded, within the budget. It then wait
 
 import asyncio
 import pickle
-import time
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from attrs import evolve
 
@@ -17,8 +16,9 @@ from tlmau.conversion.pages import Page, body_page
 from tlmau.conversion.workers import LIGHT, TooCostly
 from tlmau.model.changes import Change
 from tlmau.model.content.charsets import Charset
-from tlmau.protocols.tapdu.documents import Coding
-from tlmau.service.mailbox.entries import Rows, body_of, find_plan, gather, gather_one, tapdu_of
+from tlmau.model.mailbox import MailboxEntry
+from tlmau.model.message import Document
+from tlmau.service.mailbox.entries import Rows, body_of, entry_of, find_plan, gather, gather_one
 from tlmau.service.mailbox.entry_bodies import Body, Plan, finish_body, load_body
 from tlmau.service.offloading import BRIEF, HEADING_GROWTH, offload
 from tlmau.service.work import Site
@@ -30,10 +30,24 @@ from tlmau_store.tables.records import Entry
 SMALL_ENTRY = 2**14  # Octets of documents.
 
 _SHORT_HEADING = 4096
-_BER_COST = 10  # Times that of the text coding.
 _COPIES = 3  # Of a text that is recoded: as it was, as it goes, and for the record.
 _KEPT_SECONDS = 10  # A coded body waits so long for its other recipients,
 _KEPT_BODIES = 64  # with no more than so many others.
+
+
+class PageWriter(Protocol):
+    """A face's coding: a pure value that can be pickled, since a worker may do the writing."""
+
+    @property
+    def charset(self) -> Charset: ...
+
+    @property
+    def cost(self) -> int:
+        """Of writing a heading, in times that of plain text."""
+
+    def heading_page(self, entry: MailboxEntry, documents: int) -> Page: ...
+
+    def pages(self, entry: MailboxEntry, body: Sequence[Document]) -> list[Page]: ...
 
 
 class Coded(NamedTuple):
@@ -47,56 +61,64 @@ class _CodedBody(NamedTuple):
     facts: Body = Body()  # Without its documents and changes.
 
 
-def is_small(entry: Entry, coding: Coding) -> bool:
-    return entry.size <= (LIGHT if coding.charset is Charset.T61 else SMALL_ENTRY)
+def is_small(entry: Entry, writer: PageWriter) -> bool:
+    return entry.size <= (LIGHT if writer.charset is Charset.T61 else SMALL_ENTRY)
 
 
-def code_small(
-    tx: Transaction, loans: list[tuple[Sequence[Entry], Coding]]
+def _code_small(
+    tx: Transaction, loans: list[tuple[Sequence[Entry], PageWriter]]
 ) -> list[dict[int, Coded]]:
     """Return each loan's pages by entry, without those that have gone or have a long heading."""
     entries = [entry for some, _ in loans for entry in some]
-    longest = _SHORT_HEADING // (4 if any(coding.ber for _, coding in loans) else 1)
+    longest = _SHORT_HEADING // (4 if any(writer.cost > 1 for _, writer in loans) else 1)
     found = {rows.entry.id: rows for rows in gather(tx, entries, longest)}
     return [
-        {one.id: _code_at_once(tx, found[one.id], coding) for one in some if one.id in found}
-        for some, coding in loans
+        {one.id: _code_at_once(tx, found[one.id], writer) for one in some if one.id in found}
+        for some, writer in loans
     ]
 
 
-def _code_at_once(tx: Transaction, rows: Rows, coding: Coding) -> Coded:
-    body = body_of(tx, rows, coding.charset is Charset.T61)
-    return Coded(coding.write(tapdu_of(rows, body), body.documents, time.time()), body.changes)
+def _code_at_once(tx: Transaction, rows: Rows, writer: PageWriter) -> Coded:
+    body = body_of(tx, rows, writer.charset is Charset.T61)
+    return Coded(writer.pages(entry_of(rows, body), body.documents), body.changes)
 
 
-class LargeOutput:
+class OutputPages:
     """Use it on one event loop."""
 
-    def __init__(self, site: Site, store: Store) -> None:
-        self.spool = Spool()
+    def __init__(self, site: Site, store: Store, spool: Spool) -> None:
+        self._spool = spool
         self._site = site
         self._store = store
         self._bodies: dict[tuple[Plan, Charset], asyncio.Task[_CodedBody]] = {}
 
-    async def code(self, entry: Entry, coding: Coding) -> Coded | None:
+    async def code_small(self, run: Sequence[Entry], writer: PageWriter) -> dict[int, Coded]:
+        """Return the pages by entry. Those that are left out need `code`."""
+        if not is_small(run[0], writer):
+            return {}
+        if sum([entry.size for entry in run]) <= SMALL_ENTRY:
+            return await self._store.read_merged(_code_small, (run, writer))
+        return (await self._store.read_bulk(_code_small, [(run, writer)]))[0]
+
+    async def code(self, entry: Entry, writer: PageWriter) -> Coded | None:
         """Return None if the entry has gone."""
         site, read, owner = self._site, self._store.read_bulk, entry.terminal
         heading, plan = await self._store.read(_outline, entry)
-        body = await self._body(plan, coding.charset, entry) if plan else _CodedBody(Coded([]))
+        body = await self._body(plan, writer.charset, entry) if plan else _CodedBody(Coded([]))
         with await site.budget.take(HEADING_GROWTH * heading, owner):
             # The entry is still there, so its documents were when they were read.
             if (rows := await read(gather_one, owner, entry.id)) is None:
                 return None
-            cost = heading * (_BER_COST if coding.ber else 1)
-            given = rows, body.facts, len(body.coded.pages), coding
-            control = await offload(site, owner, cost, _control_page, *given)
+            cost = heading * writer.cost
+            given = rows, body.facts, len(body.coded.pages), writer
+            control = await offload(site, owner, cost, _heading_page, *given)
             (control,) = await self.spooled([control])
         return body.coded._replace(pages=[control, *body.coded.pages])
 
     async def spooled(self, pages: list[Page]) -> list[Page]:
         if sum([page.size for page in pages]) <= PIECE:
             return pages
-        return await asyncio.to_thread(_spooled, self.spool, pages)
+        return await asyncio.to_thread(_spooled, self._spool, pages)
 
     async def _body(self, plan: Plan, charset: Charset, entry: Entry) -> _CodedBody:
         """It is read and coded once for all who fetch it at about the same time."""
@@ -159,8 +181,8 @@ def _made(body: Body, pages: list[Page]) -> _Made:
     return pages, changes, evolve(body, documents=(), changes=())
 
 
-def _control_page(rows: Rows, facts: Body, documents: int, coding: Coding) -> Page:
-    return coding.control_page(tapdu_of(rows, facts), documents, time.time())
+def _heading_page(rows: Rows, facts: Body, documents: int, writer: PageWriter) -> Page:
+    return writer.heading_page(entry_of(rows, facts), documents)
 
 
 def _spooled(spool: Spool, pages: list[Page]) -> list[Page]:

@@ -10,10 +10,11 @@ from collections.abc import Sequence
 from tlmau.model.addressing.written_names import read_name
 from tlmau.model.changes import LONGEST_NOTE
 from tlmau.model.mailbox import MessageType
+from tlmau.model.refusals import Refusal
 from tlmau.model.reports import Undeliverable
 from tlmau.model.states import SUCCESSES, Ending, State
 from tlmau.service.submission.placing import enqueue, resolve
-from tlmau.service.submission.restrictions import Forbidden, Throttled, permit
+from tlmau.service.submission.restrictions import permit
 from tlmau.service.work import Work
 from tlmau.service.x400 import partner_reports
 from tlmau_store import Transaction
@@ -116,7 +117,7 @@ def _redirect(work: Work, delivery: Delivery, ending: Ending, outline: Outline) 
     try:
         address = resolve(work, read_name(delivery.alternate))
         permit(work, outline.terminal, address.channel)
-    except (Undeliverable, Forbidden, Throttled):
+    except (Undeliverable, Refusal):
         return False
     untried = delivery.lease is None and delivery.attempts == 0
     start = max(now, delivery.due_at or 0) if untried else now  # It may be deferred.

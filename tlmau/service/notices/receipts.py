@@ -11,6 +11,7 @@ from tlmau.model.mailbox import ConversionIndication, MessageType, ReceiptNotice
 from tlmau.model.message import Document, Message, Recipient
 from tlmau.model.names import Descriptor, ORName, terminal_name
 from tlmau.model.quoting import quote
+from tlmau.model.refusals import Cause, Refusal
 from tlmau.model.reports import (
     Diagnostic,
     DiscardReason,
@@ -22,7 +23,6 @@ from tlmau.model.reports import (
 )
 from tlmau.model.requests import ReceiptRequest
 from tlmau.model.transfers import way_back
-from tlmau.protocols.tapdu.errors import Cause, TapduError
 from tlmau.service import stored
 from tlmau.service.submission.checks import check_own_name
 from tlmau.service.submission.placing import resolve
@@ -69,7 +69,7 @@ def explicit_receipt(
         backend = partner_for(work, address)
     except Undeliverable as error:
         detail = f"{quote(write_name(request.recipient))}: {error.failure.detail}"
-        raise TapduError(Cause.RECIPIENT_IMPROPERLY_SPECIFIED, detail, field="recipient") from None
+        raise Refusal(Cause.BAD_RECIPIENT, detail, field="recipient") from None
     permit(work, terminal, address.channel)
     notice = _notice(
         work.tx,

@@ -10,9 +10,9 @@ from tlmau.model import plain
 from tlmau.model.addressing.written_names import write_name
 from tlmau.model.message import Message, ReportRequest
 from tlmau.model.names import terminal_name
+from tlmau.model.refusals import Cause, Refusal
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import State
-from tlmau.protocols.tapdu.errors import Cause, TapduError
 from tlmau.service import stored
 from tlmau.service.submission.checks import check_submission
 from tlmau.service.submission.digests import digest_of, seal_of
@@ -30,12 +30,12 @@ _FEW_TARGETS = 2000  # A message to more is heavy, or all others would queue beh
 _QUEUE_FULL = "the queue is full (limits.queue): try again later"
 
 
-def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message | TapduError]:
+def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message | Refusal]:
     """Return each submission's row, or the earlier one that it repeats, or why it is refused."""
     tx = work.tx
     subscribers = terminals.terms_of(tx, {submission.terminal for submission in submissions})
     room = work.site.config.limits.queue - deliveries.open_count(tx)
-    results: list[records.Message | TapduError] = []
+    results: list[records.Message | Refusal] = []
     admitted: list[tuple[Submission, records.Message, list[Target]]] = []
     by_ipm: dict[tuple[str, str | None], records.Message] = {}
     for submission, message_id in zip(
@@ -44,7 +44,7 @@ def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message
         try:
             _take_from_drafts(work, submission)
             if submission.terminal not in subscribers and not submission.partner:
-                raise TapduError(Cause.ORIGINATOR_INVALID, "this terminal has been removed")
+                raise Refusal(Cause.TERMINAL_REMOVED, "this terminal has been removed")
             check_submission(work, submission)
             targets = targets_of(work, submission)
             row = _row(submission, message_id, len(targets), tx.now)
@@ -56,12 +56,12 @@ def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message
             if earlier is None and submission.paced:
                 keep_pace(tx, work.site.config.limits, submission.terminal)
             if earlier is None and len(targets) > room and submission.is_refusable:
-                raise TapduError(Cause.IPM_NOT_SUBMITTED, _QUEUE_FULL)
+                raise Refusal(Cause.QUEUE_FULL, _QUEUE_FULL)
             if earlier is None and restricted:
                 restrictions = read_restrictions(restricted)
                 restrictions.check_options(submission.options, json.loads(defaults or "{}"))
                 _restrict(work, submission, targets, restrictions)
-        except TapduError as error:
+        except Refusal as error:
             results.append(error.detached())
             continue
         results.append(earlier or row)
@@ -87,7 +87,7 @@ def _restrict(
             try:
                 restrictions.check_channel(target.address.channel)
                 charge(work, submission.terminal, restrictions, 1)
-            except TapduError as error:
+            except Refusal as error:
                 target.failure = Failure(Reason.UNABLE_TO_TRANSFER, None, error.detail)
         return
     for target in placed:
@@ -108,7 +108,7 @@ def _take_from_drafts(work: Work, submission: Submission) -> None:
     if submission.from_draft and submission.call_id:
         draft = drafts.get(work.tx, submission.call_id)
         if draft is None or draft.session != submission.session:
-            raise TapduError(Cause.IPM_NOT_SUBMITTED, "another session has resumed this SEND")
+            raise Refusal(Cause.DRAFT_TAKEN_OVER, "another session has resumed this SEND")
         drafts.remove(work.tx, [draft.call_id])
 
 
@@ -162,7 +162,7 @@ def _earlier(
     earlier = next(filter(None, found), None) or by_ipm.get((row.terminal, row.ipm_key))
     if earlier and earlier.digest not in _digests(work, submission, row, earlier):
         detail = f"THIS-IPM was used for submission {earlier.submission_id}, with other content"
-        raise TapduError(Cause.PARAMETER_INVALID, detail, field="this_ipm")
+        raise Refusal(Cause.KEY_REUSED, detail, field="this_ipm")
     return earlier
 
 

@@ -1,11 +1,11 @@
-"""Refuse a SEND or PROBE that is well formed but can't be taken. Each check raises a TapduError."""
+"""Refuse a message or a probe that is well formed but can't be taken."""
 
 from tlmau.model.addressing.addresses import is_foreign, searchable_attributes
 from tlmau.model.addressing.written_names import write_descriptor
 from tlmau.model.message import DeliveryMethod, Message, Recipient, RegisteredMail
 from tlmau.model.names import Descriptor, terminal_name
 from tlmau.model.quoting import quote
-from tlmau.protocols.tapdu.errors import Cause, TapduError
+from tlmau.model.refusals import Cause, Refusal
 from tlmau.service.work import Kind, Submission, Work
 from tlmau.settings import SettingError
 from tlmau_store.tables import terminals
@@ -20,7 +20,7 @@ def check_submission(work: Work, submission: Submission) -> None:
     count, most = len(message.recipients), work.site.config.limits.recipients
     if not 0 < count <= most:
         detail = f"TO, CC and BCC must name 1 to {most} recipients, not {count} (limits.recipients)"
-        raise TapduError(Cause.RECIPIENT_IMPROPERLY_SPECIFIED, detail, line=1)
+        raise Refusal(Cause.BAD_RECIPIENT, detail)
     for field, recipients in (("to", message.to), ("cc", message.cc), ("bcc", message.bcc)):
         for recipient in recipients:
             _check_recipient(recipient, field)
@@ -29,21 +29,21 @@ def check_submission(work: Work, submission: Submission) -> None:
         try:
             work.site.config.check_options(dict(submission.options))
         except SettingError as error:
-            raise TapduError(Cause.PARAMETER_INVALID, str(error), field="options") from None
+            raise Refusal(Cause.INVALID, str(error), field="options") from None
     if submission.kind is Kind.PROBE:
         return
     if message.return_address:
         detail = "RETURN-ADDRESS is for physical delivery, which we lack"
-        raise TapduError(Cause.MTS_SERVICE_NOT_SUBSCRIBED, detail, field="return_address")
+        raise Refusal(Cause.UNSUPPORTED_DELIVERY, detail, field="return_address")
     deferred, latest = message.flags.deferred_delivery, message.latest_delivery
     if deferred and latest and latest <= deferred:
         detail = "LATEST-DELIVERY is not after the deferred delivery time in FLAGS"
-        raise TapduError(Cause.PARAMETER_INVALID, detail, field="latest_delivery")
+        raise Refusal(Cause.DEADLINE_TOO_EARLY, detail, field="latest_delivery")
     if len(message.body_types) > max(len(submission.body), 1) and not message.incomplete:
         detail = (
             f"BODY-TYPE has {len(message.body_types)} values for {len(submission.body)} documents"
         )
-        raise TapduError(Cause.PARAMETER_INVALID, detail, field="body_types")
+        raise Refusal(Cause.INVALID, detail, field="body_types")
 
 
 def _check_originator(work: Work, terminal: str, message: Message) -> None:
@@ -62,17 +62,17 @@ def check_own_name(work: Work, terminal: str, user: Descriptor | None, field: st
     at_home = not is_foreign(user.name, work.site.config.domain)
     if not (at_home and terminals.has_all(work.tx, terminal, searchable_attributes(user.name))):
         detail = f"{quote(write_descriptor(user))} is not a name of {terminal}"
-        raise TapduError(Cause.ORIGINATOR_INVALID, detail, field=field)
+        raise Refusal(Cause.NOT_OWN_NAME, detail, field=field)
 
 
 def _check_recipient(recipient: Recipient, field: str) -> None:
     if recipient.descriptor.name is None:
-        cause, why = Cause.RECIPIENT_IMPROPERLY_SPECIFIED, "has no O/R name in < >"
+        cause, why = Cause.BAD_RECIPIENT, "has no O/R name in < >"
     elif _wants_physical_delivery(recipient):
-        cause, why = Cause.MTS_SERVICE_NOT_SUBSCRIBED, "asks for physical delivery, which we lack"
+        cause, why = Cause.UNSUPPORTED_DELIVERY, "asks for physical delivery, which we lack"
     else:
         return
-    raise TapduError(cause, f"{quote(write_descriptor(recipient.descriptor))} {why}", field=field)
+    raise Refusal(cause, f"{quote(write_descriptor(recipient.descriptor))} {why}", field=field)
 
 
 def _wants_physical_delivery(recipient: Recipient) -> bool:

@@ -1,8 +1,9 @@
 """Hold each terminal to `limits.rate`, over all its sessions, faces and nodes."""
 
+import math
+
 from tlmau.limits import LimitSettings
-from tlmau.protocols.tapdu.errors import Cause
-from tlmau.service.submission.restrictions import Throttled
+from tlmau.model.refusals import Cause, Refusal
 from tlmau_store import Transaction
 from tlmau_store.tables import paces
 
@@ -18,5 +19,5 @@ def keep_pace(tx: Transaction, limits: LimitSettings, terminal: str) -> None:
         if bucket and bucket.counted_at > tx.now:  # The clock has gone back.
             paces.save(tx, bucket.replace(counted_at=tx.now))
         detail = "this terminal is above its submission rate (limits.rate): try again later"
-        raise Throttled(Cause.IPM_NOT_SUBMITTED, detail)
+        raise Refusal(Cause.THROTTLED, detail, retry_after=math.ceil(round(1 / limits.rate, 6)))
     paces.save(tx, paces.Bucket(terminal, tokens - 1, tx.now))

@@ -1,4 +1,4 @@
-"""Keep unfinished SENDs on disk, for Recovery-2 to resume and Recovery-3 to submit."""
+"""Keep unfinished submissions on disk, for Recovery-2 to resume and Recovery-3 to submit."""
 
 from attrs import evolve
 
@@ -6,23 +6,58 @@ from tlmau.conversion.pages import Page, UnreadableText, read_body
 from tlmau.model import plain
 from tlmau.model.content.charsets import Charset
 from tlmau.model.registration import Recovery
-from tlmau.protocols.tapdu.tapdus import Send
+from tlmau.model.requests import AnnouncedMessage
 from tlmau.service.work import Caller, Submission, Work
-from tlmau_store import Transaction
+from tlmau_store import Store, Transaction
 from tlmau_store.tables import drafts
 from tlmau_store.tables.records import Draft, DraftPage
 
 
-def keep_draft(
-    tx: Transaction, caller: Caller, call_id: str, send: Send, recovery: Recovery
+class Drafts:
+    """Those of one session."""
+
+    def __init__(self, store: Store, caller: Caller) -> None:
+        self._store = store
+        self._caller = caller
+
+    async def keep(self, call_id: str, announced: AnnouncedMessage, recovery: Recovery) -> bool:
+        return await self._store.write(_keep_draft, self._caller, call_id, announced, recovery)
+
+    async def keep_page(self, call_id: str, position: int, page: Page) -> bool:
+        async with self._store.turn_for(page.size):
+            return await self._store.write(
+                _keep_page, self._caller.session, call_id, position, page
+            )
+
+    async def resume(self, earlier: str) -> tuple[str, int] | None:
+        """Return the call id and the size of the draft that the session `earlier` left."""
+        if draft := await self._store.write(_resume, self._caller, earlier):
+            return draft.call_id, await self._store.read(drafts.size_of, draft.call_id)
+        return None
+
+    async def contents_of(self, call_id: str) -> tuple[AnnouncedMessage, list[Page]] | None:
+        """Return None if it has gone meanwhile."""
+        return await self._store.read_bulk(_contents_of, call_id)
+
+    async def leave(self, call_id: str, discard: bool) -> None:
+        await self._store.write(_leave, self._caller.session, call_id, discard)
+
+    async def drop_interrupted(self) -> None:
+        await self._store.write(_drop_interrupted, self._caller.terminal)
+
+
+def _keep_draft(
+    tx: Transaction, caller: Caller, call_id: str, announced: AnnouncedMessage, recovery: Recovery
 ) -> bool:
     session, reference = caller.session, caller.reference
-    draft = Draft(call_id, caller.terminal, session, session, recovery.value, plain.dumps(send))
+    draft = Draft(
+        call_id, caller.terminal, session, session, recovery.value, plain.dumps(announced)
+    )
     drafts.add(tx, draft.replace(first_reference=reference, reference=reference))
     return True
 
 
-def keep_page(tx: Transaction, session: str, call_id: str, position: int, page: Page) -> bool:
+def _keep_page(tx: Transaction, session: str, call_id: str, position: int, page: Page) -> bool:
     """Say whether the page was kept: it isn't if another session has taken the draft over."""
     if not _holds(tx, session, call_id):
         return False
@@ -42,7 +77,7 @@ def keep_page(tx: Transaction, session: str, call_id: str, position: int, page: 
     return True
 
 
-def leave(tx: Transaction, session: str, call_id: str, discard: bool) -> None:
+def _leave(tx: Transaction, session: str, call_id: str, discard: bool) -> None:
     if _holds(tx, session, call_id):
         if discard:
             drafts.remove(tx, [call_id])
@@ -56,12 +91,12 @@ def leave_all(tx: Transaction, terminal: str, session: str) -> None:
             drafts.break_off(tx, draft.call_id)
 
 
-def drop_interrupted(tx: Transaction, terminal: str) -> None:
+def _drop_interrupted(tx: Transaction, terminal: str) -> None:
     resumable = _resumable(tx, terminal)
     drafts.remove(tx, [draft.call_id for draft in resumable if draft.broken_at is not None])
 
 
-def resume(tx: Transaction, caller: Caller, earlier: str) -> Draft | None:
+def _resume(tx: Transaction, caller: Caller, earlier: str) -> Draft | None:
     """Take over an earlier session's draft, even if we haven't yet seen that session die."""
     own = _resumable(tx, caller.terminal)
     named = [draft for draft in own if earlier in (draft.first_reference, draft.reference)]
@@ -73,17 +108,15 @@ def resume(tx: Transaction, caller: Caller, earlier: str) -> Draft | None:
     return draft
 
 
-def contents_of(tx: Transaction, draft: Draft) -> tuple[Send, list[Page]] | None:
-    """Return None if it has gone meanwhile."""
-    if drafts.get(tx, draft.call_id) is None:
-        return None
-    return plain.loads(draft.control, Send), _pages(tx, draft)
+def _contents_of(tx: Transaction, call_id: str) -> tuple[AnnouncedMessage, list[Page]] | None:
+    draft = drafts.get(tx, call_id)
+    return (plain.loads(draft.control, AnnouncedMessage), _pages(tx, draft)) if draft else None
 
 
 def submit_incomplete(work: Work, draft: Draft) -> None:
     """Submit the documents that were acknowledged. Without a readable one, drop the draft."""
-    send = plain.loads(draft.control, Send)
-    message = send.message
+    announced = plain.loads(draft.control, AnnouncedMessage)
+    message = announced.message
     try:
         body = read_body(_pages(work.tx, draft), message.body_types)
     except UnreadableText:
@@ -91,7 +124,9 @@ def submit_incomplete(work: Work, draft: Draft) -> None:
     if not body:
         drafts.remove(work.tx, [draft.call_id])
         return
-    broken_off = len(body) != send.quantity_of_docs  # The unit may have died after the last one.
+    broken_off = (
+        len(body) != announced.quantity_of_docs
+    )  # The unit may have died after the last one.
     work.submissions.append(
         Submission(
             terminal=draft.terminal,
@@ -99,7 +134,7 @@ def submit_incomplete(work: Work, draft: Draft) -> None:
             call_id=draft.call_id,
             message=evolve(message, incomplete=True) if broken_off else message,
             body=body,
-            options=send.options,
+            options=announced.options,
             from_draft=True,
             broken_off=broken_off,
         )

@@ -1,6 +1,6 @@
 """What an admin lets one terminal do: its channels, its senders, and its recipients in a day.
 
-A terminal without restrictions has none stored, and nothing here runs for its SENDs.
+A terminal without restrictions has none stored, and nothing here runs for its submissions.
 """
 
 import json
@@ -12,22 +12,15 @@ from functools import lru_cache
 import attrs
 from attrs import frozen
 
+from tlmau.model.local_times import seconds_until_midnight
 from tlmau.model.names import Pairs
 from tlmau.model.quoting import quote
-from tlmau.protocols.tapdu.errors import Cause, TapduError
+from tlmau.model.refusals import Cause, Refusal
 from tlmau.service.work import Work, moment
 from tlmau_store import Transaction
 from tlmau_store.tables import quotas, terminals
 
 _DAYS_KEPT = 31  # So that a clock that is set back finds its day's count.
-
-
-class Forbidden(TapduError):
-    """The terminal may not do this, however often it tries."""
-
-
-class Throttled(TapduError):
-    """The terminal has used up its rate or its quota. The same request works later."""
 
 
 @frozen(kw_only=True)
@@ -45,7 +38,7 @@ class Restrictions:
     def check_channel(self, channel: str) -> None:
         if not self.allows(channel):
             detail = f"the {channel} channel is not among this terminal's allowed channels"
-            raise Forbidden(Cause.MTS_SERVICE_NOT_SUBSCRIBED, detail)
+            raise Refusal(Cause.CHANNEL_NOT_ALLOWED, detail)
 
     def check_options(self, chosen: Pairs, defaults: Mapping[str, str]) -> None:
         """An empty value is a choice too: it takes the admin's default away."""
@@ -54,7 +47,7 @@ class Restrictions:
             patterns = allowed.get(key)
             if patterns is not None and value != defaults.get(key) and not _fits(value, patterns):
                 detail = f"{key} {quote(value)} is not among this terminal's allowed senders"
-                raise Forbidden(Cause.ORIGINATOR_INVALID, detail, field="options")
+                raise Refusal(Cause.SENDER_NOT_ALLOWED, detail, field="options")
 
 
 def _fits(value: str, patterns: Iterable[str]) -> bool:
@@ -84,21 +77,23 @@ def charge(work: Work, terminal: str, restrictions: Restrictions, recipients: in
         return
     if recipients > quota:
         detail = f"{recipients} recipients are more than this terminal's daily quota of {quota}"
-        raise Forbidden(Cause.IPM_NOT_SUBMITTED, detail)
-    today = moment(work.tx.now).astimezone(work.site.config.unit.timezone).date()
+        raise Refusal(Cause.LARGER_THAN_QUOTA, detail)
+    zone = work.site.config.unit.timezone
+    today = moment(work.tx.now).astimezone(zone).date()
     used = quotas.used(work.tx, terminal, today)
     if used + recipients > quota:
         detail = (
             f"this terminal's daily quota of {quota} recipients has {max(quota - used, 0)} left"
         )
-        raise Throttled(Cause.IPM_NOT_SUBMITTED, f"{detail}: try again tomorrow")
+        wait = seconds_until_midnight(work.tx.now, zone)
+        raise Refusal(Cause.THROTTLED, f"{detail}: try again tomorrow", retry_after=wait)
     if not used:
         quotas.forget(work.tx, terminal, before=today - timedelta(_DAYS_KEPT))
     quotas.add(work.tx, terminal, today, recipients)
 
 
 def permit(work: Work, terminal: str, channel: str) -> None:
-    """Charge one recipient on this channel, or raise a TapduError."""
+    """Charge one recipient on this channel, or raise a Refusal."""
     restrictions = restrictions_of(work.tx, terminal)
     restrictions.check_channel(channel)
     charge(work, terminal, restrictions, 1)

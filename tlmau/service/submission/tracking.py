@@ -1,15 +1,15 @@
-"""MessageStatus and MessageCancel. Another terminal's ids look like ids that don't exist."""
+"""Find a terminal's own submission, say how far it has come, or cancel it."""
 
 from tlmau.model.addressing.written_names import write_name
 from tlmau.model.changes import LONGEST_NOTE
 from tlmau.model.message import Recipient
 from tlmau.model.names import fold
 from tlmau.model.quoting import quote
+from tlmau.model.refusals import Cause, Refusal
 from tlmau.model.reports import Failure, Reason, Status
+from tlmau.model.requests import SubmissionRef
 from tlmau.model.states import SUCCESSES, Ending, State
 from tlmau.model.statuses import MessageStatus, RecipientStatus
-from tlmau.protocols.tapdu.errors import Cause, TapduError
-from tlmau.protocols.tapdu.tapdus import Cancel, StatusQuery
 from tlmau.service import stored
 from tlmau.service.flow import working
 from tlmau.service.notices.conversions import note_on
@@ -23,31 +23,24 @@ _CANCELLED = Ending(
 )
 
 
-def queried(site: Site, tx: Transaction, terminal: str, query: StatusQuery) -> records.Message:
-    return _find(site, tx, terminal, query, Cause.QUERY_IDENTIFIER_INVALID)
+def queried(site: Site, tx: Transaction, terminal: str, query: SubmissionRef) -> records.Message:
+    return _find(site, tx, terminal, query, Cause.UNKNOWN_SUBMISSION)
 
 
-def own_message(site: Site, tx: Transaction, terminal: str, submission_id: str) -> records.Message:
-    return queried(site, tx, terminal, StatusQuery(submission_id=submission_id))
-
-
-def cancel(site: Site, tx: Transaction, terminal: str, request: Cancel) -> None:
+def cancel(site: Site, tx: Transaction, terminal: str, request: SubmissionRef) -> None:
     """Cancel every recipient or none: none once any may have had the message."""
-    if request.submission_id is None and request.correlation is None:
-        detail = "65: SUBMISSION-ID: or 1: CORRELATION-INFORMATION: is missing"
-        raise TapduError(Cause.PARAMETER_INVALID, detail, line=1)
-    row = _find(site, tx, terminal, request, Cause.SUBMISSION_IDENTIFIER_INVALID)
+    row = _find(site, tx, terminal, request, Cause.NOTHING_TO_CANCEL)
     if row.kind == Kind.PROBE:
         detail = f"{row.submission_id} is a probe, which can't be cancelled"
-        raise TapduError(Cause.SUBMISSION_IDENTIFIER_INVALID, detail, field=_field(request))
+        raise Refusal(Cause.NOTHING_TO_CANCEL, detail, field=_field(request))
     rows = deliveries.of_messages(tx, [row.id])[row.id]
     entries = mailbox.of_deliveries(tx, (one.id for one in rows))
     if any(one.state == State.DELIVERED for one in rows):
         detail = f"{row.submission_id} has been delivered"
-        raise TapduError(Cause.MESSAGE_DELIVERED, detail, field=_field(request))
+        raise Refusal(Cause.ALREADY_DELIVERED, detail, field=_field(request))
     if any(map(_has_left, rows)) or any(entry.offered_at for entry in entries):
         detail = f"{row.submission_id} has left the unit"
-        raise TapduError(Cause.MESSAGE_TRANSFERRED, detail, field=_field(request))
+        raise Refusal(Cause.ALREADY_TRANSFERRED, detail, field=_field(request))
     mailbox.remove(tx, entries, "withdrawn")
     with working(tx, site) as work:
         work.endings += [(one, _CANCELLED) for one in rows]
@@ -59,12 +52,12 @@ def _has_left(delivery: Delivery) -> bool:
     return delivery.state not in at_home or delivery.ticket is not None
 
 
-def _field(request: StatusQuery | Cancel) -> str:
+def _field(request: SubmissionRef) -> str:
     return "correlation" if request.submission_id is None else "submission_id"
 
 
 def _find(
-    site: Site, tx: Transaction, terminal: str, request: StatusQuery | Cancel, cause: Cause
+    site: Site, tx: Transaction, terminal: str, request: SubmissionRef, cause: Cause
 ) -> records.Message:
     # T.330 ignores letter case, so each id is brought to the form in which it is stored.
     submission_id = request.submission_id and request.submission_id.upper()
@@ -74,7 +67,7 @@ def _find(
     row = messages.find(tx, terminal, submission_id, call_id)
     if row is None or row.kind == Kind.RECEIPT:
         named = quote(request.submission_id or request.correlation or "")
-        raise TapduError(cause, f"{named} names no message of this terminal", field=_field(request))
+        raise Refusal(cause, f"{named} names no message of this terminal", field=_field(request))
     return row
 
 

@@ -4,14 +4,15 @@ import asyncio
 from collections.abc import Callable
 from functools import partial
 
+from tlmau.model.accounts import Account
+from tlmau.service.stored import account_of
 from tlmau.service.work import PAGE
 from tlmau.transfer.waiting import retry_until_committed
 from tlmau_store import CHANGED_OUTSIDE, Store, Transaction
 from tlmau_store.tables import mailbox, terminals
-from tlmau_store.tables.records import Terminal
 
-#: Is given its terminal's row, if there still is one, and whether output waits for it.
-Watcher = Callable[[Terminal | None, bool], None]
+#: Is given its terminal's account, if there still is one, and whether output waits for it.
+Watcher = Callable[[Account | None, bool], None]
 
 
 class ExternalChanges:
@@ -41,13 +42,14 @@ class ExternalChanges:
             ids = list(self._watchers)
             for start in range(0, len(ids), PAGE):
                 some = ids[start : start + PAGE]
-                rows, waiting = await retry_until_committed(
+                accounts, waiting = await retry_until_committed(
                     partial(self._store.read, _state, some), "lookout"
                 )
                 for terminal in some:
                     for watcher in tuple(self._watchers.get(terminal, ())):
-                        watcher(rows.get(terminal), terminal in waiting)
+                        watcher(accounts.get(terminal), terminal in waiting)
 
 
-def _state(tx: Transaction, ids: list[str]) -> tuple[dict[str, Terminal], set[str]]:
-    return terminals.get_many(tx, ids), mailbox.with_waiting(tx, ids)
+def _state(tx: Transaction, ids: list[str]) -> tuple[dict[str, Account], set[str]]:
+    accounts = {key: account_of(row) for key, row in terminals.get_many(tx, ids).items()}
+    return accounts, mailbox.with_waiting(tx, ids)

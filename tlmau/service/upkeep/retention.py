@@ -6,7 +6,7 @@ from functools import partial
 
 import structlog
 
-from tlmau.protocols.tapdu.values import write_time
+from tlmau.model.local_times import write_time
 from tlmau.service.work import Site, first_id_at, moment
 from tlmau.transfer.waiting import retry_until_committed, turns, wait_for
 from tlmau_store import Store, Transaction

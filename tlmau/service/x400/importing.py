@@ -17,10 +17,10 @@ from tlmau.model.addressing.written_names import Malformed, write_name
 from tlmau.model.mailbox import ConversionIndication, ReceiptNotice
 from tlmau.model.message import Message, Recipient
 from tlmau.model.names import Descriptor, ORName, fold
+from tlmau.model.refusals import Refusal
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import DELIVERED
 from tlmau.model.transfers import Addressee, Envelope, Hop, Receipt, Relayed, Unusable
-from tlmau.protocols.tapdu.errors import TapduError
 from tlmau.service import stored
 from tlmau.service.notices import receipts
 from tlmau.service.submission.admission import REPORT_LEVELS, admit
@@ -42,7 +42,7 @@ _TOO_MANY = Failure(
 
 
 def take_in(work: Work, backend: str, relayed: Relayed) -> None:
-    """Raise Unusable for an envelope that we can't keep, and TapduError if the queue is full."""
+    """Raise Unusable for an envelope that we can't keep, and Refusal if the queue is full."""
     transfer = relayed.transfer
     if _fault_in(evolve(transfer.envelope, original=None)):
         transfer = evolve(transfer, envelope=_mended(transfer.envelope))
@@ -75,7 +75,7 @@ def take_in(work: Work, backend: str, relayed: Relayed) -> None:
             kind=Kind.PROBE if transfer.is_probe else Kind.MESSAGE,
         )
         (result,) = admit(work, [submission])
-        if isinstance(result, TapduError):
+        if isinstance(result, Refusal):
             raise result
 
 

@@ -1,0 +1,36 @@
+"""The service's refusals in T.330's causes."""
+
+from tlmau.model.refusals import Cause, Refusal
+from tlmau.protocols.tapdu.errors import Cause as T330
+from tlmau.protocols.tapdu.errors import TapduError
+
+_T330_BY_CAUSE = {
+    Cause.INVALID: T330.PARAMETER_INVALID,
+    Cause.BAD_RECIPIENT: T330.RECIPIENT_IMPROPERLY_SPECIFIED,
+    Cause.DEADLINE_TOO_EARLY: T330.PARAMETER_INVALID,
+    Cause.NOT_OWN_NAME: T330.ORIGINATOR_INVALID,
+    Cause.UNSUPPORTED_DELIVERY: T330.MTS_SERVICE_NOT_SUBSCRIBED,
+    Cause.UNSUPPORTED_SETTING: T330.IPMS_SERVICE_NOT_SUBSCRIBED,
+    Cause.KEY_REUSED: T330.PARAMETER_INVALID,
+    Cause.DRAFT_TAKEN_OVER: T330.IPM_NOT_SUBMITTED,
+    Cause.TERMINAL_REMOVED: T330.ORIGINATOR_INVALID,
+    Cause.CHANNEL_NOT_ALLOWED: T330.MTS_SERVICE_NOT_SUBSCRIBED,
+    Cause.SENDER_NOT_ALLOWED: T330.ORIGINATOR_INVALID,
+    Cause.LARGER_THAN_QUOTA: T330.IPM_NOT_SUBMITTED,
+    Cause.NO_DOCUMENT_STORE: T330.DS_NOT_SUBSCRIBED,
+    Cause.QUEUE_FULL: T330.IPM_NOT_SUBMITTED,
+    Cause.THROTTLED: T330.IPM_NOT_SUBMITTED,
+    Cause.UNKNOWN_SUBMISSION: T330.QUERY_IDENTIFIER_INVALID,
+    Cause.NOTHING_TO_CANCEL: T330.SUBMISSION_IDENTIFIER_INVALID,
+    Cause.UNKNOWN_ENTRY: T330.RETRIEVAL_IDENTIFIER_INVALID,
+    Cause.NO_ENTRIES: T330.NO_MESSAGE_IN_DS,
+    Cause.ALREADY_DELIVERED: T330.MESSAGE_DELIVERED,
+    Cause.ALREADY_TRANSFERRED: T330.MESSAGE_TRANSFERRED,
+}
+# Where these name no field, the TAPDU as a whole is at fault, and so its first line.
+_ABOUT_THE_TAPDU = (Cause.INVALID, Cause.BAD_RECIPIENT, Cause.NO_DOCUMENT_STORE)
+
+
+def tapdu_error_for(refusal: Refusal) -> TapduError:
+    line = 1 if refusal.field is None and refusal.cause in _ABOUT_THE_TAPDU else None
+    return TapduError(_T330_BY_CAUSE[refusal.cause], refusal.detail, line=line, field=refusal.field)
