@@ -37,10 +37,10 @@ def test_the_conformance_page_has_every_operation_tapdu_and_element():
 
 
 def test_the_conformance_page_says_never_of_exactly_the_causes_that_are_not_raised():
-    packages = ("service", "server", "session", "tapdu")
+    packages = ("faces/terminal", "protocols/session", "protocols/tapdu")
     source = "".join(p.read_text() for name in packages for p in ROOT.glob(f"tlmau/{name}/*.py"))
     assert {cause: when.startswith("Never") for cause, when in table("Exceptions")} == {
-        cause.value: f"Cause.{cause.name}" not in source for cause in Cause
+        cause.value: not re.search(rf"(Cause|T330)\.{cause.name}\b", source) for cause in Cause
     }
 
 
