@@ -53,3 +53,15 @@ def test_the_pages_that_code_and_examples_name_exist():
     named = {name for file in sources for name in re.findall(r"docs/\S+\.md", file.read_text())}
     assert named
     assert [name for name in named if not (ROOT / name).exists()] == []
+
+
+def test_each_step_of_the_architecture_page_is_in_the_file_that_it_names():
+    page = ROOT / "docs/internals/architecture.md"
+    steps = re.findall(r"(?m)^\| \d+ \| \[.*?\]\((.*?)\) \| `(.*?)` \|", page.read_text())
+    assert len(steps) > 20
+    assert [
+        (file, name)
+        for file, dotted in steps
+        for name in dotted.split(".")
+        if not re.search(rf"(def|class) {name}\b", (page.parent / file).read_text())
+    ] == []
