@@ -141,8 +141,11 @@ class Reader:
             self.adapt_file(self.folder / "tlmau.toml")
             return printed + self.type(after)
         reloads = "kill -HUP" in commands and self.logged("reloaded")
+        starts_the_unit = "2>unit.log" in commands
+        if starts_the_unit:
+            self.run("rm -f unit.log")
         printed = self.run(commands)
-        if "2>unit.log" in commands:
+        if starts_the_unit:
             eventually(lambda: self.logged("listening"))
         if "kill -HUP" in commands:
             eventually(lambda: self.logged("reloaded") > reloads)
