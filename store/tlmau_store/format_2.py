@@ -38,6 +38,18 @@ _STATEMENTS = (
     " AND terminal IN (SELECT id FROM terminals WHERE document_store = 0)",
     # The provider's id, if `reference` is only its digest.
     "ALTER TABLE awaited_reports ADD COLUMN whole TEXT",
+    """CREATE TABLE parts (
+    owner TEXT NOT NULL,            -- such as a back end
+    whole TEXT NOT NULL,            -- the owner's name for the long message
+    number INTEGER NOT NULL,
+    total INTEGER NOT NULL,
+    arrived_at REAL NOT NULL,
+    content BLOB NOT NULL,
+    note TEXT,
+    stage TEXT NOT NULL,            -- waiting, used or repeated
+    PRIMARY KEY (owner, whole, number, stage)
+)""",
+    "CREATE INDEX parts_by_age ON parts (owner, arrived_at)",
 )
 # `terminal` may be an X.400 name of any length. Only the reader of one inbox ever adds such a
 # message, so its own look for a repeat needs no unique index behind it.
