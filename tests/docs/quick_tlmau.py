@@ -58,7 +58,13 @@ def run_for(caller):
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)
-    run_module("tlmau", run_name="__main__")
+    status = 0
+    try:
+        run_module("tlmau", run_name="__main__")
+    except SystemExit as ending:
+        status = ending.code or 0
+    sys.stdout.flush()
+    os._exit(status)  # Taking the interpreter apart would cost more than most commands.
 
 
 def ask(path, arguments):

@@ -34,15 +34,12 @@ PATIENCE = 30
 START = "docs/guides/getting-started.md"
 TOURS = {
     "readme": ["README.md"],
-    "using": [
+    "using and running": [
         START,
         "docs/guides/send-from-a-program.md",
         "docs/guides/receive-messages.md",
         "docs/guides/track-a-message.md",
         "docs/reference/command-line.md",
-    ],
-    "running": [
-        START,
         "docs/guides/run-as-a-service.md",
         "docs/guides/upgrade.md",
         "docs/guides/back-up.md",
