@@ -19,6 +19,7 @@ from tests.support.serving import run_command
 from tests.support.t62_terminal import T62Terminal
 from tlmau.model.states import State
 from tlmau_store.schema import MIGRATIONS
+from tlmau_store.tables import parts
 
 FIXTURES = Path(__file__).with_name("fixtures")
 MMS = "<DDA=MMS,+46701234567>"
@@ -88,6 +89,8 @@ def _fill(rig):
 
 
 def _leave_things_unfinished(rig):
+    with rig.database() as database, database.writing() as tx:
+        parts.gather(tx, parts.Part("backend gone", "7", 1, 2, tx.now, b"the first half"))
     (own := rig.terminal()).write("CSCC OWN")
     own.until("CSCC")
     register(rig.terminal(GAMMA), "59: TLMAU-OPERATION: Recovery-2")
