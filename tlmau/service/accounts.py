@@ -40,6 +40,14 @@ class Accounts:
 
         return stop
 
+    async def due_for_a_call(self) -> dict[str, str]:
+        """Return the address of each terminal that has one, and whose output should not wait."""
+        return await self._store.read(_due_for_a_call)
+
+    async def fingerprints_of(self, terminal: str) -> list[str]:
+        row = await self._store.read(terminals.find, fold(terminal))
+        return ((row and row.certificates) or "").split()
+
     def on_external_change(self, listener: Callable[[], None]) -> None:
         self._store.listen(CHANGED_OUTSIDE, listener)
 
@@ -53,8 +61,7 @@ class Accounts:
         return Webhook(row.webhook_url, row.webhook_secret)
 
 
-def due_for_a_call(tx: Transaction) -> dict[str, str]:
-    """Return the address of each terminal that has one, and whose output should not wait."""
+def _due_for_a_call(tx: Transaction) -> dict[str, str]:
     return {
         terminal.id: terminal.address
         for terminal in terminals.with_address(tx)

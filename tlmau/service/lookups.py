@@ -94,6 +94,16 @@ class Lookups:
         outlines = await self._store.read(messages.outlines, [entry.message_id])
         return outlines[entry.message_id].submission_id if outlines else None
 
+    async def owner_and_backend(self, submission_id: str, position: int) -> tuple[str, str]:
+        """Return a recipient's sender and back end, each empty if there is none."""
+        return await self._store.read(_whose, submission_id, position)
+
+
+def _whose(tx: Transaction, submission_id: str, position: int) -> tuple[str, str]:
+    message = messages.by_submission_id(tx, submission_id)
+    delivery = message and deliveries.at_position(tx, message.id, position)
+    return (message.terminal, delivery.backend or "") if message and delivery else ("", "")
+
 
 def _short_status(
     tx: Transaction, site: Site, terminal: str, which: SubmissionRef, write: WriteProgress

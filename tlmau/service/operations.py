@@ -51,7 +51,7 @@ class _Undo(Exception):
 class Operations:
     def __init__(self, site: Site, store: Store) -> None:
         self.site = site
-        self.store = store
+        self._store = store
         self.spool = Spool()  # For large answers, until they have been read.
         self.accounts = Accounts(store)
         self.lookups = Lookups(site, store, self.spool)
@@ -64,8 +64,8 @@ class Operations:
         if self.site.config.limits.rate:
             submission = evolve(submission, paced=True)
         submission = await sealed(self.site.workers, submission)
-        async with self.store.turn_for(sum([len(part.content) for part in submission.body])):
-            result = await self.store.write_merged(self._accept, submission)
+        async with self._store.turn_for(sum([len(part.content) for part in submission.body])):
+            result = await self._store.write_merged(self._accept, submission)
         if isinstance(result, Refusal):
             raise result.detached()
         return _accepted(result)
@@ -79,26 +79,26 @@ class Operations:
             (result,) = flow.accept(self.site, tx, [new])
             raise result.detached() if isinstance(result, Refusal) else _Undo
 
-        await self.store.check()  # What is taken back never meets a full disk.
+        await self._store.check()  # What is taken back never meets a full disk.
         with suppress(_Undo):
-            await self.store.write(submit_and_undo)
+            await self._store.write(submit_and_undo)
 
     async def cancel(self, terminal: str, which: SubmissionRef) -> None:
-        await self.store.write(partial(tracking.cancel, self.site), terminal, which)
+        await self._store.write(partial(tracking.cancel, self.site), terminal, which)
 
     async def register(self, terminal: str, change: RegistrationChange) -> None:
-        await self.store.write(document_store.register, terminal, change)
+        await self._store.write(document_store.register, terminal, change)
 
     async def select_entries(self, terminal: str, choice: EntryChoice) -> Selection:
-        return await self.store.read(document_store.select, terminal, choice)
+        return await self._store.read(document_store.select, terminal, choice)
 
     async def delete_entries(self, terminal: str, choice: EntryChoice) -> None:
         """Those that exist are deleted, even where others are refused."""
-        if refusal := await self.store.write(document_store.delete, terminal, choice):
+        if refusal := await self._store.write(document_store.delete, terminal, choice):
             raise refusal
 
     def listings(self, terminal: str, cost: int) -> Listings:
-        return Listings(self.site, self.store, terminal, cost)
+        return Listings(self.site, self._store, terminal, cost)
 
     def borrower(self, terminal: str, holder: str) -> Borrower:
         """`holder` must not start with a date, as sessions' ids do."""
@@ -106,7 +106,7 @@ class Operations:
 
     def turns(self, job: str, stopping: asyncio.Event) -> AsyncIterator[None]:
         """Yield for each round of a job that one node runs, whenever this is that node."""
-        return turns(self.store, job, stopping)
+        return turns(self._store, job, stopping)
 
     async def open_session(self, terminal: str, reference: str | None = None) -> Caller:
         """The session's id is the one that the terminal proposes, if that is still free."""
@@ -120,14 +120,14 @@ class Operations:
             session = f"{minute}/{terminals.next_session_number(tx, terminal, minute):02}"
             return Caller(terminal, session, tx.now, reference)
 
-        return await self.store.write(number)
+        return await self._store.write(number)
 
     async def close_session(self, caller: Caller) -> None:
         def let_go(tx: Transaction) -> None:
             lending.give_back(tx, caller.terminal, caller.session)
             recovery.leave_all(tx, caller.terminal, caller.session)
 
-        await self.store.write(let_go)
+        await self._store.write(let_go)
 
     def session_borrower(
         self, caller: Caller, reading_until: Callable[[float], float]
@@ -138,7 +138,7 @@ class Operations:
         )
 
     def drafts(self, caller: Caller) -> recovery.Drafts:
-        return recovery.Drafts(self.store, caller)
+        return recovery.Drafts(self._store, caller)
 
     async def send(
         self,
@@ -185,7 +185,7 @@ class Operations:
                     work, caller.terminal, call_id, request, caller.started
                 )
 
-        return _accepted(await self.store.write(send))
+        return _accepted(await self._store.write(send))
 
 
 def _accepted(row: records.Message) -> Accepted:

@@ -39,7 +39,7 @@ class Kind(StrEnum):
 
 @define
 class Site:
-    """A reload replaces the configuration."""
+    """This unit's configuration, which a reload replaces, and what it works with."""
 
     config: Config
     router: Router
@@ -107,6 +107,8 @@ class Submission:
 
 @define
 class Work:
+    """One transaction, and what its steps have left to do."""
+
     tx: Transaction
     site: Site
     submissions: list[Submission] = field(factory=list)

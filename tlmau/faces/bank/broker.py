@@ -24,12 +24,10 @@ from tlmau.faces.bank.copies import RETURNS_HEADER, Copier, ensure_queue
 from tlmau.faces.bank.intake import BankIntake, Blame, NotTaken
 from tlmau.faces.bank.trial import Trial
 from tlmau.model.content import labels
-from tlmau.model.names import fold
 from tlmau.service.operations import Operations
 from tlmau.transfer.policy import backoff
 from tlmau.transfer.waiting import wait_for
 from tlmau_store import StoreError
-from tlmau_store.tables import terminals
 
 log = structlog.get_logger()
 
@@ -72,7 +70,7 @@ class Consumer:
         self._settings = settings
         self._intake = intake
         self._trial = Trial(operations)
-        self._store = operations.store
+        self._accounts = operations.accounts
         self._stopping = asyncio.Event()
         self._link: _Link | None = None
         self._refused: bytes | None = None  # The request that found no room.
@@ -108,7 +106,7 @@ class Consumer:
     async def _consume(self) -> None:
         """Return when the connection has ended, or must."""
         settings = self._settings
-        terminal = await self._store.read(terminals.find, fold(settings.terminal))
+        terminal = await self._accounts.find(settings.terminal)
         if terminal is None:
             self._problem = f"there is no terminal {settings.terminal} to take messages for"
             return

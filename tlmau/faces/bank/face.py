@@ -13,7 +13,7 @@ class BankFace(Face):
     def start(self) -> None:
         host = self.host
         intake = BankIntake(host.operations)
-        callback = MandatoryCallback(host.site, host.store, host.desks)
+        callback = MandatoryCallback(host.operations, host.desks)
         host.http.mount("ubimessaging", ubimessaging(intake, callback, TerminalLogins(host.guard)))
         if broker := host.config.ubimessaging.broker:
             from tlmau.faces.bank.broker import Consumer  # Its client is an extra.

@@ -7,15 +7,13 @@ from tlmau.backends import base
 from tlmau.backends.hermess import wire
 from tlmau.backends.hermess.backend import give_back
 from tlmau.backends.hermess.settings import HermessSettings
-from tlmau.service.work import Site
-from tlmau_store import Store, Transaction
-from tlmau_store.tables import deliveries, messages
+from tlmau.service.operations import Operations
 
 
 class MandatoryCallback:
-    def __init__(self, site: Site, store: Store, desks: Mapping[str, base.Desk]) -> None:
-        self._site = site
-        self._store = store
+    def __init__(self, operations: Operations, desks: Mapping[str, base.Desk]) -> None:
+        self._site = operations.site
+        self._lookups = operations.lookups
         self._desks = desks
 
     @property
@@ -45,14 +43,10 @@ class MandatoryCallback:
         """
         code, setback = wire.read_callback(xml)
         recipient = wire.read_code(code)
-        owner, backend = await self._store.read(_whose, *recipient) if recipient else ("", "")
+        owner, backend = (
+            await self._lookups.owner_and_backend(*recipient) if recipient else ("", "")
+        )
         if backend not in self._accounts or not (backend in backends or owner == terminal):
             return False
         await self._desks[backend].record([base.Report(code, give_back(setback))])
         return True
-
-
-def _whose(tx: Transaction, submission_id: str, position: int) -> tuple[str, str]:
-    message = messages.by_submission_id(tx, submission_id)
-    delivery = message and deliveries.at_position(tx, message.id, position)
-    return (message.terminal, delivery.backend or "") if message and delivery else ("", "")

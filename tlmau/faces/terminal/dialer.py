@@ -15,14 +15,11 @@ from twisted.internet.error import ConnectError, ConnectingCancelledError
 
 from tlmau.access.calling import CallingTlsLayer, calling_context
 from tlmau.faces.terminal.connection import Connection
-from tlmau.model.names import fold
-from tlmau.service.accounts import due_for_a_call
-from tlmau.service.work import Site
+from tlmau.service.operations import Operations
 from tlmau.settings import read_call_address
 from tlmau.transfer.policy import backoff
-from tlmau.transfer.waiting import retry_until_committed, turns, wait_for
-from tlmau_store import Store, StoreError
-from tlmau_store.tables import terminals
+from tlmau.transfer.waiting import retry_until_committed, wait_for
+from tlmau_store import StoreError
 
 log = structlog.get_logger()
 
@@ -39,10 +36,10 @@ class _Setback:
 
 class Dialer:
     def __init__(
-        self, site: Site, store: Store, reactor: Any, connection: Callable[[str], Connection]
+        self, operations: Operations, reactor: Any, connection: Callable[[str], Connection]
     ) -> None:
-        self._site = site
-        self._store = store
+        self._site = operations.site
+        self._operations = operations
         self._reactor = reactor
         self._connection = connection
         self._calls: dict[str, asyncio.Task[None]] = {}
@@ -51,7 +48,7 @@ class Dialer:
 
     async def run(self) -> None:
         try:
-            async for _ in turns(self._store, "calling terminals", self._stopping):
+            async for _ in self._operations.turns("calling terminals", self._stopping):
                 await self._look()
                 await wait_for(self._stopping, _LOOK_EVERY_SECONDS)
         finally:
@@ -64,7 +61,7 @@ class Dialer:
     async def _look(self) -> None:
         for terminal in [terminal for terminal, call in self._calls.items() if call.done()]:
             self._calls.pop(terminal).result()
-        due = await retry_until_committed(lambda: self._store.read(due_for_a_call), "dialer")
+        due = await retry_until_committed(self._operations.accounts.due_for_a_call, "dialer")
         self._setbacks = {
             (terminal, address): setback
             for (terminal, address), setback in self._setbacks.items()
@@ -110,7 +107,7 @@ class Dialer:
 
     async def _tls_for(self, terminal: str, host: str, connection: Connection) -> CallingTlsLayer:
         """A terminal that has certificates of its own is never known by the system's roots."""
-        row = await self._store.read(terminals.find, fold(terminal))
-        fingerprints, config = ((row and row.certificates) or "").split(), self._site.config
+        fingerprints = await self._operations.accounts.fingerprints_of(terminal)
+        config = self._site.config
         context = await asyncio.to_thread(calling_context, config.security, not fingerprints)
         return CallingTlsLayer(connection, context, config.limits.log_on, host, fingerprints)

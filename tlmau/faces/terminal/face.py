@@ -30,7 +30,7 @@ class TerminalFace(Face):
         )
         refusal = partial(_TerminalRefusal, unit.id)
         host.listeners.serve("terminals", Factory.forProtocol(connection), refusal)
-        host.tasks.append(Dialer(host.site, host.store, host.reactor, connection))
+        host.tasks.append(Dialer(host.operations, host.reactor, connection))
 
 
 class _TerminalRefusal(Refusal):

@@ -1,0 +1,1 @@
+"""Where a name leads, and how names and numbers are written. Start at `addresses`."""

@@ -1,0 +1,1 @@
+"""What a document is: its type, format and character set. Start at `kinds`."""

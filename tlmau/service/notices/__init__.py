@@ -1,0 +1,1 @@
+"""Reports and receipts for senders. Start at `accumulator`, which ends each recipient."""

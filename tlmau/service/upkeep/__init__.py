@@ -1,0 +1,1 @@
+"""What no request causes: expiry, purging and outside changes. Start at `housekeeping`."""
