@@ -179,11 +179,15 @@ def _short_entry(
 
 
 def _entry(write: WriteEntry, rows: Rows) -> bytes:
+    return write(detailed_entry(rows))
+
+
+def detailed_entry(rows: Rows) -> DetailedEntry:
     entry, row = rows.entry, rows.message
     common = entry.id, moment(entry.arrived_at), row.submission_id
     if entry.kind == MessageType.REPORT.value:
-        return write(DetailedEntry(*common, _outcomes(row, rows.deliveries, only_wanted=True)))
-    return write(DetailedEntry(*common, sent_content(rows, Body())))
+        return DetailedEntry(*common, _outcomes(row, rows.deliveries, only_wanted=True))
+    return DetailedEntry(*common, sent_content(rows, Body()))
 
 
 def _page(tx: Transaction, terminal: str, after: int, most: int) -> list[ListedEntry]:

@@ -14,6 +14,7 @@ from tlmau.config.loading import ConfigError, load_config
 from tlmau.faces.api import views
 from tlmau.model.addressing.written_names import write_name
 from tlmau.model.reports import Diagnostic
+from tlmau.service.lookups import detailed_entry
 from tlmau.service.mailbox.entries import gather_one
 
 MEIER, SCHULZ = "<CN=DE;ADMD=DBP;SN=Meier>", "<CN=DE;ADMD=DBP;SN=Schulz>"
@@ -216,7 +217,10 @@ def test_reports_and_receipts_go_back_without_a_route_and_outlast_a_crash(rig, p
         None,
     )
     with rig.database() as database, database.reading() as tx:
-        assert views.entry(gather_one(tx, BETA, 1)).to == [f"terminal:{BETA}", "Desk"]
+        assert views.entry(detailed_entry(gather_one(tx, BETA, 1))).to == [
+            f"terminal:{BETA}",
+            "Desk",
+        ]
     assert texts(collect(rig.terminal(BETA))) == ["Hallo"]
 
 
