@@ -86,3 +86,17 @@ def test_a_listing_in_pieces_is_the_whole_one(empty, field, item, counts, charse
     envelope = next((piece for piece in pieces if piece.items), pieces[0]).envelope
     (whole,) = coding.write(evolve(empty, **{field: sum(pages, ())}), (), 0)
     assert coding.listing_start(envelope, len(items)) + items == whole.content
+
+
+def test_a_long_t61_text_is_read_as_a_short_one_is():
+    def read(octets, after):
+        try:
+            return Charset.T61.decode(b"x" * after + octets)[after:]
+        except UnicodeDecodeError as error:
+            return error.start - after
+
+    chance = random.Random(1)
+    usual = [*range(0xC0, 0xD0), *b"\xcc\xcc\xccaeoAgG $#\r\n\xe1\xf1"]
+    samples = [bytes([octet]) for octet in range(256)]
+    samples += [bytes(chance.choices(usual, k=chance.randint(2, 5))) for _ in range(600)]
+    assert [read(one, 4097) for one in samples] == [read(one, 0) for one in samples]

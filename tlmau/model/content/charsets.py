@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
 from enum import Enum
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import t61codec
 from anyascii import anyascii
@@ -23,6 +23,9 @@ _LAX_DOLLAR = bytes.maketrans(b"\x24", b"\xa4")
 _ACCENT_AS_APOSTROPHE = {"À": "A'", "È": "E'", "Ì": "I'", "Ò": "O'", "Ù": "U'"}
 _UNDERLINE = "\u0332"  # T.61 has it, though only under another character.
 _RUN_OF_MARKS = re.compile(r"([^\w\x00-\x7f]{64})")
+_LONG_T61 = 4096  # Octets.
+_ACCENT = "\ue000"  # Stands for an octet that belongs to the next one.
+_ACCENTED = re.compile(f"{_ACCENT}{{1,3}}.?", re.DOTALL)
 _BOMS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -42,12 +45,40 @@ class Charset(Enum):
         """Raise UnicodeDecodeError, with the offset, at the first wrong octet."""
         if self is Charset.UTF8:
             return data.decode().removeprefix("\ufeff")
-        return _T61.decode(data.translate(_LAX_DOLLAR))[0]
+        data = data.translate(_LAX_DOLLAR)
+        if len(data) > _LONG_T61:
+            with suppress(UnicodeDecodeError):  # The codec then says where.
+                return _long_t61(data)
+        return _T61.decode(data)[0]
 
     def encode(self, text: str, errors: str = "strict") -> bytes:
         if self is Charset.UTF8:
             return text.encode("utf-8", errors)
         return _T61.encode(text, errors)[0]
+
+
+def _long_t61(data: bytes) -> str:
+    """The codec takes each octet in Python. Here it gets only each distinct accented letter."""
+
+    def letter(found: re.Match[str]) -> str:
+        return _from_t61(data[found.start() : found.end()])
+
+    text = codecs.charmap_decode(data, "strict", _lone_octets())[0]
+    return _ACCENTED.sub(letter, text)
+
+
+@lru_cache(maxsize=1024)
+def _from_t61(octets: bytes) -> str:
+    return _T61.decode(octets)[0]
+
+
+@cache
+def _lone_octets() -> str:
+    table = ["\ufffe"] * 256  # Undefined.
+    for octet in range(256):
+        with suppress(UnicodeDecodeError):
+            table[octet] = _ACCENT if 0xC1 <= octet <= 0xCF else _from_t61(bytes([octet]))
+    return "".join(table)
 
 
 CHARSET_BY_NAME = {
