@@ -8,6 +8,7 @@ from attrs import evolve
 from tests.support.random_values import REQUESTS, examples
 from tlmau.backends.x400 import names as x400_names
 from tlmau.model.addressing import addresses, written_names
+from tlmau.model.addressing.numbers import network_number
 from tlmau.model.addressing.short_names import or_name, short_name
 from tlmau.model.content.charsets import Charset
 from tlmau.model.escapes import encode_escaped
@@ -66,7 +67,7 @@ def ber_tapdu(data):
 
 def name(data):
     spelling = data.decode(errors="replace")
-    addresses.network_number(spelling, "IT")
+    network_number(spelling, "IT")
     for read, write in (
         (written_names.read_descriptor, written_names.write_descriptor),
         (written_names.read_ipm_id, written_names.write_ipm_id),
