@@ -11,6 +11,7 @@ from tlmau.backends.base import (
     BackendSettings,
     Content,
     Desk,
+    InParts,
     Job,
     LostReply,
     Outcome,
@@ -26,6 +27,7 @@ from tlmau.backends.base import (
     UnderWay,
     Unknown,
 )
+from tlmau.backends.linked import IncomingPart, LinkDesk, LinkedBackend, LinkState
 from tlmau.model.addressing.addresses import Address, Channel
 from tlmau.model.changes import Change
 from tlmau.model.incoming import Incoming
@@ -49,8 +51,13 @@ __all__ = [
     "Document",
     "Ending",
     "Failure",
+    "InParts",
     "Incoming",
+    "IncomingPart",
     "Job",
+    "LinkDesk",
+    "LinkState",
+    "LinkedBackend",
     "LostReply",
     "Octets",
     "Outcome",

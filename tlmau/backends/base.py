@@ -144,6 +144,8 @@ class Job:
     redirected: bool = False  # It is the alternate of a recipient that had this position.
     memos: tuple[str, ...] = ()  # One for each time that it was Returned with one.
     transfer: Transfer | TransferReport | None = None  # What to send, on the x400 channel.
+    parts_gone: frozenset[int] = frozenset()  # These must not go again. See InParts,
+    cut: str | None = None  # which also gave this.
 
 
 @frozen
@@ -210,8 +212,25 @@ class Returned:
     memo: str | None = None  # One line.
 
 
+PartOutcome = Accepted | Refused | Unavailable | Unknown | Returned
+
+
+@frozen
+class InParts:
+    """An outcome for each part of a message, by its number from 1, except for `Job.parts_gone`.
+
+    One that is Refused fails the message. If some are Returned or Unavailable, the job comes again
+    for those alone. It is delivered once all are Accepted, and every reference has its report.
+    """
+
+    outcomes: Mapping[int, PartOutcome]
+    total: int
+    cut: str = ""  # One line: what is needed to make the same parts again.
+    patience: Patience | None = None  # The scheduler fills it in.
+
+
 Staging = Prepared | Refused | Unavailable
-Outcome = Accepted | Refused | Unavailable | Unknown | Returned
+Outcome = PartOutcome | InParts
 
 
 class ProviderError(Exception):

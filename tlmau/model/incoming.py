@@ -26,6 +26,7 @@ class Incoming:
     subject: str | None = None
     sender_name: str | None = None
     sent_at: float | None = None
+    incomplete: bool = False  # Some of its parts never came.
 
 
 @frozen(kw_only=True)

@@ -1,16 +1,20 @@
-"""The running back ends. A reload replaces each, once it has finished what it has in hand."""
+"""The running back ends. A reload replaces each, once it has finished what it has in hand.
+
+One that holds links, and whose settings are the same, just goes on.
+"""
 
 import asyncio
 import hashlib
 import time
 from collections.abc import Callable, Coroutine, Mapping
-from contextlib import suppress
+from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from functools import partial
 from typing import Any
 
 from attrs import evolve
 
 from tlmau.backends.base import Backend, ProviderError
+from tlmau.backends.linked import LinkedBackend
 from tlmau.config.loading import Config, ConfigError
 from tlmau.server.callbacks import Callback
 from tlmau.service import flow
@@ -20,9 +24,11 @@ from tlmau.settings import Endpoint, in_words
 from tlmau.transfer.collector import Collector
 from tlmau.transfer.dispatcher import Dispatcher
 from tlmau.transfer.health import Health
+from tlmau.transfer.links import LinkKeeper
 from tlmau.transfer.loading import Loader
 from tlmau.transfer.policy import Policy
 from tlmau.transfer.queue import Queue
+from tlmau.transfer.streaming import StreamingDispatcher
 from tlmau_store import Store
 from tlmau_store.tables import reports
 
@@ -37,10 +43,18 @@ class _RunningBackend:
         self.backend = backend
         self.health = Health(queue.backend, kind)
         take_in = partial(flow.take_in, site)
-        self.collector = Collector(backend, queue, store, take_in, self.health)
+        self.collector: Collector
+        self._linked: Callable[[], AbstractAsyncContextManager[None]]
+        if isinstance(backend, LinkedBackend):
+            self.collector = keeper = LinkKeeper(backend, queue, store, take_in, self.health)
+            self._linked = keeper.linked
+        else:
+            self.collector = Collector(backend, queue, store, take_in, self.health)
+            self._linked = nullcontext
         transfers = partial(transfers_for, site, store)
         loader = Loader(backend, queue, store, site.workers, transfers)
-        self._dispatcher = Dispatcher(backend, queue, store, self.health, loader, site.budget)
+        dispatcher = StreamingDispatcher if isinstance(backend, LinkedBackend) else Dispatcher
+        self._dispatcher = dispatcher(backend, queue, store, self.health, loader, site.budget)
         self._credit_due = 0.0
         self._asking: asyncio.Task[None] | None = None
 
@@ -48,7 +62,7 @@ class _RunningBackend:
         try:
             if predecessor:
                 await asyncio.wait([predecessor])
-            async with asyncio.TaskGroup() as group:
+            async with self._linked(), asyncio.TaskGroup() as group:
                 group.create_task(self._dispatcher.run())
                 group.create_task(self.collector.run())
         finally:
@@ -57,6 +71,15 @@ class _RunningBackend:
     def stop(self) -> None:
         self._dispatcher.stop()
         self.collector.stop()
+
+    def can_stand_for(self, successor: "_RunningBackend") -> bool:
+        backend = self.backend
+        return isinstance(backend, LinkedBackend) and backend.is_same_as(successor.backend)
+
+    def current_health(self) -> Health:
+        if isinstance(self.backend, LinkedBackend):
+            self.health.note_links(self.backend.links())
+        return self.health
 
     def ask_for_credit(self) -> asyncio.Task[None] | None:
         if time.monotonic() < self._credit_due:
@@ -89,7 +112,13 @@ class RunningBackends:
     def adopt(self, config: Config, secrets: Mapping[str, str], http: Endpoint | None) -> None:
         """Put this configuration in force. If a back end can't be made, nothing changes."""
         made = {name: self._make(config, name, secrets[name], http) for name in config.backends}
-        self.stop()
+        kept = set()
+        for name, one in self._running.items():
+            if name in made and one.can_stand_for(made[name]):
+                made[name] = one
+                kept.add(name)
+            else:
+                one.stop()
         self._site.config = config
         self._site.router.replace(config.routes)
         self._running = made
@@ -99,7 +128,8 @@ class RunningBackends:
             self.desks[name] = one.collector
             handle = partial(one.backend.call_back, desk=one.collector)
             self.callbacks[name] = Callback(secrets[name], handle)
-            self._tasks[name] = self._spawn(one.run(self._tasks.get(name)))
+            if name not in kept:
+                self._tasks[name] = self._spawn(one.run(self._tasks.get(name)))
 
     def stop(self) -> None:
         for one in self._running.values():
@@ -110,7 +140,7 @@ class RunningBackends:
         running = list(self._running.values())
         if asking := [task for one in running if (task := one.ask_for_credit())]:
             await asyncio.wait(asking, timeout=_CREDIT_PATIENCE)
-        return [one.health for one in running]
+        return [one.current_health() for one in running]
 
     def _make(
         self, config: Config, name: str, secret: str, http: Endpoint | None

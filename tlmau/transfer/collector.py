@@ -12,6 +12,7 @@ from tlmau.backends.polling import PartlyFailed
 from tlmau.model.incoming import Incoming
 from tlmau.model.transfers import Relayed
 from tlmau.transfer.health import Health
+from tlmau.transfer.parts import is_providers
 from tlmau.transfer.policy import backoff
 from tlmau.transfer.queue import Queue
 from tlmau.transfer.waiting import retry_until_committed, turns, wait_for
@@ -104,7 +105,8 @@ class Collector:
             page = await self._store.read(reports.awaited_references, self._name, age, after, _PAGE)
             if not page:
                 return
-            yield page
+            if theirs := list(filter(is_providers, page)):
+                yield theirs
             after = page[-1]
 
     async def record(self, reports: Sequence[Report]) -> set[str]:

@@ -14,12 +14,16 @@ from tlmau.model.message import Conversion, Document
 from tlmau.model.reports import Diagnostic, Undeliverable
 from tlmau.model.transfers import Transfer, TransferReport
 from tlmau.settings import SettingError
+from tlmau.transfer.parts import memos_of, progress_of
 from tlmau_store.tables import records
+
+_NO_PARTS: frozenset[int] = frozenset()
 
 
 def job_for(
     row: records.Delivery, content: Content, transfer: Transfer | TransferReport | None
 ) -> Job:
+    progress = progress_of(row)
     return Job(
         row.position,
         Channel(row.channel),
@@ -29,8 +33,10 @@ def job_for(
         row.attempts,
         row.expires_at or math.inf,
         row.redirected_to is not None,
-        tuple(row.memos.split("\n")) if row.memos else (),
+        memos_of(row),
         transfer,
+        progress.gone if progress else _NO_PARTS,
+        progress.cut if progress else None,
     )
 
 

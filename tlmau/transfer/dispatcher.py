@@ -5,6 +5,7 @@ messages are claimed and converted apart from the light ones, and join them only
 """
 
 import asyncio
+import math
 import re
 import time
 from collections.abc import Awaitable, Collection, Iterable, Mapping
@@ -13,9 +14,10 @@ from functools import partial
 from typing import TypeVar
 
 import structlog
+from attrs import evolve
 
 from tlmau.backends import base
-from tlmau.backends.base import Job, Outcome, Staging, Unavailable, Unknown
+from tlmau.backends.base import InParts, Job, Outcome, Staging, Unavailable, Unknown
 from tlmau.budget import Budget
 from tlmau.model.states import State
 from tlmau.transfer.health import Health
@@ -60,7 +62,7 @@ class Dispatcher:
         self._health = health
         self._loader = loader
         self._budget = budget
-        self._job = f"sending {self._name}"
+        self._job = queue.sending_job
         self._heavy = HeavyTurns(store, self._name, self._heavy_round, self._may_send)
         self._light_lock = self._heavy_lock = asyncio.Lock()  # Held for a hand-over.
         if backend.SIDE_BY_SIDE and not queue.settings.rate:
@@ -87,15 +89,20 @@ class Dispatcher:
         while not self._stopping.is_set():
             await self._round()
 
+    async def _room(self) -> float:
+        """Wait until the back end wants jobs. Return how many, or 0 if we are to stop."""
+        return math.inf
+
     async def _round(self) -> None:
+        if not (room := await self._room()):
+            return
+        claim = partial(self._queue.claim, most=room)
         self._wake.clear()
         await self._resume_if_asked()
         look_again_at: float | None = self._router.useful_from(self._name)
         if look_again_at is not None and look_again_at <= time.time():
             async with self._light_lock:
-                batch = await retry_until_committed(
-                    lambda: self._store.claim(self._queue.claim), self._name
-                )
+                batch = await retry_until_committed(lambda: self._store.claim(claim), self._name)
                 if batch.claimed:
                     await self._loader.load_light(batch)
                     await self._send(batch)
@@ -113,7 +120,9 @@ class Dispatcher:
         return not self._queue.settings.rate or self._store.node.holds(self._job)
 
     async def _heavy_round(self, turn: str) -> bool:
-        claim = partial(self._queue.claim, turn=turn)
+        if not (room := await self._room()):
+            return False
+        claim = partial(self._queue.claim, turn=turn, most=room)
         batch = await retry_until_committed(lambda: self._store.claim(claim), self._name)
         if not batch.claimed:
             return False
@@ -155,6 +164,15 @@ class Dispatcher:
                     self._router.pause(self._name, 0)
 
     async def _hand_over(self, batch: Batch) -> None:
+        new, resumed, has_failed = await self._pin(batch)
+        outcomes = await self._confirm(new, resumed)
+        confirmed_at = time.monotonic()
+        self._note_outcomes(outcomes.values(), has_failed)
+        await self._record(batch, self._with_patience(outcomes | self._interrupted(resumed)))
+        await self._keep_to_the_rate(batch, outcomes, confirmed_at)
+
+    async def _pin(self, batch: Batch) -> tuple[dict[Job, str], dict[Job, str], bool]:
+        """Return the new tickets, those from before a crash, and whether preparing has failed."""
         fresh = [job for job, row in batch.rows.items() if row.state != State.PREPARED]
         resumed = {
             job: row.ticket or "" for job, row in batch.rows.items() if row.state == State.PREPARED
@@ -162,25 +180,22 @@ class Dispatcher:
         staged: Mapping[Job, Staging | Outcome] = {}
         if fresh:
             staged = await self._ask(self._backend.prepare(fresh), fresh, unrepeatable=())
-        failed = self._pause_if_failing(staged.values())
+        has_failed = self._pause_if_failing(staged.values())
         pinning_at = time.monotonic()
         pinned = await self._record(batch, staged)
         batch.rows |= pinned
         if time.monotonic() - pinning_at > _STALL_SECONDS:
             pinned = await self._still_ours(batch, pinned)
-        outcomes = await self._confirm(
-            {job: row.ticket or "" for job, row in pinned.items()}, resumed
-        )
-        confirmed_at = time.monotonic()
-        failed = failed or self._pause_if_failing(outcomes.values())
-        if not failed and base.Accepted in map(type, outcomes.values()):
-            self._note_success()
-        interrupted = {job: _INTERRUPTED for job, ticket in resumed.items() if not ticket}
-        await self._record(batch, self._with_patience(outcomes | interrupted))
+        return {job: row.ticket or "" for job, row in pinned.items()}, resumed, has_failed
+
+    def _interrupted(self, resumed: Mapping[Job, str]) -> dict[Job, Outcome]:
+        return {job: _INTERRUPTED for job, ticket in resumed.items() if not ticket}
+
+    async def _keep_to_the_rate(self, batch: Batch, sent: Iterable[Job], sent_at: float) -> None:
         if rate := self._queue.settings.rate:
             # Those that the provider never got count for nothing.
-            parts = sum(batch.parts[job] for job in outcomes)
-            await wait_for(self._stopping, confirmed_at + parts / rate - time.monotonic())
+            parts = sum(batch.parts[job] for job in sent)
+            await wait_for(self._stopping, sent_at + parts / rate - time.monotonic())
 
     async def _still_ours(self, batch: Batch, rows: dict[Job, Delivery]) -> dict[Job, Delivery]:
         """After a stall, another node may have taken the batch over, or even seen it expire."""
@@ -210,6 +225,11 @@ class Dispatcher:
         if tickets:
             single_step = {job for job, ticket in tickets.items() if not ticket}
             outcomes |= await self._ask(self._backend.confirm(tickets), tickets, single_step)
+        return self._doubting_refusals(outcomes, resumed)
+
+    def _doubting_refusals(
+        self, outcomes: dict[Job, Outcome], resumed: Iterable[Job]
+    ) -> dict[Job, Outcome]:
         for job in resumed:
             if isinstance(outcome := outcomes.get(job), base.Refused):
                 outcomes[job] = Unknown(outcome.failure.detail)  # The first one may have worked.
@@ -217,8 +237,8 @@ class Dispatcher:
 
     def _with_patience(self, outcomes: Mapping[Job, Outcome]) -> dict[Job, Outcome]:
         return {
-            job: Unknown(one.reason, self._backend.patience(job))
-            if isinstance(one, Unknown)
+            job: evolve(one, patience=self._backend.patience(job))
+            if isinstance(one, Unknown | InParts)
             else one
             for job, one in outcomes.items()
         }
@@ -249,6 +269,15 @@ class Dispatcher:
         return await retry_until_committed(
             lambda: self._store.write(self._queue.record, batch, outcomes), self._name
         )
+
+    def _note_outcomes(self, outcomes: Iterable[Outcome], has_failed: bool) -> None:
+        each = [
+            part
+            for one in outcomes
+            for part in (one.outcomes.values() if isinstance(one, InParts) else (one,))
+        ]
+        if not (has_failed or self._pause_if_failing(each)) and base.Accepted in map(type, each):
+            self._note_success()
 
     def _note_success(self) -> None:
         self._health.last_sent_at = time.time()

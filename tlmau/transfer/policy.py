@@ -6,6 +6,7 @@ from attrs import frozen
 
 from tlmau.backends.base import (
     Accepted,
+    InParts,
     Outcome,
     Patience,
     Prepared,
@@ -17,10 +18,12 @@ from tlmau.backends.base import (
 )
 from tlmau.model.reports import Diagnostic, Failure, Reason, Unfit
 from tlmau.model.states import HANDED_OVER, Ending, State
+from tlmau.transfer.parts import Unfinished, combine, with_progress
 from tlmau.transfer.routes import Router
 from tlmau_store.tables.records import Delivery
 
 _MOST_DOUBLINGS = 4
+_TRIES_AT_THE_FRONT = 5  # One that is throttled for its own sake must not block the queue.
 _UNCONVERTED = {"converted": None, "changes": None}  # The next back end may need other changes.
 
 
@@ -31,6 +34,11 @@ def backoff(first: float, failures: int) -> float:
 
 
 Answer = Staging | Outcome
+Combined = Staging | Accepted | Unknown | Returned | Unfinished
+
+
+def combined(delivery: Delivery, answer: Answer) -> Combined:
+    return combine(delivery, answer) if isinstance(answer, InParts) else answer
 
 
 @frozen
@@ -42,7 +50,7 @@ class Policy:
     grace: float = 0  # Past a message's deadline, for a report from just before it to be fetched.
 
     def next_step(
-        self, delivery: Delivery, answer: Answer, deadline: float | None, now: float
+        self, delivery: Delivery, answer: Combined, deadline: float | None, now: float
     ) -> Delivery | Ending:
         if delivery.doubtful:  # No refusal of this attempt says that the earlier one didn't go.
             answer = self._still_in_doubt(delivery, answer)
@@ -65,6 +73,8 @@ class Policy:
                 return self._doubt(delivery, answer, deadline, now)
             case Unavailable(reason):
                 return self._retry(delivery, reason, now)
+            case Unfinished():
+                return self._go_on_later(delivery, answer, now)
 
     def await_report(
         self, delivery: Delivery, state: State, why: str | None, deadline: float | None, now: float
@@ -99,7 +109,7 @@ class Policy:
         waiting = self.await_report(delivery, State.UNKNOWN, unknown.reason, deadline, now)
         return waiting.replace(expires_at=min(now + patience.seconds, waiting.expires_at or now))
 
-    def _still_in_doubt(self, delivery: Delivery, answer: Answer) -> Answer:
+    def _still_in_doubt(self, delivery: Delivery, answer: Combined) -> Combined:
         queued = delivery.state == State.QUEUED
         match answer:
             case Refused(failure):  # What was given back has no report left to wait for.
@@ -120,6 +130,15 @@ class Policy:
             return None
         detail = f"from {delivery.backend}: {failure.detail}"
         return passed.replace(backend=self.router.choose(via, now), detail=detail)
+
+    def _go_on_later(self, delivery: Delivery, unfinished: Unfinished, now: float) -> Delivery:
+        why = unfinished.why
+        if unfinished.progress:  # No other back end could send the rest.
+            delivery = with_progress(delivery, unfinished.progress).replace(via=delivery.backend)
+        if isinstance(why, Unavailable):
+            return self._retry(delivery.replace(ticket=None), why.reason, now)
+        again = start_again(delivery, why, now)
+        return again.replace(due_at=0) if again.attempts <= _TRIES_AT_THE_FRONT else again
 
     def _retry(self, delivery: Delivery, reason: str, now: float) -> Delivery:
         attempts = delivery.attempts + 1

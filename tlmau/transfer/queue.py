@@ -6,12 +6,28 @@ from collections.abc import Iterable, Mapping, Sequence
 from attrs import define, evolve, field, frozen
 
 from tlmau.backends import base
-from tlmau.backends.base import Accepted, Job, Prepared, Refused, Returned, Unavailable, Unknown
+from tlmau.backends.base import (
+    Accepted,
+    Job,
+    Prepared,
+    Refused,
+    Report,
+    Returned,
+    Unavailable,
+    Unknown,
+)
 from tlmau.conversion.workers import LIGHT
 from tlmau.model.changes import in_turn
-from tlmau.model.states import Ending, State
+from tlmau.model.states import DELIVERED, Ending, State
 from tlmau.transfer.changes import record_changes
-from tlmau.transfer.policy import Answer, Policy
+from tlmau.transfer.parts import (
+    Unfinished,
+    has_foreign_progress,
+    progress_of,
+    rest_of,
+    with_progress,
+)
+from tlmau.transfer.policy import Answer, Combined, Policy, combined
 from tlmau.transfer.reports import Reports, Settle
 from tlmau.transfer.routes import Router, no_route
 from tlmau_store import Transaction
@@ -62,10 +78,15 @@ class Queue:
         """The parts that a batch may have."""
         return self.settings.rate * _BURST_SECONDS if self.settings.rate else math.inf
 
-    def claim(self, tx: Transaction, turn: str = deliveries.LIGHT) -> Batch:
+    @property
+    def sending_job(self) -> str:
+        """The job of the one node that sends, where there is a rate or a link to keep to."""
+        return f"sending {self.backend}"
+
+    def claim(self, tx: Transaction, turn: str = deliveries.LIGHT, most: float = math.inf) -> Batch:
         """Lease light work, or one originator's heavy work."""
         batch = Batch(deliveries.new_lease(tx), tx.now)
-        limit = math.ceil(min(self.settings.batch_size, self.room))
+        limit = math.ceil(min(self.settings.batch_size, self.room, most))
         due = deliveries.due(tx, self.backend, limit, turn)
         mine = self._keep_own(tx, due)
         if not mine:
@@ -118,8 +139,10 @@ class Queue:
         void = _void(answers, wanted, tx.now)
         advanced, ended, awaited, overtaken = {}, [], [], []
         named_late: list[str] = []  # Their reports may have come first.
-        for job, answer in answers.items():
+        completed: list[Report] = []
+        for job, said in answers.items():
             row = batch.rows[job]
+            answer = combined(row, said)
             if row.id not in held:
                 overtaken += [(row, answer)] if isinstance(answer, Returned) else []
                 continue
@@ -131,21 +154,44 @@ class Queue:
             if isinstance(step, Ending):
                 ended.append((row, step))
                 continue
+            if row.memos:
+                step = self._past_its_parts(tx, step, answer, completed)
             advanced[job] = step
-            if isinstance(answer, Prepared | Accepted) and self.policy.gives_reports:
-                for reference in answer.references:
-                    awaited.append(AwaitedReport(self.backend, reference, row.id, tx.now))
-                named_late += answer.references if isinstance(answer, Accepted) else ()
+            for reference in self._references(row, answer):
+                awaited.append(AwaitedReport(self.backend, reference, row.id, tx.now))
+                named_late += () if isinstance(answer, Prepared) else (reference,)
         pinned = {job: row for job, row in advanced.items() if row.lease}
         pinned |= _pin_changes(tx, pinned, answers)
         advanced |= pinned
         deliveries.advance(tx, list(advanced.values()), [batch.rows[job] for job in advanced])
-        reports.await_nothing(tx, [row for row in advanced.values() if row.state == State.QUEUED])
+        queued = [row for row in advanced.values() if row.state == State.QUEUED]
+        reports.await_nothing(tx, [row for row in queued if not progress_of(row)])
         reports.await_reports(tx, awaited)
         self.settle(tx, ended)
         self.reports.take_back_if_unchanged(tx, overtaken)
         self.reports.apply_parked(tx, named_late, batch.claimed_at)
+        if completed:
+            self.reports.record(tx, completed)
         return pinned
+
+    def _references(self, row: Delivery, answer: Combined) -> tuple[str, ...]:
+        if not self.policy.gives_reports:
+            return ()
+        if isinstance(answer, Unfinished) and answer.progress:
+            return (*answer.references, rest_of(row))
+        return answer.references if isinstance(answer, Prepared | Accepted) else ()
+
+    def _past_its_parts(
+        self, tx: Transaction, row: Delivery, answer: Combined, completed: list[Report]
+    ) -> Delivery:
+        """Drop progress that is complete, or another back end's. Note the former in `completed`."""
+        if isinstance(answer, Accepted) and progress_of(row):
+            completed.append(Report(rest_of(row), DELIVERED))
+        elif isinstance(answer, Prepared) and has_foreign_progress(row):
+            reports.await_nothing(tx, [row])
+        else:
+            return row
+        return with_progress(row, None)
 
     @property
     def reports(self) -> Reports:

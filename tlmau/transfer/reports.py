@@ -8,6 +8,7 @@ from attrs import frozen
 
 from tlmau.backends.base import Report, Returned, UnderWay
 from tlmau.model.states import SUCCESSES, Ending, State
+from tlmau.transfer.parts import progress_of
 from tlmau.transfer.policy import Policy, start_again
 from tlmau_store import Transaction
 from tlmau_store.tables import deliveries, messages, reports
@@ -79,7 +80,7 @@ class Reports:
         outlines = messages.outlines(tx, {row.message_id for row in rows.values()})
         for reference, under_way in notes:
             row = rows.get(ids.get(reference, 0))
-            if row is None or row.detail == under_way.note:
+            if row is None or row.detail == under_way.note or progress_of(row):
                 continue
             if row.state != State.AWAITING_REPORT:
                 deadline = outlines[row.message_id].deadline

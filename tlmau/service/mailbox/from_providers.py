@@ -48,6 +48,7 @@ def take_in(work: Work, backend: str, arrived: Sequence[Incoming]) -> None:
                 sender, _value(one.sender_name or "")[:_LONGEST_NAME] or None
             ),
             subject=one.subject,
+            incomplete=one.incomplete,
         )
         priority = PRIORITIES.index(message.priority)
         row = message_row(tx, Kind.MESSAGE, originator, priority, message, one.body).replace(
