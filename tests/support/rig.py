@@ -20,12 +20,15 @@ BACKENDS = {
     "intime": {"kind": "intime", "url": "ftp://127.0.0.1:0/", "customer_id": "123"} | _ACCOUNT,
     "x400": {"kind": "x400", "outbox": "p1/out", "inbox": "p1/in"}
     | {"poll_every": "30ms", "retry_after": "40ms"},
+    "smpp": {"kind": "smpp", "url": "smpp://127.0.0.1:0", "sender": "ACME"}
+    | _ACCOUNT
+    | {"throttle_pause": "40ms"},
     "hermess": {"kind": "hermess", "poll_every": "30ms", "retry_after": "40ms"}
     | {"resend_after": "100ms"}
     | {f"{page}_url": f"http://127.0.0.1:0/{page}" for page in ("send", "mandatory", "reports")},
 }
 _CHANNELS = {"vola": ["sms"], "hermess": ["sms"], "uf": ["fax", "telex"], "intime": ["mms"]}
-_CHANNELS |= {"x400": ["x400"]}
+_CHANNELS |= {"x400": ["x400"], "smpp": ["sms"]}
 _FAULTS = {"session_crashed", "backend_crashed", "request_crashed", "reactor_error"}
 
 

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 from tlmau.access.peers import is_loopback
 from tlmau.config.loading import Config
 
-_SAFER_SCHEME = {"http": "https", "ftp": "ftps", "amqp": "amqps"}
+_SAFER_SCHEME = {"http": "https", "ftp": "ftps", "amqp": "amqps", "smpp": "smpps"}
 
 
 def warnings_for(config: Config) -> list[str]:

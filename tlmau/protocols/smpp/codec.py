@@ -73,7 +73,7 @@ def _write_body(command: int, body: Body) -> bytes:
 
 def _write_short_message(message: ShortMessage) -> bytes:
     data, tlvs = message.data, message.tlvs
-    if len(data) > LONGEST_SHORT_MESSAGE:
+    if len(data) > LONGEST_SHORT_MESSAGE or _PAYLOAD in tlvs:
         data, tlvs = b"", tlvs | {_PAYLOAD: data}
     return b"%b%b%b%c%c%c%b%b%c%c%c%c%c%b%b" % (
         _string(message.service_type),

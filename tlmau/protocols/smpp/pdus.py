@@ -163,7 +163,7 @@ class ShortMessage(Struct, frozen=True):
     """Of submit_sm, deliver_sm and data_sm.
 
     `data` is short_message or message_payload, whichever has it. It is written as the payload in a
-    data_sm, and where it is too long for the other.
+    data_sm, where it is too long for the other, and where `tlvs` has that tag with any value.
     """
 
     source: SmeAddress

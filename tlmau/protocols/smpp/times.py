@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 
 _TIME = re.compile(r"(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(?:(\d)(\d\d)([-+R]))?", re.ASCII)
 _MOST_QUARTERS = 56  # The specification says 48, and Kiribati is at +14:00.
-_LONGEST_RELATIVE = 100 * 86400 - 1
+LONGEST_RELATIVE = 100 * 86400 - 1
 
 
 def read_time(text: str, now: float) -> float | None:
@@ -34,7 +34,7 @@ def write_time(at: float) -> str:
 
 def write_relative(seconds: float) -> str:
     """It is at least a second, and under 100 days: peers disagree on the length of a month."""
-    minutes, rest = divmod(int(min(max(seconds, 1), _LONGEST_RELATIVE)), 60)
+    minutes, rest = divmod(int(min(max(seconds, 1), LONGEST_RELATIVE)), 60)
     hours, minutes = divmod(minutes, 60)
     days, hours = divmod(hours, 24)
     return f"0000{days:02}{hours:02}{minutes:02}{rest:02}000R"
