@@ -103,7 +103,7 @@ def simulate(
     as_json: bool,
     config_path: Path,
 ) -> None:
-    """Stand in for a provider (vola, uf, intime, hermess or x400), and print what it sends.
+    """Stand in for a provider (smpp, vola, uf, intime, hermess, x400), and print what it sends.
 
     It listens where the configuration's back end of that kind will call, and takes the same
     account. Without a configuration it uses what `tlmau init` writes.

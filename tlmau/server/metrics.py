@@ -47,6 +47,7 @@ class _Snapshot:
     def collect(self) -> Iterator[Metric]:
         yield from self._recipients()
         yield from self._backends()
+        yield from self._links()
         stored, vitals = self.stored, self.vitals
         for of_a_face in vitals.metrics:
             yield from of_a_face()
@@ -104,6 +105,19 @@ class _Snapshot:
             if health.credit is not None:
                 credit.add_metric([health.name], health.credit)
         yield from (up, credit)
+
+    def _links(self) -> Iterator[Metric]:
+        for name, meaning, field in (
+            ("up", "1 while it is bound.", "is_up"),
+            ("throttled", "1 while the provider has it pause.", "is_throttled"),
+            ("unanswered", "Messages in its window.", "unanswered"),
+        ):
+            family = GaugeMetricFamily(f"tlmau_link_{name}", meaning, labels=["backend", "link"])
+            for health in self.backends:
+                for link in health.links:
+                    family.add_metric([health.name, link.name], getattr(link, field))
+            if family.samples:
+                yield family
 
 
 class Metrics(Resource):
