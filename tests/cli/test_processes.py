@@ -47,6 +47,7 @@ def test_the_demo_shows_three_deliveries_and_stays_up_for_its_own_hints(
         received, _, notice = shown.partition("The one notice")
         assert re.findall(r"(?m)^  (\w+) to ", received) == ["fax", "mms", "sms"]
         assert notice.count("NOTIFICATION-TYPE: Delivery") == 3
+        assert "в дорозі 🚚'\n  Its notice says: Delivery" in notice
         address, name, password = re.search(
             r"//(\S+)/console/ +name: (\w+) +password: (\w+)", shown
         ).groups()

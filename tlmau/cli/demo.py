@@ -1,4 +1,4 @@
-"""`demo`: a real unit and the three simulators on free ports, and one message through them."""
+"""`demo`: a real unit and four simulators on free ports, and two messages through them."""
 
 import json
 import secrets
@@ -25,18 +25,20 @@ from tlmau.cli.configured import configuration, opened
 from tlmau.cli.printing import reporting, show
 from tlmau.cli.simulate import describe, simulator_for, wait_for_signal
 from tlmau.cli.terminal.session import as_text
-from tlmau.client import Message, Refused, SessionError, Terminal, recipient
+from tlmau.client import Message, Received, Refused, SessionError, Terminal, recipient
 from tlmau.config.loading import Config
 
 SENDER, READER = "222-5551=ACME", "222-5552=BETA"
 ADMIN = "demo"
 _PATIENCE = 30
+_ABROAD, _IN_UNICODE = "sms:+380501234567", "Ваше замовлення вже в дорозі 🚚"
+_BY_THE_CARRIER = '[[routes]]\nchannel = "sms"\nprefix = "+380"\nvia = ["carrier"]\n\n'
 
 
 @click.command()
 @click.option("--keep", is_flag=True, help="Stay up, with traffic for the console to show.")
 def demo(keep: bool) -> None:
-    """Send one message by SMS, fax and MMS, all simulated.
+    """Send one message by SMS, fax and MMS, and one by SMPP, all simulated.
 
     It goes through a real unit. Nothing leaves this machine, and nothing is left behind.
 
@@ -63,6 +65,8 @@ def demo(keep: bool) -> None:
             show(f"  {describe(one)}")
         _heading("The one notice that came back:")
         show(notice)
+        _heading("A Unicode SMS, as the simulated carrier received it by SMPP:")
+        _send_abroad(config, server, password, sent)
         if keep:
             for simulator in simulators:
                 simulator.on_sent = _show_sent
@@ -101,8 +105,9 @@ def _heading(text: str) -> None:
 def _start_providers(stack: ExitStack, path: Path, sent: list[Sent], keep: bool) -> list[Simulator]:
     """Write the configuration that `init` writes, with free ports, and start its simulators."""
     text = (files("tlmau.cli") / "initial.toml").read_text().replace('"2s"', '"200ms"')
-    for port in (10330, 10380, 8081, 2121):
+    for port in (10330, 10380, 8081, 2121, 2776):
         text = text.replace(f"127.0.0.1:{port}", "127.0.0.1:0")
+    text = text.replace("[[routes]]", _BY_THE_CARRIER + "[[routes]]", 1)
     if keep:
         text = text.replace("[[routes]]", demo_traffic.MORE_CONFIGURATION + "[[routes]]", 1)
     path.write_text(text)
@@ -146,14 +151,31 @@ def _converse(config: Config, server: str, password: str) -> str:
         reporting(SessionError, Refused),
         Terminal.connect(server, SENDER, password, unit_zone=zone, trace=_show_octets) as terminal,
     ):
-        terminal.send(message, "Your order ships today.")
-        terminal.receive()
-        try:
-            notice = terminal.next_output(_PATIENCE)
-        except TimeoutError:
-            raise click.ClickException(f"no notice came within {_PATIENCE} s") from None
-        terminal.confirm(notice)
-    return as_text(notice.tapdu, zone)
+        return as_text(_notice_of(terminal, message, "Your order ships today.").tapdu, zone)
+
+
+def _send_abroad(config: Config, server: str, password: str, sent: list[Sent]) -> None:
+    with (
+        reporting(SessionError, Refused),
+        Terminal.connect(server, SENDER, password, unit_zone=config.unit.timezone) as terminal,
+    ):
+        sent.clear()
+        notice = _notice_of(terminal, Message(to=(recipient(_ABROAD),)), _IN_UNICODE)
+    for one in sent:
+        show(f"  {describe(one)}")
+    outcome = as_text(notice.tapdu).partition("NOTIFICATION-TYPE: ")[2].splitlines()[0]
+    show(f"  Its notice says: {outcome}")
+
+
+def _notice_of(terminal: Terminal, message: Message, text: str) -> Received:
+    terminal.send(message, text)
+    terminal.receive()
+    try:
+        notice = terminal.next_output(_PATIENCE)
+    except TimeoutError:
+        raise click.ClickException(f"no notice came within {_PATIENCE} s") from None
+    terminal.confirm(notice)
+    return notice
 
 
 def _show_octets(direction: str, octets: bytes) -> None:
