@@ -30,6 +30,8 @@ STEPS = {
     "mandatory": ["accept", *HAND_OVER, *HAND_OVER, "report"],  # The first operator is down.
     "uf": [*OUT, "take_in"],
     "intime": OUT,
+    "smpp": [*OUT, "take_in"],
+    "parts": ["accept", *HAND_OVER, *HAND_OVER, "report", "gather", "gather"],  # One is throttled.
     "x400": [*OUT, "take_in", *HAND_OVER],  # The partner gets a report on its message.
     LOCAL: ["log_on", "accept", "lend_waiting", "confirm", "lend_waiting", "confirm"],
 }
@@ -37,6 +39,7 @@ COMMITS = {name: [step for step in steps if step.islower()] for name, steps in S
 # The recipient's state on disk after so many commits. Its last one stands from then on.
 STATES = dict.fromkeys(STEPS, (None, "queued", "queued", "prepared", "awaiting_report")) | {
     "mandatory": (None, *("queued", "queued", "prepared") * 2, "awaiting_report"),
+    "parts": (None, *("queued", "queued", "prepared") * 2, "awaiting_report"),
     LOCAL: (None, None, "awaiting_terminal", "awaiting_terminal"),
 }
 # Where the protocol leaves a doubt: how often it is sent, and how it ends. Else once, delivered.
@@ -44,6 +47,12 @@ DOUBTS = {
     ("vola1", 5): ({0}, "unconfirmed"),  # Its single step was about to begin,
     ("hermess", 5): ({0}, "unconfirmed"),
     ("vola1", 6): ({1}, "unconfirmed"),  # or the reply with the order's id was lost.
+    ("smpp", 5): ({0}, "unconfirmed"),
+    ("smpp", 6): ({1}, "unconfirmed"),
+    ("parts", 5): ({0}, "unconfirmed"),
+    ("parts", 6): ({0}, "unconfirmed"),  # The phone has a part, and never the whole.
+    ("parts", 11): ({0}, "unconfirmed"),
+    ("parts", 12): ({1}, "unconfirmed"),
     ("mandatory", 12): ({1, 2}, "delivered"),  # It is sent again unless its report comes first.
     ("vola", 8): ({1}, "unconfirmed"),  # These providers give each report only once.
     ("vola1", 8): ({1}, "unconfirmed"),
@@ -52,9 +61,12 @@ DOUBTS = {
 }
 NUMBERS = {"vola": "+393471000001", "vola1": "+393472000001"}
 NUMBERS |= {"hermess": "+393473000001", "mandatory": "+393474000001"}
+NUMBERS |= {"smpp": "+393475000001", "parts": "+393476000001"}
 NAMES = {"uf": FAX, "intime": "<DDA=MMS,+46701234567>", "x400": "<CN=DE;ADMD=DBP;SN=Meier>"}
 BANKS = ("hermess", "mandatory")
-INCOMING = {"vola": {}, "uf": {}, "x400": {"recipient": INBOX}}
+INCOMING = {"vola": {}, "uf": {}, "x400": {"recipient": INBOX}, "smpp": {}, "parts": {}}
+# An incoming SMS has no id, so it comes twice if the unit dies between its commit and its answer.
+REPEATED = {11: "smpp", 19: "parts"}
 
 
 def set_up(rig):
@@ -66,13 +78,16 @@ def set_up(rig):
         ("uf", "uf", {}),
         ("intime", "intime", {"callback": False}),
         ("x400", "x400", {}),
+        ("smpp", "smpp", {}),
+        ("parts", "smpp", {"long_messages": "udh-16", "receipts_for": "last"}),
     ):
         rig.provider(kind, name, **settings)
     rig.simulators["mandatory"].switches.operators_down = {"6"}
+    rig.simulators["parts"].switches.fault = "throttle-last"
     by_number = [{"channel": "sms", "prefix": to, "via": [name]} for name, to in NUMBERS.items()]
     rig.configure(
         routes=by_number + [route for route in rig.sections["routes"] if route["channel"] != "sms"],
-        inbound=[{"backend": name, "terminal": INBOX} for name in ("vola", "uf")],
+        inbound=[{"backend": name, "terminal": INBOX} for name in ("vola", "uf", "smpp", "parts")],
         listen={"http": "127.0.0.1:0"},
         ubimessaging={"notices": "all"},
     )
@@ -102,7 +117,7 @@ class Round:
         self.killed = threading.Event()
 
     def text(self, name):
-        return f"{name} {self.point}"
+        return f"{name} {'long ' * 40 * (name == 'parts')}{self.point}"
 
     def trace(self):
         return read_trace(self.rig.folder, self.point)
@@ -147,7 +162,7 @@ class Round:
         except (AssertionError, AttributeError, OSError, HTTPException):
             if not self.killed.is_set():
                 raise
-        if name in INCOMING and self.point >= 2 * COMMITS[name].index("take_in"):
+        if name in INCOMING and self.point >= 2 * (COMMITS[name].index("report") + 1):
             eventually(lambda: "report" in self.trace()[name])
             self.rig.simulators[name].receive(f"from {self.text(name)}", **INCOMING[name])
             self.fed.append(f"from {self.text(name)}")
@@ -197,7 +212,8 @@ class Round:
                 )
             arrived = self.rig.rows("SELECT count(*) FROM mailbox WHERE terminal = ?", INBOX)
             still_open = self.rig.rows("SELECT 1 FROM deliveries WHERE finished_at ISNULL")
-            return not still_open and arrived[0][0] >= len(self.fed)
+            is_quiet = not any(self.rig.simulators[one].undelivered for one in REPEATED.values())
+            return is_quiet and not still_open and arrived[0][0] >= len(self.fed)
 
         eventually(has_ended)
         assert self.on_disk() == {name: state for name, (_, state) in endings.items()}
@@ -211,7 +227,8 @@ class Round:
         notices = Counter(one["SUBMISSION-ID"] for one in self.output if one not in messages)
         assert notices == Counter([*self.ids.values(), *[self.ids[LOCAL]] * (self.point == 10)])
         local = [self.text(LOCAL)] * (2 if self.point == 6 else 1)
-        assert sorted(text.strip() for text in texts(messages)) == sorted(self.fed + local)
+        again = [f"from {self.text(REPEATED[self.point])}"] if self.point in REPEATED else []
+        assert sorted(text.strip() for text in texts(messages)) == sorted(self.fed + local + again)
 
     def await_quiet(self):
         """A report that is read again is parked, which would be a step of the next round."""
@@ -242,5 +259,6 @@ def test_a_kill_at_any_step_loses_nothing_and_repeats_nothing(rig):
     assert sent.pop("") == reports
     assert sent.keys() <= allowed.keys()
     assert {text: sent[text] for text, times in allowed.items() if sent[text] not in times} == {}
+    assert rig.simulators["parts"].complaints == []  # Such as a part that came twice.
     # The simulated UF provider sets a file aside if its reference has been used before.
     assert list(rig.simulators["uf"].outbox.glob("refused")) == []

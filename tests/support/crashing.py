@@ -11,18 +11,20 @@ import json
 from collections import defaultdict
 from contextvars import ContextVar
 
+from tlmau.backends import LinkedBackend
 from tlmau.backends.spools import inbox
 from tlmau.server.running_backends import _RunningBackend
 from tlmau.service.work import Submission
 from tlmau_store import Store
 
 LOCAL = "local"  # The journey of all that no back end does, unless a message's text names another.
-POLLED = ("report", "take_in")
+POLLED = ("report", "take_in", "gather")
 
 _STEP_BY_FUNCTION = {
     "Queue.claim": "claim",
     "Queue.record": "record",
     "Reports.record": "report",
+    "LinkKeeper._gather": "gather",
     "Operations.open_session.<locals>.number": "log_on",
 }
 _journey = ContextVar("journey", default=LOCAL)
@@ -118,6 +120,27 @@ class _Stopper:
         backend.prepare, backend.confirm = traced(backend.prepare), traced(backend.confirm)
         backend.collect = in_its_turn
 
+    def watch_link(self, journey, backend, desk):
+        """Trace the sending. Hold receipts back as polls are, and give each part its own commit."""
+
+        async def followed(outcomes):
+            async for some in outcomes:
+                if self._in_force():
+                    self._trace(journey, "CONFIRM")
+                yield some
+
+        async def in_its_turn(reports, record=desk.record):
+            while self._in_force() and not self._is_to_be_polled(journey):  # noqa: ASYNC110
+                await asyncio.sleep(0.005)
+            return await record(reports)
+
+        async def one_by_one(parts, *how, gather=desk.gather):
+            for part in parts:
+                await gather([part], *how)
+
+        backend.send = lambda tickets, send=backend.send: followed(send(tickets))
+        desk.record, desk.gather = in_its_turn, one_by_one
+
     def _is_to_be_polled(self, journey):
         coming = self._plan["commits"][journey][self._done[journey] :]
         return journey not in self._stopped and coming and coming[0] in POLLED
@@ -142,6 +165,8 @@ def install(folder):
     async def run_watched(carrier, predecessor):
         _journey.set(carrier.health.name)
         stopper.watch(carrier.health.name, carrier.backend)
+        if isinstance(carrier.backend, LinkedBackend):
+            stopper.watch_link(carrier.health.name, carrier.backend, carrier.collector)
         await run(carrier, predecessor)
 
     Store.write = Store.claim = write_one

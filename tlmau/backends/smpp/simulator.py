@@ -46,6 +46,7 @@ class _Peer:
 class SmppSimulator(Simulator):
     FAULTS: ClassVar = {
         "throttle": "answer every third submit_sm with 0x58, throttled",
+        "throttle-last": "throttle the last part of each long SMS once",
         "queue-full": "answer each submit_sm with 0x14, queue full",
         "system-error": "answer each submit_sm with 0x08, system error",
         "reject": "answer each submit_sm with 0x45, submit failed",
@@ -76,6 +77,7 @@ class SmppSimulator(Simulator):
         self.waiting: deque[_Delivery] = deque()
         self._peers: list[_Peer] = []
         self._parts: dict[object, dict[int, Submit]] = {}
+        self._throttled: set[object] = set()
         self._submits, self._sequences = itertools.count(1), itertools.count(1)
         self._ids = itertools.count(int(time.time() * 1000) % 2**31)  # New after a restart.
 
@@ -122,8 +124,8 @@ class SmppSimulator(Simulator):
         if self.switches.fault == "lose-part":
             parts = parts[:-1] or parts
         sender, recipient = sender or "+393471234567", recipient or "4040"
-        for part in parts:
-            self._loop.call_soon_threadsafe(self._deliver, self._delivery(sender, recipient, *part))
+        deliveries = [self._delivery(sender, recipient, *part) for part in parts]
+        self._loop.call_soon_threadsafe(self._deliver, *deliveries)
 
     async def _close(self) -> None:
         self._server.close()
@@ -189,7 +191,11 @@ class SmppSimulator(Simulator):
         if peer.unanswered >= self.settings.window:
             raise Complaint(0x58, f"more than {self.settings.window} submits are unanswered")
         fault, count = self.switches.fault or "", next(self._submits)
-        status = 0x58 if fault == "throttle" and count % 3 == 0 else _STATUS_BY_FAULT.get(fault, 0)
+        is_throttled = fault == "throttle" and count % 3 == 0
+        if fault == "throttle-last" and submit.number == submit.total > 1:
+            self._throttled ^= {(submit.recipient, submit.data, submit.reference)}
+            is_throttled = (submit.recipient, submit.data, submit.reference) in self._throttled
+        status = 0x58 if is_throttled else _STATUS_BY_FAULT.get(fault, 0)
         if not status:
             self._send(submit)
         if fault == "drop":
@@ -264,8 +270,10 @@ class SmppSimulator(Simulator):
     def _deliver(self, *deliveries: _Delivery) -> None:
         self.waiting += deliveries
         for peer in (one for one in self._peers if one.bind in (_RECEIVER, _TRANSCEIVER)):
+            octets = b""
             while self.waiting and len(peer.deliveries) < _DELIVERY_WINDOW:
                 sequence = next(self._sequences)
                 command, body = peer.deliveries[sequence] = self.waiting[0]
                 self.waiting.popleft()
-                peer.write(pdu(command, sequence, body))
+                octets += pdu(command, sequence, body)
+            peer.write(octets)
