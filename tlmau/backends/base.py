@@ -22,13 +22,13 @@ from zoneinfo import ZoneInfo
 from attrs import field, frozen
 
 from tlmau.budget import Budget
-from tlmau.conversion.workers import HEAVY, LIGHT, Workers
+from tlmau.conversion.workers import HEAVY, Workers
 from tlmau.limits import DEFAULT_LIMITS, LimitSettings
 from tlmau.model.addressing.addresses import Channel, Domain
 from tlmau.model.changes import Change
 from tlmau.model.content.kinds import media_type_of
 from tlmau.model.incoming import InboundRule, Incoming
-from tlmau.model.message import Conversion, Document
+from tlmau.model.message import PLAIN_TEXT, Conversion, Document
 from tlmau.model.reports import Diagnostic, Failure, Undeliverable
 from tlmau.model.states import Ending
 from tlmau.model.transfers import Relayed, Transfer, TransferReport
@@ -102,13 +102,18 @@ class Content:
 
     @property
     def size(self) -> int:
-        return sum([len(document.content) for document in self.body]) + len(self.subject or "")
+        size = len(self.subject or "")
+        for document in self.body:
+            size += len(document.content)
+        return size
 
     @property
     def weight(self) -> int:
         """The `size` to give the workers."""
-        size = self.size
-        return HEAVY if size <= LIGHT and any(map(_is_picture, self.body)) else size
+        for document in self.body:
+            if document.media_type != PLAIN_TEXT and _is_picture(document):
+                return max(self.size, HEAVY)
+        return self.size
 
     def check_is_text(self, medium: str) -> None:
         for document in self.body:
@@ -124,8 +129,6 @@ class Content:
 
 
 def _is_picture(document: Document) -> bool:
-    if document.is_text:
-        return False
     found = media_type_of(document.content, document.name, None)
     return document.media_type.startswith("image/") or found.startswith("image/")
 

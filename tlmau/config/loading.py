@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +73,7 @@ class Config:
             problem = "needs listen.terminals_tls or listen.http_tls, which a restart opens"
             raise SettingError("security.certificate", problem)
 
-    @property
+    @cached_property
     def domain(self) -> Domain:
         return Domain(self.unit.country, self.unit.admd, self.unit.prmd)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from tlmau.model.content import labels
 from tlmau.model.content.charsets import CHARSET_BY_NAME, Charset, as_t61
+from tlmau.model.content.file_formats import recognised_type
 from tlmau.model.content.kinds import corrected
 from tlmau.model.message import MEDIA_TYPE_BY_BODY_TYPE, PLAIN_TEXT, BodyType, Document
 from tlmau.spill import PIECE, Spooled, SpoolError
@@ -86,12 +87,19 @@ def read_body(pages: Sequence[Page], body_types: Sequence[BodyType] = ()) -> tup
     """Return the finished documents, each as what it is, or raise UnreadableText."""
     body = []
     for index, page in enumerate(whole_documents(pages)):
+        if not (body_types or page.media_type or page.name) and _is_bare_text(page):
+            body.append(Document.of_text(text_of(page)))
+            continue
         body_type = body_types[min(index, len(body_types) - 1)] if body_types else BodyType.IA5_TEXT
         media_type = page.media_type or MEDIA_TYPE_BY_BODY_TYPE.get(body_type, PLAIN_TEXT)
         if body_type is not BodyType.ENCRYPTED:
             media_type = corrected(Document(page.content, media_type, page.name)).media_type
         body.append(_document(page, media_type))
     return tuple(body)
+
+
+def _is_bare_text(page: Page) -> bool:
+    return len(page.content) <= PIECE and not recognised_type(page.content, ())
 
 
 def read_output(pages: Sequence[Page]) -> tuple[Document, ...]:

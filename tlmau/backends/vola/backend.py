@@ -80,7 +80,7 @@ class VolaBackend(base.Backend):
         converting.check_sms(job.content, self._settings.longest_text)
 
     async def convert(self, jobs: Sequence[Job]) -> None:
-        for content in base.by_content(jobs):
+        for content in dict.fromkeys([job.content for job in jobs]):
             await converting.convert(self._surroundings.workers, _sms_text, content, *self._form)
 
     def parts(self, job: Job) -> int:
@@ -163,7 +163,6 @@ class VolaBackend(base.Backend):
 
 
 def _sms_text(content: base.Content, alphabet: Alphabet, blanks: str, longest: int) -> Fitted:
-    converting.check_sms(content, longest)
     fitted = Fitted(text := content.as_text("an SMS"))
     if not (text.isascii() and text.isprintable() and gsm.all_in_gsm(text)):
         fitted = fit(with_lf(text), alphabet, content.conversion, blanks=blanks)

@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Callable
 from functools import lru_cache, partial
 
-from attrs import field, frozen
+from attrs import frozen
 
 from tlmau.conversion.text import gsm
 from tlmau.model.content.charsets import in_t61
@@ -12,12 +12,12 @@ from tlmau.model.content.charsets import in_t61
 _NOT_IN_AN_MMS_SUBJECT = frozenset("{}[]½´`^\\€~" + "\u0300\u0301\u0302")  # And those accents.
 
 
-@frozen
+@frozen(eq=False)
 class Alphabet:
     """`name` is for sentences such as "an SMS can't carry that"."""
 
     name: str
-    carries: Callable[[str], bool] = field(eq=False)
+    carries: Callable[[str], bool]
 
     def spells(self, text: str) -> bool:
         return all(map(self.carries, text))

@@ -123,7 +123,11 @@ class Connection(Protocol):
             commands = session.take_output()
             for command in commands:
                 framing.write(command)
-            if self._write():
+            has_more = framing.alternates or framing.is_streaming
+            has_written = (commands or has_more) and self._write()
+            if not has_more and session.is_at_rest:
+                break
+            if has_written:
                 continue
             if framing.failure and not (commands or session.closing):
                 log.info("session_broken_off", peer=self.peer, reason=framing.failure)
@@ -146,6 +150,7 @@ class Connection(Protocol):
             self.drop()
             return False
         if octets:
+            self._gauge.written += len(octets)
             self.transport.write(octets)
         return bool(octets)
 

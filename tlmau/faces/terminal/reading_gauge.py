@@ -10,6 +10,7 @@ _TCP_INFO = struct.Struct("=120xQ16xI")  # Linux's tcpi_bytes_acked and tcpi_not
 # What lies in the terminal's own buffers is out of sight. It is given time to read that too.
 _SLOW_READING = 2**15  # Octets a second.
 _LONGEST_CREDIT = 15  # Seconds.
+_NOT_WORTH_ASKING = 4096  # Octets. Their credit is an eighth of a second.
 
 
 class ReadingGauge:
@@ -17,10 +18,13 @@ class ReadingGauge:
         self._connection = connection
         self._acknowledged = 0
         self._was_behind = False
+        self.written = 0  # Octets since all had last been sent.
 
     def note_input(self) -> None:
         """A terminal that speaks needs no credit for what it has had so far."""
-        self._acknowledged, _ = self._counts()
+        if self.written > _NOT_WORTH_ASKING:
+            self._acknowledged, unsent = self._counts()
+            self.written = self.written if unsent else 0
 
     def reading_until(self, since: float) -> float:
         acknowledged, unsent = self._counts()

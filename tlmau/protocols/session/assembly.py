@@ -246,7 +246,7 @@ class Assembly:
                 yield from self._not_kept(last, now)
                 return
             self._acknowledge(last)
-            if control.size > reading.LONG_CONTROL:
+            if call.size > reading.LONG_CONTROL:
                 tapdu.long_control, tapdu.send = control, evolve(request, message=Message())
 
     def _submit(

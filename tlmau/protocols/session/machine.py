@@ -87,8 +87,12 @@ class Session:
     @property
     def wants_input(self) -> bool:
         # What follows a CSS is read only once we know whether its content is worth keeping.
-        logging_on = self._steps is not None and self._assembly is None
-        return self._command is None and not logging_on
+        return self._command is None and (self._steps is None or self._assembly is not None)
+
+    @property
+    def is_at_rest(self) -> bool:
+        """After `next_event` gave None: whether only new input or an answer can move it on."""
+        return not (self._command or self._steps or self._farewell or self._reader.exhausted)
 
     @property
     def closing(self) -> bool:

@@ -1,4 +1,4 @@
-"""The pages of the TAPDU under way. Each takes a few octets of memory, whatever its size."""
+"""The pages of the TAPDU under way. Together they take little memory, whatever their size."""
 
 import struct
 from collections.abc import Iterable
@@ -8,6 +8,7 @@ from tlmau.conversion.pages import Page
 from tlmau.spill import Spool, Spooled
 
 _PAGE_OVERHEAD = 100  # Counted against the size limit, which so bounds empty pages too.
+_SHORT = 8192  # Octets. Most TAPDUs are a few whole pages, which are kept as they came.
 _MARK = struct.Struct("=2q3I?")
 
 
@@ -32,13 +33,13 @@ class _Document(NamedTuple):
 
 
 class Pages:
-    __slots__ = ("_content", "_documents", "_marks", "last")
+    __slots__ = ("_content", "_documents", "_marks", "_short", "_spool", "finished", "last")
 
     def __init__(self, spool: Spool | None = None) -> None:
-        self._content = Spooled(spool)
-        self._marks = bytearray()
-        self._documents: list[_Document] = []
+        self._spool = spool
+        self._short: list[Page] | None = []  # Until `_gather`.
         self.last = _BEFORE_ALL
+        self.finished = 0  # How many documents have had their last page.
 
     @classmethod
     def of(cls, pages: Iterable[Page], spool: Spool | None = None) -> "Pages":
@@ -48,17 +49,33 @@ class Pages:
         return gathered
 
     def __len__(self) -> int:
-        return len(self._marks) // _MARK.size
+        return len(self._marks) // _MARK.size if self._short is None else self.finished
 
     def __getitem__(self, index: int) -> Mark:
+        self._gather()
         return Mark._make(_MARK.unpack_from(self._marks, index * _MARK.size))
 
-    @property
-    def finished(self) -> int:
-        """How many documents have had their last page."""
-        return len(self._documents) - self.last.more
-
     def add(self, page: Page) -> None:
+        size = len(page.content)
+        end = self.last.end + size
+        if self._short is None or page.more or page.spooled or end > _SHORT:
+            self._gather()
+            self._append(page)
+        else:
+            self._short.append(page)
+            self.last = Mark(page.reference, page.checkpoint, end, end, size)
+            self.finished += 1
+
+    def _gather(self) -> None:
+        if self._short is not None:
+            short, self._short, self.last = self._short, None, _BEFORE_ALL
+            self._content = Spooled(self._spool)
+            self._marks = bytearray()
+            self._documents: list[_Document] = []
+            for page in short:
+                self._append(page)
+
+    def _append(self, page: Page) -> None:
         last, content, size = self.last, self._content, page.size
         if not last.more:
             self._documents.append(_Document(page.holding(b""), len(self), content.size))
@@ -77,6 +94,7 @@ class Pages:
             page.more,
         )
         self._marks += _MARK.pack(*self.last)
+        self.finished = len(self._documents) - page.more
 
     def count_up_to(self, reference: int, checkpoint: int) -> int | None:
         """Return how many pages there are up to that checkpoint of a document, if there is one."""
@@ -91,13 +109,17 @@ class Pages:
         return len(self) if checkpoint == 0 and not self.last.more else None
 
     def keep_first(self, count: int) -> None:
+        self._gather()
         self.last = self[count - 1] if count else _BEFORE_ALL
         del self._marks[count * _MARK.size :]
         self._documents = [one for one in self._documents if one.place < count]
         self._content = self._content.part(0, self.last.end)
+        self.finished = len(self._documents) - self.last.more
 
     def whole_documents(self) -> list[Page]:
         """Return each finished document as one page."""
+        if self._short is not None:
+            return self._short.copy()
         ends = [*(one.start for one in self._documents[1:]), self.last.end]
         return [
             (page._replace(more=False) if page.more else page).holding(

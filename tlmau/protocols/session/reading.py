@@ -61,9 +61,10 @@ def _control(call: Call, page: Page, now: float, nesting: int) -> Control:
         tapdu, text = call.coding.read(page.loaded(), now, nesting)
     except TapduError as error:
         return error.detached()
-    if text and page.size > _QUICK_TEXT:
-        return tapdu, Call(call.id, call.coding, None, page.size, element_lines(text))
-    return tapdu, Call(call.id, call.coding, text, page.size)
+    size = page.size
+    if text and size > _QUICK_TEXT:
+        return tapdu, Call(call.id, call.coding, None, size, element_lines(text))
+    return tapdu, Call(call.id, call.coding, text, size)
 
 
 def _body(types: tuple[BodyType, ...], pages: list[Page]) -> tuple[Document, ...] | TapduError:

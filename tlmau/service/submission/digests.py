@@ -19,7 +19,7 @@ _FEW_OCTETS = 2**20
 async def sealed(workers: Workers, submission: Submission) -> Submission:
     """A small one comes back as it is and at once, so that a session's SENDs keep their order."""
     message, headings = submission.message, None
-    if len(message.recipients) > _FEW_RECIPIENTS:
+    if len(message.to) + len(message.cc) + len(message.bcc) > _FEW_RECIPIENTS:
         with suppress(NoWorker, TooCostly):  # The writer can still do it.
             headings = await workers.run(_headings, message, size=HEAVY, owner=submission.terminal)
     elif message.this_ipm and sum([len(part.content) for part in submission.body]) > _FEW_OCTETS:
