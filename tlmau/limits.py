@@ -33,6 +33,7 @@ class LimitSettings:
     rate: Rate | None = None
     burst: int = 10
     queue: int = 5_000_000
+    waiting_parts: int = 10_000
     document_memory: Octets = Octets(96_000_000)
     workers: int = 2
     worker_time: Seconds = Seconds(120)

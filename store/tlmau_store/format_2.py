@@ -50,6 +50,31 @@ _STATEMENTS = (
     PRIMARY KEY (owner, whole, number, stage)
 )""",
     "CREATE INDEX parts_by_age ON parts (owner, arrived_at)",
+    """CREATE TABLE logins (
+    name TEXT PRIMARY KEY,          -- in lower case
+    terminal TEXT NOT NULL,
+    way TEXT NOT NULL,              -- the way in that it is good for
+    password_hash TEXT NOT NULL,
+    numbers TEXT,                   -- international or national: what bare digits are
+    alphabet TEXT                   -- what SMPP's data_coding 0 is
+)""",
+    """CREATE TABLE return_paths (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    mailbox TEXT NOT NULL,          -- the login's own: its terminal's id, a slash, and its name
+    reference TEXT NOT NULL,        -- the id that the submitter was given
+    delivery_id INTEGER,            -- none while it is a part that waits for the rest
+    report INTEGER NOT NULL,        -- 0 never, 1 on failure, 2 always
+    memo TEXT NOT NULL,             -- what the way in needs to write the report
+    node TEXT                       -- the one that has yet to give the submitter that id
+)""",
+    "CREATE INDEX paths_by_reference ON return_paths (reference)",
+    "CREATE INDEX paths_by_delivery ON return_paths (delivery_id) WHERE delivery_id IS NOT NULL",
+    "CREATE INDEX paths_of_parts ON return_paths (mailbox) WHERE delivery_id IS NULL",
+    "CREATE INDEX paths_unanswered ON return_paths (node) WHERE node IS NOT NULL",
+    # For a report in a login's mailbox.
+    "ALTER TABLE mailbox ADD COLUMN path_id INTEGER",
+    """CREATE INDEX mailbox_sms ON mailbox (terminal, post_at, id) WHERE kind = 'IPM'
+    AND holder IS NULL AND output_at IS NULL AND substr(originator, 1, 9) = '<DDA=SMS,'""",
 )
 # `terminal` may be an X.400 name of any length. Only the reader of one inbox ever adds such a
 # message, so its own look for a repeat needs no unique index behind it.

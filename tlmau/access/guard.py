@@ -11,16 +11,18 @@ from contextlib import asynccontextmanager
 from enum import Enum
 
 import structlog
+from msgspec.structs import astuple
 
 from tlmau.access.failures import Failures, delay_after
 from tlmau.access.passwords import PasswordChecker
 from tlmau.access.peers import Peer
 from tlmau.access.settings import SecuritySettings
 from tlmau.fair_queue import FairQueue
+from tlmau.model.logins import Login, Way
 from tlmau.model.names import fold
 from tlmau.transfer.waiting import wait_for
-from tlmau_store import Store
-from tlmau_store.tables import terminals
+from tlmau_store import Store, Transaction
+from tlmau_store.tables import logins, terminals
 from tlmau_store.tables.records import Terminal
 
 log = structlog.get_logger()
@@ -53,12 +55,17 @@ class Guard:
     def takes_passwords_from(self, peer: Peer) -> bool:
         return not peer.exposed or self._settings().passwords_in_clear
 
-    async def terminal(self, peer: Peer, terminal_id: str, password: str) -> Terminal:
-        """Return the terminal that any one of its credentials identifies, or raise Denied."""
+    async def terminal(
+        self, peer: Peer, terminal_id: str, password: str, way: Way | None = None
+    ) -> Terminal:
+        """Return the terminal that any one of its credentials identifies, or raise Denied.
+
+        With a `way`, the name and password of one of its logins for that will do too.
+        """
         if password:
             self._refuse_in_clear(peer)
         name = fold(terminal_id)
-        terminal = await self._store.read(terminals.find, name)
+        terminal = await self._store.read(_terminal_named, name, way)
         if terminal and peer.is_among(terminal.certificates, terminal.trusted_addresses):
             return terminal
         if await self._is_right(peer, name, terminal.password_hash if terminal else None, password):
@@ -67,6 +74,16 @@ class Guard:
         # An id that isn't ours may be a password typed in the wrong place.
         log.warning("log_on_refused", peer=peer.address, terminal=terminal and terminal.id)
         await self._hold_back(peer, name)
+        raise Denied(Denial.WRONG)
+
+    async def login(self, peer: Peer, name: str, password: str, way: Way) -> Login:
+        """Return the login, or raise Denied. One for another way in is as good as unknown."""
+        name = fold(name)
+        row = await self._store.read(_login_named, name, way)
+        if await self.check(peer, name, row.password_hash if row else None, password):
+            assert row is not None
+            return Login(*astuple(row))
+        log.warning("log_on_refused", peer=peer.address, login=row and row.name)
         raise Denied(Denial.WRONG)
 
     async def check(self, peer: Peer, name: str, password_hash: str | None, password: str) -> bool:
@@ -138,6 +155,21 @@ class Guard:
         failures = max(self._by_origin.add(peer.origin, now), self._by_name.add(hash(name), now))
         if delay := delay_after(failures, self._settings().longest_delay):
             await wait_for(self._stopping, delay)
+
+
+def _login_named(tx: Transaction, name: str, way: Way) -> logins.Login | None:
+    row = logins.find(tx, name)
+    return row if row and row.way == way else None
+
+
+def _terminal_named(tx: Transaction, name: str, way: Way | None) -> Terminal | None:
+    """For a login, its terminal with that login's password as its only credential."""
+    terminal = terminals.find(tx, name)
+    login = _login_named(tx, name, way) if way and not terminal else None
+    if login and (owner := terminals.get(tx, login.terminal)):
+        hashed = login.password_hash
+        return owner.replace(password_hash=hashed, certificates=None, trusted_addresses=None)
+    return terminal
 
 
 def _tell(waiter: asyncio.Future[bool], granted: bool) -> bool:

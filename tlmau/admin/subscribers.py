@@ -8,6 +8,7 @@ from typing import Any
 from attrs import evolve, frozen
 
 from tlmau.access.passwords import hash_password
+from tlmau.admin import logins
 from tlmau.admin.errors import AdminError
 from tlmau.admin.webhook import with_webhook
 from tlmau.config.loading import Config
@@ -72,17 +73,18 @@ class Subscribers:
         """Return the webhook's secret, if one had to be made. So does `set`."""
         if not is_terminal_id(terminal_id):
             raise AdminError(f"a terminal id {TERMINAL_ID_RULE}")
-        terminal = Terminal(terminal_id, fold(terminal_id), _hashed(password))
+        terminal = Terminal(terminal_id, fold(terminal_id), _hashed_if_any(password))
         terminal, new_secret = _with_webhook(self._changed(terminal, **settings))
         with self._database.writing() as tx:
             if terminals.find(tx, terminal.folded_id):
                 raise AdminError(f"{terminal_id} exists already: use `tlmau terminal set`")
+            logins.check_not_an_api_name(tx, terminal_id)
             _save(tx, terminal)
         return new_secret
 
     def set(self, terminal_id: str, **settings: Any) -> str | None:
         if "password" in settings:
-            settings["password_hash"] = _hashed(settings.pop("password"))
+            settings["password_hash"] = _hashed_if_any(settings.pop("password"))
         with self._database.writing() as tx:
             terminal, new_secret = _with_webhook(
                 self._changed(find_terminal(tx, terminal_id), **settings)
@@ -107,6 +109,7 @@ class Subscribers:
         with self._database.writing() as tx, working(tx, self._site) as work:
             terminal = find_terminal(tx, terminal_id)
             terminals.remove(tx, terminal.id)
+            discarded += sum(logins.remove(tx, one.name) for one in logins.listing(tx, terminal.id))
             replies.remove_all(tx, terminal.id)
             drafts.remove(tx, [draft.call_id for draft in drafts.of_terminal(tx, terminal.id)])
             latecomers = mailbox.listing(tx, terminal.id)
@@ -187,9 +190,12 @@ def _with_webhook(terminal: Terminal) -> tuple[Terminal, str | None]:
         raise AdminError(f"a webhook's {error.key} {error.problem}") from None
 
 
-def _hashed(password: str | None) -> str | None:
-    if password is None:
-        return None
+def _hashed_if_any(password: str | None) -> str | None:
+    return None if password is None else hashed(password)
+
+
+def hashed(password: str) -> str:
+    """This is slow on purpose, so call it outside a transaction."""
     if not 0 < len(password) <= _LONGEST_PASSWORD or not password.isprintable():
         raise AdminError(f"a password must be one line of 1 to {_LONGEST_PASSWORD} characters")
     return hash_password(password)

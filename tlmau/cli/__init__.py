@@ -23,6 +23,7 @@ _MODULES = {
     "check": "unit",
     "serve": "unit",
     "terminal": "admin.terminals",
+    "login": "admin.logins",
     "admin": "admin.accounts",
     "messages": "admin.messages",
     "queue": "admin.queue",

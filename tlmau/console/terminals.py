@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from tlmau.admin import logins
 from tlmau.admin.errors import AdminError
 from tlmau.admin.mailboxes import list_entries
 from tlmau.admin.subscribers import find_terminal, list_subscribers
@@ -34,6 +35,7 @@ def _store(tx: Transaction, config: Config, terminal_id: str, after: int) -> dic
     messages, size = mailbox.usage(tx, terminal.id)
     return {
         "terminal": terminal.replace(password_hash=""),
+        "logins": logins.listing(tx, terminal.id),
         "entries": entries[:PAGE_SIZE],
         "after": after,
         "newer": entries[PAGE_SIZE - 1].retrieval_id if len(entries) > PAGE_SIZE else None,

@@ -26,6 +26,7 @@ from tlmau.model.statuses import Accepted
 from tlmau.service import flow
 from tlmau.service.accounts import Accounts
 from tlmau.service.listings import Listings
+from tlmau.service.login_operations import LoginOperations
 from tlmau.service.lookups import Lookups
 from tlmau.service.mailbox import document_store, lending
 from tlmau.service.mailbox.borrowers import Borrower, Lender
@@ -54,6 +55,7 @@ class Operations:
         self._store = store
         self.spool = Spool()  # For large answers, until they have been read.
         self.accounts = Accounts(store)
+        self.logins = LoginOperations(site, store)
         self.lookups = Lookups(site, store, self.spool)
         self.output_pages = OutputPages(site, store, self.spool)
         self._lender = Lender(site, store)
@@ -136,6 +138,10 @@ class Operations:
         return SessionBorrower(
             self._lender, caller.terminal, caller.session, patience, reading_until
         )
+
+    def watched_borrower(self, box: str, holder: str) -> SessionBorrower:
+        """As `borrower`, for one that may fall silent. `box` is a terminal's id, or a login's."""
+        return SessionBorrower(self._lender, box, holder, self.site.config.limits.loan)
 
     def drafts(self, caller: Caller) -> recovery.Drafts:
         return recovery.Drafts(self._store, caller)

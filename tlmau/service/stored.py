@@ -10,13 +10,14 @@ from attrs import evolve
 from tlmau.model import plain
 from tlmau.model.accounts import Account
 from tlmau.model.addressing.written_names import read_name, write_ipm_id
+from tlmau.model.logins import Login
 from tlmau.model.message import Document, Message, Recipient
 from tlmau.model.names import IpmId, ORName, fold, terminal_name
 from tlmau.model.registration import Registration
 from tlmau.model.reports import Diagnostic, Failure, NonDeliveryReason, Reason
 from tlmau.model.transfers import Envelope
 from tlmau.service.work import moment
-from tlmau_store.tables import records
+from tlmau_store.tables import logins, records
 
 _LONGEST_KEY = 300  # With its originator, it must fit in an index.
 
@@ -93,6 +94,10 @@ def registration_of(terminal: records.Terminal) -> Registration:
 def account_of(terminal: records.Terminal) -> Account:
     has_store = bool(terminal.document_store)
     return Account(terminal.id, has_store, terminal.credentials, terminal.registration)
+
+
+def login_of(row: logins.Login) -> Login:
+    return Login(*msgspec.structs.astuple(row))
 
 
 def places_of(delivery: records.Delivery) -> list[int]:

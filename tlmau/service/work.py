@@ -13,7 +13,8 @@ from attrs import define, field, frozen
 from tlmau.budget import Budget
 from tlmau.config.loading import Config
 from tlmau.conversion.workers import Workers
-from tlmau.model.message import Document, Message, Priority
+from tlmau.model.logins import ReturnPath
+from tlmau.model.message import Document, Message, Priority, ReportRequest
 from tlmau.model.names import Pairs
 from tlmau.model.reports import Failure
 from tlmau.model.states import Ending, State
@@ -24,6 +25,7 @@ from tlmau_store.tables import records
 from tlmau_store.tables.records import Delivery
 
 PRIORITIES = (Priority.URGENT, Priority.NORMAL, Priority.NON_URGENT)  # By their stored number.
+REPORT_LEVELS = (ReportRequest.NO_REPORT, ReportRequest.NON_DELIVERY_REPORT, ReportRequest.REPORT)
 PAGE = 1000  # The rows of a long listing that are read at once.
 
 _BASE32 = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
@@ -87,6 +89,8 @@ class Submission:
     options: Pairs = ()
     recipient_options: tuple[Pairs, ...] = ()  # For each of the message's recipients, or none.
     intake: Intake | None = None
+    return_paths: tuple[ReturnPath, ...] = ()  # Their id is the submission's.
+    failure: Failure | None = None  # It is stored as failed, only for its history and reports.
     partner: Partner | None = None
     kind: Kind = Kind.MESSAGE
     session: str | None = None
@@ -102,7 +106,7 @@ class Submission:
     @property
     def is_refusable(self) -> bool:
         """Whether its sender waits for the answer, and so still has the message."""
-        return bool(self.session or self.intake) and not self.broken_off
+        return bool(self.session or self.intake) and not (self.broken_off or self.failure)
 
 
 @define

@@ -8,6 +8,13 @@ from tlmau_store.tables.records import Entry, Event, Message
 
 TOPIC = "mailbox"
 
+# These words are those of the indexes mailbox_to_post and mailbox_sms, or neither would be used.
+FREE_NOTICES = "terminal = ? AND kind != 'IPM' AND holder IS NULL AND output_at IS NULL"
+FREE_SMS = (
+    "terminal = ? AND kind = 'IPM' AND holder IS NULL AND output_at IS NULL"
+    " AND substr(originator, 1, 9) = '<DDA=SMS,'"
+)
+
 
 def add(tx: Transaction, entries: Sequence[Entry]) -> None:
     tx.insert("mailbox", entries)
@@ -76,6 +83,25 @@ def waiting(
     others = "SELECT holder FROM reservations WHERE terminal = ? AND holder != ?"
     unreserved = f"(for_session IS NULL OR for_session NOT IN ({others}))"
     return tx.select(Entry, f"{free} AND {unreserved} {rest}", terminal, terminal, holder, limit)
+
+
+def due_sms(tx: Transaction, terminal: str, limit: int) -> list[Entry]:
+    rest = f"mailbox WHERE {FREE_SMS} AND post_at <= ? ORDER BY post_at, id LIMIT ?"
+    return tx.select(Entry, rest, terminal, tx.now, limit)
+
+
+def postponed_until(tx: Transaction, terminal: str, free: str) -> float | None:
+    """Return when the next of FREE_NOTICES or FREE_SMS falls due."""
+    sql = f"SELECT post_at FROM mailbox WHERE {free} AND post_at > ? ORDER BY post_at LIMIT 1"
+    time: float | None = tx.value(sql, terminal, tx.now)
+    return time
+
+
+def postpone(tx: Transaction, entry: Entry, holder: str, until: float) -> None:
+    """Give it back, unless another holder has it by now."""
+    sql = "UPDATE mailbox SET holder = NULL, post_at = ? WHERE id = ? AND coalesce(holder, ?) = ?"
+    tx.execute(sql, until, entry.id, holder, holder)
+    tx.notify(TOPIC, entry.terminal)
 
 
 def reserve(tx: Transaction, terminal: str, holder: str) -> None:
@@ -168,6 +194,13 @@ def remove(tx: Transaction, entries: Sequence[Entry], event: str) -> None:
         removed = [entry for entry in entries if entry.id in gone]
         _record(tx, removed, event)
         _add_to_usage(tx, removed, -1)
+
+
+def discard_all(tx: Transaction, box: str) -> int:
+    """Empty a login's mailbox. Return how many reports it had."""
+    reports = count(tx, box)
+    tx.execute("DELETE FROM mailbox WHERE terminal = ?", box)
+    return reports
 
 
 def newly_expired(tx: Transaction, limit: int) -> list[Entry]:

@@ -35,6 +35,8 @@ def candidates(
 
 def remove(tx: Transaction, message_ids: Sequence[int]) -> None:
     tx.alone()  # Another node could be adding to one's history.
+    recipients = f"SELECT id FROM deliveries WHERE message_id {IN_LIST}"
+    tx.execute(f"DELETE FROM return_paths WHERE delivery_id IN ({recipients})", list(message_ids))
     for table in ("events", "deliveries", "documents", "changes"):
         tx.execute(f"DELETE FROM {table} WHERE message_id {IN_LIST}", list(message_ids))
     tx.execute(f"DELETE FROM messages WHERE id {IN_LIST}", list(message_ids))

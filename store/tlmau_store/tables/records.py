@@ -146,7 +146,7 @@ class Event(Record):
 
 
 class Entry(Record):
-    """One message or notice in a terminal's mailbox."""
+    """One message or notice in a terminal's mailbox, or one report in a login's."""
 
     id: int
     terminal: str
@@ -166,6 +166,7 @@ class Entry(Record):
     output_at: float | None = None
     acknowledged: bool = False
     node: str | None = None
+    path_id: int | None = None
 
 
 class Reply(Record):

@@ -65,7 +65,7 @@ def matching_ids(tx: Transaction, criteria: Criteria) -> list[int]:
 
 def message_ids(tx: Transaction, ids: tuple[str, ...]) -> list[int]:
     sql = f"{_BY_ANY_ID} ORDER BY 1"
-    return [row[0] for row in tx.execute(sql, *[list(ids)] * 3)]
+    return [row[0] for row in tx.execute(sql, *[list(ids)] * len(_ID_SOURCES))]
 
 
 def depths(tx: Transaction, most: int = NO_LIMIT) -> list[Depth]:
@@ -97,10 +97,15 @@ def _distinct(tx: Transaction, column: str, test: str, *parameters: object) -> I
         yield value
 
 
-_BY_ANY_ID = " UNION ".join(
-    f"SELECT id FROM messages WHERE {column} {IN_LIST}"
-    for column in ("submission_id", "call_id", "ipm_key")
+_ID_SOURCES = (
+    *(
+        f"SELECT id FROM messages WHERE {column} {IN_LIST}"
+        for column in ("submission_id", "call_id", "ipm_key")
+    ),
+    "SELECT message_id FROM deliveries WHERE id IN"
+    f" (SELECT delivery_id FROM return_paths WHERE reference {IN_LIST})",
 )
+_BY_ANY_ID = " UNION ".join(_ID_SOURCES)
 
 
 def _tests(criteria: Criteria) -> tuple[str, list[object]]:
@@ -124,7 +129,7 @@ def _tests(criteria: Criteria) -> tuple[str, list[object]]:
         tests.append(f"length(d.address) <= {LONGEST_KEY}")  # The index holds only those.
     if criteria.ids:
         tests.append(f"d.message_id IN ({_BY_ANY_ID})")
-        parameters += [list(criteria.ids)] * 3
+        parameters += [list(criteria.ids)] * len(_ID_SOURCES)
     if criteria.only_open:
         tests.append("+d.finished_at IS NULL" if narrow else f"d.id IN (SELECT id FROM {_OPEN})")
     return " AND ".join(tests) or "TRUE", parameters

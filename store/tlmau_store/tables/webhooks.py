@@ -1,10 +1,8 @@
 """The notices in a mailbox, as a queue for its terminal's webhook."""
 
 from tlmau_store.engine import Transaction
+from tlmau_store.tables.mailbox import FREE_NOTICES
 from tlmau_store.tables.records import Entry
-
-# These words are those of the index mailbox_to_post, or SQLite wouldn't use it.
-_TO_POST = "terminal = ? AND kind != 'IPM' AND holder IS NULL AND output_at IS NULL"
 
 
 def terminal_ids(tx: Transaction) -> list[str]:
@@ -25,12 +23,12 @@ def backlog(tx: Transaction) -> tuple[int, float | None]:
 
 def due(tx: Transaction, terminal: str, limit: int) -> list[Entry]:
     """Return notices that nobody has out, with those that were never tried first."""
-    rest = f"mailbox WHERE {_TO_POST} AND post_at <= ? ORDER BY post_at, id LIMIT ?"
+    rest = f"mailbox WHERE {FREE_NOTICES} AND post_at <= ? ORDER BY post_at, id LIMIT ?"
     return tx.select(Entry, rest, terminal, tx.now, limit)
 
 
 def next_due(tx: Transaction, terminal: str) -> float | None:
-    sql = f"SELECT post_at FROM mailbox WHERE {_TO_POST} ORDER BY post_at LIMIT 1"
+    sql = f"SELECT post_at FROM mailbox WHERE {FREE_NOTICES} ORDER BY post_at LIMIT 1"
     time: float | None = tx.value(sql, terminal)
     return time
 
@@ -40,5 +38,5 @@ def postpone(tx: Transaction, entry: Entry, until: float) -> None:
 
 
 def make_due(tx: Transaction, terminal: str) -> None:
-    sql = f"UPDATE mailbox SET post_at = ? WHERE {_TO_POST} AND post_at > ?"
+    sql = f"UPDATE mailbox SET post_at = ? WHERE {FREE_NOTICES} AND post_at > ?"
     tx.execute(sql, tx.now, terminal, tx.now)

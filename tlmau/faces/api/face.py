@@ -9,11 +9,12 @@ from tlmau.faces.api.webhooks import POSTS, Webhooks
 from tlmau.hosting.face import Face
 from tlmau.hosting.http.credentials import TerminalLogins
 from tlmau.hosting.vitals import counter_by_outcome
+from tlmau.model.logins import Way
 
 
 class ApiFace(Face):
     def start(self) -> None:
-        host, logins = self.host, TerminalLogins(self.host.guard)
+        host, logins = self.host, TerminalLogins(self.host.guard, Way.API)
         api = Api(host.operations, logins)
         host.http.mount("api", api)
         host.http.mount("openapi.json", api)

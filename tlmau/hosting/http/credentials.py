@@ -7,6 +7,7 @@ from attrs import evolve
 from tlmau.access.guard import Denial, Denied, Guard
 from tlmau.access.tls import peer_of
 from tlmau.hosting.http.request import text_of
+from tlmau.model.logins import Way
 
 
 def basic_credentials(request: Any) -> tuple[str, str]:
@@ -21,8 +22,10 @@ def challenge(request: Any) -> tuple[int, str]:
 class TerminalLogins:
     """Each method raises Denied where a password may not be given, or can't be checked now."""
 
-    def __init__(self, guard: Guard) -> None:
+    def __init__(self, guard: Guard, way: Way | None = None) -> None:
+        """With a `way`, logins for that count as well as terminals' own credentials."""
         self._guard = guard
+        self._way = way
 
     async def terminal_of(self, request: Any) -> str | None:
         """Return the id of the terminal that the request's credentials are right for."""
@@ -33,7 +36,7 @@ class TerminalLogins:
         try:
             if user:
                 claimed = evolve(peer, vouches=not from_a_page)
-                return (await self._guard.terminal(claimed, user, password)).id
+                return (await self._guard.terminal(claimed, user, password, self._way)).id
         except Denied as denied:
             if denied.denial is not Denial.WRONG:
                 raise

@@ -10,9 +10,10 @@ from collections.abc import Sequence
 import structlog
 from attrs import evolve
 
-from tlmau.model.addressing.addresses import CHANNEL_BY_DDA_TYPE, Address
+from tlmau.model.addressing.addresses import CHANNEL_BY_DDA_TYPE, Address, Channel
 from tlmau.model.addressing.written_names import write_name
 from tlmau.model.incoming import Incoming, terminal_for
+from tlmau.model.logins import IncomingSms
 from tlmau.model.message import Message, Recipient
 from tlmau.model.names import Descriptor, ORName, fold, terminal_name
 from tlmau.model.reports import Diagnostic, Undeliverable
@@ -21,6 +22,7 @@ from tlmau.service.notices.receipts import Arrival
 from tlmau.service.submission.placing import LOCAL
 from tlmau.service.system_messages import delivery_row, message_row
 from tlmau.service.work import PRIORITIES, Kind, Work
+from tlmau_store import Transaction
 from tlmau_store.tables import deliveries, messages, records, terminals
 from tlmau_store.tables.records import Event
 
@@ -91,6 +93,25 @@ def hold(work: Work, arrival: Arrival, reason: str) -> None:
     deliveries.advance(work.tx, [held])
     row = arrival.row
     log.warning("incoming_held", backend=row.came_through, id=row.submission_id, reason=reason)
+
+
+def sms_in(tx: Transaction, entries: Sequence[records.Entry]) -> dict[int, IncomingSms]:
+    """Return what each entry holds, by its id, without those that have gone."""
+    rows = messages.get_many(tx, {entry.message_id for entry in entries})
+    bodies = messages.documents(tx, rows)
+    return {
+        entry.id: IncomingSms(
+            _number_in(stored.originator_name(row.terminal)) or "",
+            _number_in(stored.name_of(stored.message_of(row).recipients[0])),
+            stored.body_of(bodies[row.id]),
+        )
+        for entry in entries
+        if (row := rows.get(entry.message_id))
+    }
+
+
+def _number_in(name: ORName) -> str | None:
+    return dict(name.domain_defined).get(_DDA_TYPE_BY_CHANNEL[Channel.SMS])
 
 
 def _name(address: Address | None, key: str | None = None) -> ORName:

@@ -19,7 +19,7 @@ from tlmau.service.work import Site, Work
 from tlmau.spill import Spooled
 from tlmau.transfer.changes import record_changes
 from tlmau_store import Transaction
-from tlmau_store.tables import deliveries, mailbox, replies, terminals, webhooks
+from tlmau_store.tables import deliveries, mailbox, replies, return_paths, terminals, webhooks
 from tlmau_store.tables.records import Entry, Terminal
 
 MOST_AT_ONCE = 100
@@ -63,7 +63,19 @@ class DueNotices(NamedTuple):
     turn: float
 
 
-Wanted = Waiting | Chosen | Shared | DueNotices
+class DueReports(NamedTuple):
+    """Those in a login's own mailbox."""
+
+    most: int
+
+
+class DueSms(NamedTuple):
+    """The SMS that have come in for a terminal."""
+
+    most: int
+
+
+Wanted = Waiting | Chosen | Shared | DueNotices | DueReports | DueSms
 
 #: A holder reads its `id`, `size` and `arrived_at`, and otherwise only hands it back.
 LentEntry = Entry
@@ -95,6 +107,14 @@ def lend(tx: Transaction, terminal: str, holder: str, wanted: Wanted) -> Batch:
                 return Batch([])
             lent = _lease(tx, _due_notices(tx, terminal, wanted), holder)
             return Batch(lent, next_due=webhooks.next_due(tx, terminal))
+        case DueReports(most):
+            due = return_paths.due_reports(tx, terminal, most)
+            next_due = mailbox.postponed_until(tx, terminal, mailbox.FREE_NOTICES)
+            return Batch(_lease(tx, due, holder), len(due) == most, next_due)
+        case DueSms(most):
+            lent = _lease(tx, due := mailbox.due_sms(tx, terminal, most), holder)
+            next_due = mailbox.postponed_until(tx, terminal, mailbox.FREE_SMS)
+            return Batch(lent, len(due) == most or len(lent) < len(due), next_due)
 
 
 def _due_notices(tx: Transaction, terminal: str, wanted: DueNotices) -> list[Entry]:
@@ -134,7 +154,7 @@ def confirm(site: Site, tx: Transaction, loans: list[Loan]) -> list[None]:
     _record_changes(tx, loans, entries)
     for entry in entries:
         by_terminal.setdefault(entry.terminal, []).append(entry)
-    gone: list[Entry] = []
+    gone = [entry for entry in entries if entry.path_id]  # A login keeps no reports.
     kept: list[Entry] = []
     with working(tx, site) as work:
         for terminal in terminals.get_many(tx, by_terminal).values():

@@ -12,7 +12,15 @@ from typing import NamedTuple
 
 from tlmau.service.mailbox import lending
 from tlmau.service.mailbox.borrowers import Borrower, Lender
-from tlmau.service.mailbox.lending import LARGEST_LOAN, MOST_AT_ONCE, Chosen, Waiting
+from tlmau.service.mailbox.lending import (
+    LARGEST_LOAN,
+    MOST_AT_ONCE,
+    Batch,
+    Chosen,
+    DueReports,
+    DueSms,
+    Waiting,
+)
 from tlmau_store import StoreError, Transaction
 from tlmau_store.tables import mailbox, replies, terminals
 from tlmau_store.tables.records import Entry, Reply
@@ -78,6 +86,24 @@ class SessionBorrower(Borrower):
         self._hold(lent)
         self._is_awaited = False
         return new, more
+
+    async def borrow_due(self, wanted: DueReports | DueSms) -> Batch:
+        """Return entries that the holder hasn't had. A silent one gets none, and news later."""
+        if self._silent:
+            return Batch([])
+        batch = await self.borrow(wanted)
+        new = [entry for entry in batch.entries if entry.id not in self._entries]
+        self._hold(batch.entries)
+        return batch._replace(entries=new)
+
+    async def postpone(self, entry: Entry, seconds: float) -> None:
+        """Give back one that the holder has turned down. It isn't due again for so long."""
+
+        def postpone(tx: Transaction) -> None:
+            mailbox.postpone(tx, entry, self._holder, tx.now + seconds)
+
+        await self._store.write(postpone)
+        self.forget(entry.id)
 
     async def borrow_chosen(self, ids: Sequence[int]) -> list[Entry]:
         lent = (await self.borrow(Chosen(ids))).entries

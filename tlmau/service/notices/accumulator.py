@@ -13,6 +13,7 @@ from tlmau.model.mailbox import MessageType
 from tlmau.model.refusals import Refusal
 from tlmau.model.reports import Undeliverable
 from tlmau.model.states import SUCCESSES, Ending, State
+from tlmau.service.notices import returning
 from tlmau.service.submission.placing import enqueue, resolve
 from tlmau.service.submission.restrictions import permit
 from tlmau.service.work import Work
@@ -33,6 +34,7 @@ def settle(work: Work, endings: Sequence[tuple[Delivery, Ending]]) -> None:
         if not _redirect(work, row, ending, outlines[row.message_id])
     ]
     deliveries.finish(tx, ended, outlines)
+    returning.queue_reports(tx, ended, outlines)
     work.maybe_forwards.update(one.id for one in outlines.values() if one.session is None)
     with_news = {row.message_id for row in ended if is_to_be_reported(row)}
     changed, complete = [], []

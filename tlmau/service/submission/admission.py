@@ -8,23 +8,30 @@ from attrs import evolve
 
 from tlmau.model import plain
 from tlmau.model.addressing.written_names import write_name
-from tlmau.model.message import Message, ReportRequest
+from tlmau.model.message import Message
 from tlmau.model.names import terminal_name
 from tlmau.model.refusals import Cause, Refusal
 from tlmau.model.reports import Diagnostic, Failure, Reason, Undeliverable
 from tlmau.model.states import State
 from tlmau.service import stored
+from tlmau.service.notices.returning import path_row
 from tlmau.service.submission.checks import check_submission
 from tlmau.service.submission.digests import digest_of, seal_of
 from tlmau.service.submission.placing import LOCAL, enqueue, resolve
 from tlmau.service.submission.rate_limit import keep_pace
 from tlmau.service.submission.restrictions import Restrictions, charge, read_restrictions
 from tlmau.service.submission.targets import Target, probe, targets_of
-from tlmau.service.work import PRIORITIES, Kind, Submission, Work, new_submission_id
-from tlmau_store.tables import deliveries, drafts, mailbox, messages, records, terminals
+from tlmau.service.work import PRIORITIES, REPORT_LEVELS, Kind, Submission, Work, new_submission_id
+from tlmau_store.tables import (
+    deliveries,
+    drafts,
+    mailbox,
+    messages,
+    records,
+    return_paths,
+    terminals,
+)
 from tlmau_store.tables.records import Delivery, Event
-
-REPORT_LEVELS = (ReportRequest.NO_REPORT, ReportRequest.NON_DELIVERY_REPORT, ReportRequest.REPORT)
 
 _FEW_TARGETS = 2000  # A message to more is heavy, or all others would queue behind it.
 _QUEUE_FULL = "the queue is full (limits.queue): try again later"
@@ -57,7 +64,7 @@ def admit(work: Work, submissions: Sequence[Submission]) -> list[records.Message
                 keep_pace(tx, work.site.config.limits, submission.terminal)
             if earlier is None and len(targets) > room and submission.is_refusable:
                 raise Refusal(Cause.QUEUE_FULL, _QUEUE_FULL)
-            if earlier is None and restricted:
+            if earlier is None and restricted and not submission.failure:
                 restrictions = read_restrictions(restricted)
                 restrictions.check_options(submission.options, json.loads(defaults or "{}"))
                 _restrict(work, submission, targets, restrictions)
@@ -218,6 +225,24 @@ def _store(
             messages.copy_documents(tx, submission.body_of.id, row.id)
     messages.record(tx, accepted)
     deliveries.add(tx, new, (row for _, row, _ in admitted))
+    _store_return_paths(work, admitted, new)
+
+
+def _store_return_paths(
+    work: Work,
+    admitted: Sequence[tuple[Submission, records.Message, list[Target]]],
+    new: Sequence[Delivery],
+) -> None:
+    tx = work.tx
+    if not (count := sum([len(submission.return_paths) for submission, _, _ in admitted])):
+        return
+    ids, in_order, rows = iter(tx.reserve_ids("return_paths", count)), iter(new), []
+    for submission, row, targets in admitted:
+        own = zip(targets, in_order, strict=False)
+        by_place = {place: delivery.id for target, delivery in own for place in target.places}
+        for path in submission.return_paths:
+            rows.append(path_row(tx, next(ids), path, row.submission_id, by_place[path.place]))
+    return_paths.add(tx, rows)
 
 
 def _delivery(

@@ -14,7 +14,7 @@ from tlmau_store.tables import terminals
 def check_submission(work: Work, submission: Submission) -> None:
     if submission.barred:  # The unit forwards it. Nobody would hear a refusal: it would be lost.
         return
-    if submission.partner:  # What is wrong with it is on its envelope, and goes into a report.
+    if submission.partner or submission.failure:  # What is wrong with it goes into a report.
         return
     message = submission.message
     count, most = len(message.recipients), work.site.config.limits.recipients

@@ -53,6 +53,7 @@ def targets_of(work: Work, submission: Submission) -> list[Target]:
     for place, refusal in refusals.items():
         entry = entries[place]
         address, failure = _place(work, entry, refusal)
+        failure = submission.failure or failure
         if address.channel is Channel.LOCAL and address.value in submission.barred:
             failure = _LOOP
         target = targets.setdefault(address, Target(address, failure))

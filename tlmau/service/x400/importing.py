@@ -23,10 +23,10 @@ from tlmau.model.states import DELIVERED
 from tlmau.model.transfers import Addressee, Envelope, Hop, Receipt, Relayed, Unusable
 from tlmau.service import stored
 from tlmau.service.notices import receipts
-from tlmau.service.submission.admission import REPORT_LEVELS, admit
+from tlmau.service.submission.admission import admit
 from tlmau.service.submission.placing import resolve
 from tlmau.service.system_messages import delivery_row
-from tlmau.service.work import Intake, Kind, Partner, Submission, Work, moment
+from tlmau.service.work import REPORT_LEVELS, Intake, Kind, Partner, Submission, Work, moment
 from tlmau.service.x400 import partner_reports
 from tlmau_store.tables import deliveries, messages
 from tlmau_store.tables.records import Event
