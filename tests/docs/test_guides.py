@@ -23,7 +23,19 @@ from tests.support.project import ROOT
 from tests.support.rig import as_toml, eventually
 
 QUICK = Path(__file__).with_name("quick_tlmau.py")
-PORTS = ("10330", "10331", "10332", "10380", "10443", "8081", "8082", "8090", "2121", "2776")
+PORTS = (
+    "10330",
+    "10331",
+    "10332",
+    "10380",
+    "10443",
+    "8081",
+    "8082",
+    "8090",
+    "2775",
+    "2121",
+    "2776",
+)
 EXAMPLE = re.compile(
     r"(?:<!-- ([^\n]*) -->\n)?```(sh|python|toml)\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.S
 )
@@ -45,6 +57,7 @@ TOURS = {
         "docs/guides/back-up.md",
         "docs/guides/secure-a-unit.md",
     ],
+    "gateways": [START, "docs/guides/serve-other-gateways.md"],
     "providers": [START, "docs/reference/x400.md", "docs/guides/connect-a-provider.md"],
     "carrier": [START, "docs/guides/connect-to-a-carrier.md"],
 }

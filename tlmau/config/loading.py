@@ -19,6 +19,7 @@ from tlmau.config.sections import (
     NoticeSettings,
     QueueSettings,
     RetentionSettings,
+    SmppListenerSettings,
     UnitSettings,
     WebhookSettings,
 )
@@ -55,6 +56,7 @@ class Config:
     unit: UnitSettings
     store: Location
     listen: ListenSettings
+    smpp: SmppListenerSettings
     notices: NoticeSettings
     queue: QueueSettings
     limits: LimitSettings
@@ -70,8 +72,8 @@ class Config:
         if self.listen.has_tls and not self.security.certificate:
             raise SettingError("security.certificate", "is missing: a listener with TLS needs it")
         if self.security.certificate and not self.listen.has_tls:
-            problem = "needs listen.terminals_tls or listen.http_tls, which a restart opens"
-            raise SettingError("security.certificate", problem)
+            keys = "listen.terminals_tls or listen.http_tls or listen.smpp_tls"
+            raise SettingError("security.certificate", f"needs {keys}, which a restart opens")
 
     @cached_property
     def domain(self) -> Domain:

@@ -52,6 +52,8 @@ class ListenSettings:
     http: Endpoint | None = None
     terminals_tls: Endpoint | None = None
     http_tls: Endpoint | None = None
+    smpp: Endpoint | None = None
+    smpp_tls: Endpoint | None = None
 
     @property
     def in_use(self) -> dict[str, Endpoint]:
@@ -60,6 +62,15 @@ class ListenSettings:
     @property
     def has_tls(self) -> bool:
         return any(key.endswith("_tls") for key in self.in_use)
+
+
+@frozen(kw_only=True)
+class SmppListenerSettings:
+    window: int = 32
+    answer_within: Seconds = Seconds(30)
+    enquire_after: Seconds = Seconds(30)
+    retry_after: Seconds = Seconds(2)
+    parts_within: Seconds = Seconds(300)
 
 
 @frozen(kw_only=True)

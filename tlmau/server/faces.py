@@ -2,6 +2,7 @@
 
 from tlmau.faces.api.face import ApiFace
 from tlmau.faces.bank.face import BankFace
+from tlmau.faces.smpp.face import SmppFace
 from tlmau.faces.terminal.face import TerminalFace
 from tlmau.hosting.face import Face
 
@@ -9,4 +10,5 @@ FACES: list[type[Face]] = [
     TerminalFace,
     ApiFace,
     BankFace,
+    SmppFace,
 ]
