@@ -5,7 +5,7 @@ Statements are written in the part of SQLite's dialect that `postgresql.dialect`
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from itertools import starmap
 from operator import attrgetter
@@ -74,6 +74,7 @@ class Transaction(ABC):
         self.node = node
         self.lane = lane  # Each node has its own rows of the running totals.
         self.topics: set[Topic] = set()
+        self.written_ahead: Mapping[int, str] = {}  # Ids in `pieces`, by their objects' `id()`.
 
     def notify(self, subject: str, name: str) -> None:
         """Wake those who listen for this, on any node, once the transaction is committed."""

@@ -2,6 +2,7 @@
 
 from tlmau_store.engine import Transaction
 
+_WITH_PIECES = ("documents", "changes", "draft_pages")
 _STATEMENTS = (
     # In words, what was converted for this recipient.
     "ALTER TABLE deliveries ADD COLUMN converted TEXT",
@@ -75,6 +76,22 @@ _STATEMENTS = (
     "ALTER TABLE mailbox ADD COLUMN path_id INTEGER",
     """CREATE INDEX mailbox_sms ON mailbox (terminal, post_at, id) WHERE kind = 'IPM'
     AND holder IS NULL AND output_at IS NULL AND substr(originator, 1, 9) = '<DDA=SMS,'""",
+    """CREATE TABLE pieces (
+    content_id TEXT NOT NULL,
+    number INTEGER NOT NULL,
+    octets BLOB NOT NULL,
+    PRIMARY KEY (content_id, number)
+)""",
+    """CREATE TABLE loose_contents (
+    id TEXT PRIMARY KEY,
+    node TEXT                       -- the one that is still to give it an owner
+)""",
+    # The `content_id` of what stands in place of the row's own content.
+    *(f"ALTER TABLE {table} ADD COLUMN pieces TEXT" for table in _WITH_PIECES),
+    *(
+        f"CREATE INDEX {table}_by_pieces ON {table} (pieces) WHERE pieces IS NOT NULL"
+        for table in _WITH_PIECES
+    ),
 )
 # `terminal` may be an X.400 name of any length. Only the reader of one inbox ever adds such a
 # message, so its own look for a repeat needs no unique index behind it.

@@ -11,6 +11,7 @@ import os
 import queue
 import threading
 import time
+import uuid
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext, suppress
 from pathlib import Path
@@ -31,6 +32,7 @@ from tlmau_store.locations import Location
 from tlmau_store.opening import needing_psycopg
 from tlmau_store.readers import Readers
 from tlmau_store.sqlite.node import SingleNode
+from tlmau_store.tables import pieces
 from tlmau_store.tables.clock import follow, note
 
 P = ParamSpec("P")
@@ -41,7 +43,7 @@ NODE_LEASE_SECONDS = 15
 
 _SURVEY_SECONDS = 20
 _LARGEST_GROUP = 1000
-_LARGE_WRITE = 2**19  # Octets.
+_RETRY_SECONDS = 1
 _BALLAST = 2**18  # Octets: more than a usual SEND writes, and so more than its failure leaves.
 _TEND_SECONDS = 0.2
 _TRIES_SIDE_BY_SIDE = 2  # With other nodes. After these, a group runs alone.
@@ -62,10 +64,6 @@ class _Commit(NamedTuple):
 
 def _call_each(transaction: Transaction, calls: list[Callable[[Transaction], T]]) -> list[T]:
     return [call(transaction) for call in calls]
-
-
-def _give_way(_: Transaction, items: list[None]) -> list[None]:
-    return items
 
 
 def _write_ballast(transaction: Transaction, octets: int) -> None:
@@ -95,7 +93,8 @@ class Store:
         self._readers = Readers(self.node.reader)
         self._surveyors = Readers(self.node.reader, _SURVEY_SECONDS)
         self._bulk_readers = Readers(self.node.reader)
-        self._large_write = asyncio.Lock()
+        self._piece_turn = asyncio.Lock()
+        self._written_ahead: dict[int, str] = {}
         self._in_doubt: _Commit | None = None
         self._listeners: dict[Topic, list[Callable[[], None]]] = {}
         self._waiting: queue.SimpleQueue[_Write | None] = queue.SimpleQueue()
@@ -115,18 +114,37 @@ class Store:
         """Queue one item. Neighbours with the same `steps` go through it in one call."""
         return self._queue(steps, item, goes_first=False)
 
-    def turn_for(self, octets: int) -> AbstractAsyncContextManager[None]:
-        """Make a write of so many octets within this. Nobody then waits for two large ones."""
-        return self._large_turn() if octets >= _LARGE_WRITE else nullcontext()
+    def writing_ahead(self, contents: Sequence[bytes | str]) -> AbstractAsyncContextManager[None]:
+        """If these are large, write them first, in short transactions between which others pass.
+
+        A write within this that stores the same objects only refers to them. What none stores is
+        removed later. Small ones cost nothing, and keep their write's place in the order.
+        """
+        return self._ahead(contents) if sum(map(len, contents)) > pieces.PIECE else nullcontext()
 
     @asynccontextmanager
-    async def _large_turn(self) -> AsyncIterator[None]:
-        is_next = self._large_write.locked()
-        async with self._large_write:
-            # Behind those who waited for the last one, and those who waited for its checkpoint.
-            for _ in range(2 if is_next else 0):
-                await self.write_merged(_give_way, None)
+    async def _ahead(self, contents: Sequence[bytes | str]) -> AsyncIterator[None]:
+        named = {id(one): (uuid.uuid4().hex, one) for one in contents if one}
+        ids = {key: content_id for key, (content_id, _) in named.items()}
+        try:
+            for step in pieces.steps_for(list(named.values())):
+                async with self._piece_turn:  # Nobody waits for two pieces.
+                    await self.write(pieces.add, step)
+            self._written_ahead.update(ids)
             yield
+        finally:
+            for key in ids:
+                self._written_ahead.pop(key, None)
+            self._let_go(list(ids.values()))
+
+    def _let_go(self, content_ids: list[str]) -> None:
+        """This follows the write that was to own them, even one that nobody awaits any more."""
+
+        def again_if_failed(done: asyncio.Future[None]) -> None:
+            if done.exception() and not self._closed:
+                self._loop.call_later(_RETRY_SECONDS, self._let_go, content_ids)
+
+        self.write(pieces.let_go, content_ids).add_done_callback(again_if_failed)
 
     def claim(self, steps: Callable[[Transaction], T]) -> asyncio.Future[T]:
         """As `write`, but ahead of its group: on an older snapshot it would meet others' claims."""
@@ -198,8 +216,6 @@ class Store:
             started = time.monotonic()
             if writes := [write for write in group if write is not None]:
                 self._commit(sorted(writes, key=lambda write: not write.goes_first))
-                if any(write.run is _give_way for write in writes):
-                    tend_at = 0
             # Chores that fell due in a long commit come after those who have waited through it.
             due_by = time.monotonic() if self._waiting.empty() else started
             if None in group or due_by >= tend_at:
@@ -226,6 +242,7 @@ class Store:
             self._end_doubt()
             with self.node.writer.writing(alone=not tries_left) as transaction:
                 commit, changes = _Commit(writes, [], transaction.topics), transaction.changes
+                transaction.written_ahead = self._written_ahead
                 noted_at = follow(transaction)
                 for run, neighbours in itertools.groupby(writes, key=lambda write: write.run):
                     commit.results.extend(run(transaction, [write.item for write in neighbours]))

@@ -66,7 +66,7 @@ class Operations:
         if self.site.config.limits.rate:
             submission = evolve(submission, paced=True)
         submission = await sealed(self.site.workers, submission)
-        async with self._store.turn_for(sum([len(part.content) for part in submission.body])):
+        async with self._store.writing_ahead([part.content for part in submission.body]):
             result = await self._store.write_merged(self._accept, submission)
         if isinstance(result, Refusal):
             raise result.detached()

@@ -118,4 +118,6 @@ class Collector:
 
     async def deliver(self, messages: Sequence[Incoming | Relayed]) -> None:
         if messages:
-            await self._store.write(self._take_in, self._name, messages)
+            contents = [part.content for one in messages for part in one.body]
+            async with self._store.writing_ahead(contents):
+                await self._store.write(self._take_in, self._name, messages)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from tlmau_store.engine import IN_LIST, Transaction
-from tlmau_store.tables import deliveries, messages, tallies
+from tlmau_store.tables import deliveries, messages, pieces, tallies
 from tlmau_store.tables.records import Change, Delivery, Event
 
 
@@ -16,7 +16,7 @@ def add(tx: Transaction, changes: Iterable[Change]) -> None:
     for key in tx.execute(sql, [key[0] for key in new], [key[1] for key in new]):
         new.pop(tuple(key), None)
     conflict = "ON CONFLICT DO NOTHING"
-    messages.insert_by_size(tx, "changes", list(new.values()), lambda one: one.text, conflict)
+    pieces.insert_owners(tx, "changes", list(new.values()), "text", conflict)
 
 
 def record(tx: Transaction, rows: Sequence[Delivery], changes: Iterable[Change]) -> None:
@@ -31,12 +31,20 @@ def record(tx: Transaction, rows: Sequence[Delivery], changes: Iterable[Change])
 def with_digests(tx: Transaction, message_id: int, digests: Sequence[str]) -> list[Change]:
     """Return those that there are, in the order asked for."""
     rest = f"changes WHERE message_id = ? AND digest {IN_LIST}"
-    found = {row.digest: row for row in tx.select(Change, rest, message_id, list(digests))}
+    found = {row.digest: row for row in _read(tx, rest, message_id, list(digests))}
     return [found[digest] for digest in digests if digest in found]
 
 
 def of_message(tx: Transaction, message_id: int) -> dict[str, Change]:
     """Return them by their digests."""
-    return {
-        row.digest: row for row in tx.select(Change, "changes WHERE message_id = ?", message_id)
-    }
+    return {row.digest: row for row in _read(tx, "changes WHERE message_id = ?", message_id)}
+
+
+def _read(tx: Transaction, rest: str, *parameters: object) -> list[Change]:
+    owner = "changes WHERE message_id = ? AND digest = ?"
+    return [
+        row.replace(text=pieces.read(tx, owner, row.message_id, row.digest).decode())
+        if row.text == ""
+        else row
+        for row in tx.select(Change, rest, *parameters)
+    ]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from tlmau_store.engine import IN_LIST, Transaction
+from tlmau_store.tables import pieces
 from tlmau_store.tables.records import Draft, DraftPage
 
 
@@ -20,17 +21,22 @@ def of_terminal(tx: Transaction, terminal: str) -> list[Draft]:
 
 def put_page(tx: Transaction, page: DraftPage) -> None:
     """Add a page, in place of any that stood at or after its position."""
-    sql = "DELETE FROM draft_pages WHERE call_id = ? AND position >= ?"
-    tx.execute(sql, page.call_id, page.position)
-    tx.insert("draft_pages", [page])
+    later = "call_id = ? AND position >= ?"
+    pieces.remove_owners(tx, "draft_pages", later, page.call_id, page.position)
+    pieces.insert_owners(tx, "draft_pages", [page], "content")
 
 
 def pages(tx: Transaction, call_id: str) -> list[DraftPage]:
-    return tx.select(DraftPage, "draft_pages WHERE call_id = ? ORDER BY position", call_id)
+    owner = "draft_pages WHERE call_id = ? AND position = ?"
+    return [
+        row if row.content else row.replace(content=pieces.read(tx, owner, call_id, row.position))
+        for row in tx.select(DraftPage, "draft_pages WHERE call_id = ? ORDER BY position", call_id)
+    ]
 
 
 def size_of(tx: Transaction, call_id: str) -> int:
-    sql = "SELECT sum(length(content)) FROM draft_pages WHERE call_id = ?"
+    size = pieces.size_sql("draft_pages", "content")
+    sql = f"SELECT sum({size}) FROM draft_pages WHERE call_id = ?"
     return int(tx.value(sql, call_id) or 0)
 
 
@@ -57,4 +63,4 @@ def broken(tx: Transaction, recovery: str, before: float, limit: int) -> list[Dr
 def remove(tx: Transaction, call_ids: Iterable[str]) -> None:
     listed = list(call_ids)
     tx.execute(f"DELETE FROM drafts WHERE call_id {IN_LIST}", listed)
-    tx.execute(f"DELETE FROM draft_pages WHERE call_id {IN_LIST}", listed)
+    pieces.remove_owners(tx, "draft_pages", f"call_id {IN_LIST}", listed)

@@ -1,41 +1,21 @@
 """Submissions, their documents and their history."""
 
-from collections.abc import Callable, Iterable, Sequence, Sized
+from collections.abc import Iterable, Sequence
 
-from msgspec.structs import astuple
-
-from tlmau_store.engine import IN_LIST, NO_LIMIT, Row, Transaction
+from tlmau_store.engine import IN_LIST, NO_LIMIT, Transaction
+from tlmau_store.tables import pieces
 from tlmau_store.tables.records import Document, Event, Message, Outline
-
-_LARGE = 2**16
 
 
 def add(tx: Transaction, messages: Sequence[Message], documents: Sequence[Document]) -> None:
     tx.insert("messages", messages)
-    insert_by_size(tx, "documents", documents, lambda one: one.content)
-
-
-def insert_by_size(
-    tx: Transaction,
-    table: str,
-    rows: Sequence[Row],
-    content_of: Callable[[Row], Sized | None],
-    conflict: str = "",
-) -> None:
-    """A large row gets a statement of its own: among others, PostgreSQL's would go as JSON."""
-    small = []
-    for row in rows:
-        if len(content_of(row) or "") < _LARGE:
-            small.append(row)
-            continue
-        columns, marks = ", ".join(row.__struct_fields__), ", ".join("?" * len(astuple(row)))
-        tx.execute(f"INSERT INTO {table} ({columns}) VALUES ({marks}) {conflict}", *astuple(row))
-    tx.insert(table, small, conflict)
+    pieces.insert_owners(tx, "documents", documents, "content")
 
 
 def copy_documents(tx: Transaction, source_id: int, message_id: int) -> None:
-    """Give a message another's body, which never leaves the database."""
-    sql = "INSERT INTO documents SELECT CAST(? AS BIGINT), position, media_type, name, content"
+    """Give a message another's body, which never leaves the database. They share its pieces."""
+    columns = "position, media_type, name, content, pieces"
+    sql = f"INSERT INTO documents (message_id, {columns}) SELECT CAST(? AS BIGINT), {columns}"
     tx.execute(f"{sql} FROM documents WHERE message_id = ?", message_id, source_id)
 
 
@@ -91,13 +71,19 @@ def documents(tx: Transaction, message_ids: Iterable[int]) -> dict[int, list[Doc
     found: dict[int, list[Document]] = {message_id: [] for message_id in message_ids}
     rest = f"documents WHERE message_id {IN_LIST} ORDER BY message_id, position"
     for document in tx.select(Document, rest, list(found)):
-        found[document.message_id].append(document)
+        found[document.message_id].append(document if document.content else _whole(tx, document))
     return found
+
+
+def _whole(tx: Transaction, row: Document) -> Document:
+    owner = "documents WHERE message_id = ? AND position = ?"
+    return row.replace(content=pieces.read(tx, owner, row.message_id, row.position))
 
 
 def document_outlines(tx: Transaction, message_id: int) -> list[tuple[int, str, str | None, int]]:
     """Return each one's position, media type, name and size."""
-    sql = "SELECT position, media_type, name, length(content) FROM documents WHERE message_id = ?"
+    size = pieces.size_sql("documents", "content")
+    sql = f"SELECT position, media_type, name, {size} FROM documents WHERE message_id = ?"
     return tx.execute(f"{sql} ORDER BY position", message_id)
 
 

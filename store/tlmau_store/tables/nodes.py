@@ -7,7 +7,7 @@ from collections.abc import Collection
 from itertools import count
 
 from tlmau_store.engine import CHANGED_OUTSIDE, IN_LIST, Record, Topic, Transaction
-from tlmau_store.tables import deliveries, drafts, mailbox, replies, return_paths
+from tlmau_store.tables import deliveries, drafts, mailbox, pieces, replies, return_paths
 
 LEFT: Topic = ("nodes", "one has left")
 REMOVED: Topic = ("nodes", "this one was taken for dead")  # Only that node hears it.
@@ -81,3 +81,4 @@ def take_back(tx: Transaction, node: str) -> None:
     replies.take_back_leases(tx, node)
     drafts.break_off_all(tx, node)
     return_paths.give_up_answering(tx, node)
+    pieces.take_back(tx, node)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from tlmau_store.engine import IN_LIST, Transaction
+from tlmau_store.tables import pieces
 
 
 class Candidate(NamedTuple):
@@ -37,7 +38,9 @@ def remove(tx: Transaction, message_ids: Sequence[int]) -> None:
     tx.alone()  # Another node could be adding to one's history.
     recipients = f"SELECT id FROM deliveries WHERE message_id {IN_LIST}"
     tx.execute(f"DELETE FROM return_paths WHERE delivery_id IN ({recipients})", list(message_ids))
-    for table in ("events", "deliveries", "documents", "changes"):
+    for table in ("documents", "changes"):
+        pieces.remove_owners(tx, table, f"message_id {IN_LIST}", list(message_ids))
+    for table in ("events", "deliveries"):
         tx.execute(f"DELETE FROM {table} WHERE message_id {IN_LIST}", list(message_ids))
     tx.execute(f"DELETE FROM messages WHERE id {IN_LIST}", list(message_ids))
 

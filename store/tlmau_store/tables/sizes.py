@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from tlmau_store.engine import IN_LIST, Transaction
+from tlmau_store.tables import pieces
 from tlmau_store.tables.records import Message
 
 
@@ -27,5 +28,5 @@ def of_outstanding(tx: Transaction, terminal: str, after: int, limit: int) -> li
 
 
 def of_changes(tx: Transaction, message_id: int) -> int:
-    sql = "SELECT sum(length(text)) FROM changes WHERE message_id = ?"
+    sql = f"SELECT sum({pieces.size_sql('changes', 'text')}) FROM changes WHERE message_id = ?"
     return int(tx.value(sql, message_id) or 0)

@@ -76,6 +76,6 @@ def test_a_large_body_is_passed_on_once_by_each_terminal_of_a_ring(rig):
         forward(session, TO_GAMMA, *(name for name in names if name != own))
     acme.send(", ".join(names), lines("x" * 2200))
     eventually(lambda: "queued" not in rig.states())
-    sizes = rig.rows("SELECT length(content) FROM documents")
+    sizes = rig.rows("SELECT length(content), pieces FROM documents")
     assert len(sizes) == 1 + len(ring)
     assert len(set(map(tuple, sizes))) == 1

@@ -56,7 +56,7 @@ class Borrower:
             return
         with await self._lender.site.budget.take(_COPIES * spooled.size, loan.terminal):
             changes = await asyncio.to_thread(lambda: pickle.loads(spooled.read()))
-            async with store.turn_for(spooled.size):
+            async with store.writing_ahead([one.text for one in changes if one.text]):
                 await store.write_merged(confirm, evolve(loan, changes=changes))
 
     async def settle(

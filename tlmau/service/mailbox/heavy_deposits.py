@@ -62,9 +62,12 @@ class HeavyDeposits:
             return
         async with self._site.budget.hold(outline.size, outline.terminal):
             result = await self._convert(outline, rows[0].convert_to or "")
-            await retry_until_committed(
-                lambda: self._store.write(self._deposit, rows, result), LOCAL
-            )
+            await retry_until_committed(lambda: self._keep_and_deposit(rows, result), LOCAL)
+
+    async def _keep_and_deposit(self, rows: list[Delivery], result: Texts | Failure) -> None:
+        made = (*result.changes, *result.composed) if isinstance(result, Texts) else ()
+        async with self._store.writing_ahead([one.text for one in made if one.text]):
+            await self._store.write(self._deposit, rows, result)
 
     async def _convert(self, outline: Outline, target: str) -> Texts | Failure:
         bodies = await retry_until_committed(

@@ -24,7 +24,7 @@ class Drafts:
         return await self._store.write(_keep_draft, self._caller, call_id, announced, recovery)
 
     async def keep_page(self, call_id: str, position: int, page: Page) -> bool:
-        async with self._store.turn_for(page.size):
+        async with self._store.writing_ahead([page.content]):
             return await self._store.write(
                 _keep_page, self._caller.session, call_id, position, page
             )

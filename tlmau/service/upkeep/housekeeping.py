@@ -16,7 +16,16 @@ from tlmau.service.work import Site
 from tlmau.transfer.policy import expiry
 from tlmau.transfer.queue import reroute
 from tlmau_store import Transaction
-from tlmau_store.tables import deliveries, drafts, mailbox, messages, nodes, reports, terminals
+from tlmau_store.tables import (
+    deliveries,
+    drafts,
+    mailbox,
+    messages,
+    nodes,
+    pieces,
+    reports,
+    terminals,
+)
 
 _STEP = 500  # Of each kind in one transaction, so that terminals aren't kept waiting.
 _DRAFTS_AT_ONCE = 4
@@ -41,7 +50,7 @@ def sweep(site: Site, tx: Transaction) -> bool:
         *(_discard_expired, _send_partial_notices, _end_drafts),
     )
     dropped = reports.drop_parked(tx, tx.now - _PARKING_SECONDS, _STEP)
-    return dropped + sum(chore(site, tx) for chore in chores) > 0
+    return dropped + pieces.sweep(tx) + sum(chore(site, tx) for chore in chores) > 0
 
 
 def _reroute_stranded(site: Site, tx: Transaction) -> int:

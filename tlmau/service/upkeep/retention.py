@@ -10,7 +10,7 @@ from tlmau.model.local_times import write_time
 from tlmau.service.work import Site, first_id_at, moment
 from tlmau.transfer.waiting import retry_until_committed, turns, wait_for
 from tlmau_store import Store, Transaction
-from tlmau_store.tables import audit, clock, purging, tallies
+from tlmau_store.tables import audit, clock, pieces, purging, tallies
 
 log = structlog.get_logger()
 
@@ -55,6 +55,11 @@ def purge_step(tx: Transaction, cutoff: float, after: str) -> tuple[str | None, 
     if chosen:
         purging.remove(tx, chosen)
     return last, len(chosen)
+
+
+def _free_space(tx: Transaction) -> bool:
+    """Take one step, and say whether there is more to do."""
+    return bool(pieces.sweep(tx)) or tx.free_space(_PAGES_AT_ONCE)
 
 
 class Purger:
@@ -107,9 +112,7 @@ class Purger:
             await asyncio.sleep(_BREATH_SECONDS if after else 0)
         more = True
         while more and not self._stopping.is_set():
-            more = await retry_until_committed(
-                lambda: self._store.write(lambda tx: tx.free_space(_PAGES_AT_ONCE)), "retention"
-            )
+            more = await retry_until_committed(lambda: self._store.write(_free_space), "retention")
             await asyncio.sleep(_BREATH_SECONDS)
         await retry_until_committed(
             lambda: self._store.write(self._forget_counts, now, keep_for), "retention"
