@@ -1,12 +1,16 @@
 import gc
+import os
 import pickle
 import random
 from pathlib import Path
 
 import pytest
 
+from tests.support.rig import eventually
 from tlmau import spill as module
+from tlmau import temporary_disk
 from tlmau.spill import PIECE, Spool, Spooled, SpoolError
+from tlmau.temporary_disk import DiskShare
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -52,3 +56,29 @@ def test_a_failed_write_is_raised_for_the_reader_and_spares_later_octets(monkeyp
     with pytest.raises(SpoolError, match="temporary folder"):
         lost.read()
     assert later.read() == bytes(2 * PIECE)
+
+
+def test_the_bound_loses_only_the_octets_beyond_it_and_room_comes_back(monkeypatch):
+    gc.collect()
+    monkeypatch.setattr(DiskShare, "most", DiskShare._taken + 5 * PIECE)
+    spool = Spool()
+    kept, lost = Spooled(spool), Spooled(spool)
+    kept.append(bytes(2 * PIECE))
+    lost.append(bytes(4 * PIECE))
+    kept.append(bytes(2 * PIECE))
+    kept.check()
+    assert kept.read() == bytes(4 * PIECE)
+    with pytest.raises(SpoolError, match="temporary_disk"):
+        lost.check()
+    del kept, lost
+    (later := Spooled(spool)).append(bytes(5 * PIECE))
+    later.check()
+
+
+def test_a_large_file_that_lasts_is_written_out(monkeypatch):
+    sizes = []
+    monkeypatch.setattr(temporary_disk, "_BRIEF_SECONDS", 0.05)
+    monkeypatch.setattr(os, "fsync", lambda descriptor: sizes.append(os.fstat(descriptor).st_size))
+    spooled = Spooled(Spool())
+    spooled.append_large(bytes(2**22))
+    eventually(lambda: 2**22 in sizes)

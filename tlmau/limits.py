@@ -35,6 +35,7 @@ class LimitSettings:
     queue: int = 5_000_000
     waiting_parts: int = 10_000
     document_memory: Octets = Octets(96_000_000)
+    temporary_disk: Octets = Octets(8_000_000_000)
     workers: int = 2
     worker_time: Seconds = Seconds(120)
     worker_memory: Octets = Octets(450_000_000)

@@ -11,6 +11,8 @@ import weakref
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from tlmau.temporary_disk import DiskShare
+
 PIECE = 2**16  # Octets. So many may stay in memory, and so many are handled in one step.
 
 _FULL_FILE = 2**24  # Later content goes in a new file, so that this one can go.
@@ -28,6 +30,8 @@ def temporary_folder() -> str | None:
 class _File:
     def __init__(self) -> None:
         self.size = 0
+        self.written = 0  # What came before a failed write can still be read.
+        self._share = DiskShare()
         self.problem: str | None = None
         try:
             self._file = tempfile.TemporaryFile(dir=temporary_folder())  # noqa: SIM115
@@ -40,15 +44,19 @@ class _File:
         self.size += len(data)
         try:
             if not self.problem:
+                self._share.grow_to(self.size, self._file.fileno)
                 self._file.write(data)
                 self._file.flush()
+                self.written = self.size
         except OSError as error:
             self.problem = error.strerror or str(error)
         return extent
 
     def read(self, start: int, size: int) -> bytes:
         try:
-            if not self.problem:
+            if self._share.problem:
+                self.problem = self._share.problem
+            elif start + size <= self.written:
                 return os.pread(self._file.fileno(), size, start)
         except OSError as error:
             self.problem = error.strerror or str(error)
@@ -63,6 +71,10 @@ class _Extent(NamedTuple):
     file: _File
     start: int
     size: int
+
+    @property
+    def is_lost(self) -> bool:
+        return self.start + self.size > self.file.written
 
 
 class Spool:
@@ -141,8 +153,8 @@ class Spooled:
 
     def check(self) -> None:
         """Raise SpoolError if a write has failed."""
-        for file, _, _ in self._extents:
-            file.read(0, 0)
+        for file, start, size in self._extents:
+            file.read(start + size, 0)
 
     def pieces(self) -> Iterator[bytes]:
         """Yield all in steps. An empty piece says that the next has yet to be written."""
@@ -158,7 +170,7 @@ class Spooled:
 
     def _flush(self) -> None:
         if self._spool and self._tail:
-            if self._extents and self._extents[-1].file.problem:  # All is lost already.
+            if self._extents and self._extents[-1].is_lost:  # All is lost already.
                 self._add(self._extents[-1].file.append(self._tail))
             else:
                 self._add(self._spool.write(self._tail))

@@ -5,6 +5,7 @@ import base64
 import json
 import random
 import socket
+from urllib.error import HTTPError
 from urllib.request import urlopen
 
 import pytest
@@ -94,6 +95,31 @@ def test_without_a_spool_a_large_message_is_refused_for_now(rig):
     assert error.startswith("IPM-Not-Submitted") and "temporary folder" in error
     acme.send(f"<TID={ACME}>", "small")
     assert [one.texts for one in acme.output()] == [["small"]]
+
+
+@both_framings
+def test_what_exceeds_the_temporary_disk_is_refused_for_now_on_each_way_in(rig, kind):
+    rig.terminal_class, rig.expected_faults = kind, {"document_not_read"}
+    caller = serving(rig, limits={"temporary_disk": "400kB"})
+    acme = rig.terminal()
+    error = refusal(acme.try_send(f"<TID={ACME}>", (OCTETS, "TYPE=a/b")))
+    assert error.startswith("IPM-Not-Submitted") and "limits.temporary_disk" in error
+    body = json.dumps({"to": [f"terminal:{ACME}"], "text": TEXT})
+    assert caller.refusal("POST", "/messages", body)[0] == 503
+    with pytest.raises(HTTPError, match="503") as refused:
+        urlopen(f"http://{rig.http}/ubimessaging/push", OCTETS)
+    refused.value.close()
+    assert rig.states() == []
+    caller.submit(f"terminal:{ACME}", text="x" * 300_000)  # They have given their room back.
+
+
+def test_a_message_that_has_no_room_on_its_way_out_stays_in_the_mailbox(rig):
+    rig.terminal().send(f"<TID={ACME}>", (OCTETS, "TYPE=a/b"))
+    acme = rig.configure(limits={"temporary_disk": "400kB"}).restart().terminal()
+    assert acme.say("CSCC") == "RSCCP"
+    assert acme.line().startswith("CSA the temporary folder failed")
+    acme = rig.configure(limits={"temporary_disk": "1MB"}).restart().terminal()
+    assert acme.take().body[0].content == OCTETS
 
 
 def test_a_long_text_goes_to_t61_terminals_converted_and_on_record(rig):

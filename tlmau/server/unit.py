@@ -36,6 +36,7 @@ from tlmau.service.upkeep import housekeeping
 from tlmau.service.upkeep.retention import Purger
 from tlmau.service.work import Site
 from tlmau.settings import Endpoint, in_words
+from tlmau.temporary_disk import DiskShare
 from tlmau.transfer.routes import Router
 from tlmau.transfer.waiting import retry_until_committed, wait_for
 from tlmau_store import Store, StoreError
@@ -54,6 +55,7 @@ class Unit:
         self._config_path = config_path
         self._sessions: set[LiveSession] = set()
         self._listens = ""
+        DiskShare.most = config.limits.temporary_disk
         self._store = Store(config.store, lease=config.unit.lease, status=self._status)
         self._store.listen(nodes.REMOVED, self._end_sessions)
         self._site = Site(

@@ -7,7 +7,6 @@ large, reading pauses after the headers until the credentials have been checked.
 import asyncio
 import io
 from collections import Counter
-from contextlib import suppress
 from typing import Any
 
 from tlmau.config.loading import Config
@@ -96,7 +95,6 @@ class ApiRequest(BoundedRequest):
         content: Any = self.content
         try:
             content.write(data)
-            content.flush()
         except OSError:  # The temporary folder is full.
             self._lose(Code.STORE_FAILED)
 
@@ -106,5 +104,4 @@ class ApiRequest(BoundedRequest):
         self._count(0)
         content: Any = self.content
         self.content = io.BytesIO()
-        with suppress(OSError):
-            content.close()
+        content.close()

@@ -39,5 +39,6 @@ async def result_of(site: Site, session: Session, terminal: str, event: SlowWork
     except TooCostly as error:
         return TapduError(Cause.PARAMETER_INVALID, error.failure.detail)
     except (SpoolError, NoWorker) as error:
+        error.__traceback__ = None  # Its frames would keep the temporary files, in a cycle.
         log.error("document_not_read", terminal=terminal, reason=str(error))
         return TapduError(Cause.IPM_NOT_SUBMITTED, f"{error}; try again later")
