@@ -1,11 +1,14 @@
 """Sending through Hermess: dead operators, lost replies, and reports."""
 
+import threading
+
 import pytest
 
 from tests.support.bank import FAILOVER, bank, contact, history, http, push, request
 from tests.support.rig import ACME, BETA, eventually
 from tests.support.scripted import refusing_url, sms
 from tests.support.terminal import PASSWORD
+from tlmau.backends.hermess import wire
 from tlmau.backends.simulators.http_simulator import HttpServer, reply
 
 HERMESS = ("hermess", "hush")
@@ -246,3 +249,21 @@ def test_a_hub_that_demands_a_client_certificate_gets_messages_only_with_it(rig,
     rig.sections["backends"]["hermess"]["client_certificate"] = str(certificates.misnamed)
     rig.configure().restart().await_states("delivered")
     assert len(hermess.requests) == 1
+
+
+def only_off_the_loop(_):
+    mend = wire._read_or_mend
+
+    def checked(body):
+        assert len(body) < 20_000 or threading.current_thread() is not threading.main_thread()
+        return mend(body)
+
+    wire._read_or_mend = checked
+
+
+@pytest.mark.parametrize("padding", [5000, 100_000])
+def test_a_long_callback_is_not_read_on_the_loop(rig, padding):
+    rig.in_child = only_off_the_loop
+    bank(rig, callback_user=HERMESS[0], callback_password=HERMESS[1])
+    assert call_back(rig, "unknown", operator="<x/>" * padding) == 404
+    assert call_back(rig, "", operator="<x/>" * padding) == 400

@@ -7,6 +7,7 @@ from tlmau.backends import base
 from tlmau.backends.hermess import wire
 from tlmau.backends.hermess.backend import give_back
 from tlmau.backends.hermess.settings import HermessSettings
+from tlmau.service.offloading import offload
 from tlmau.service.operations import Operations
 
 
@@ -41,7 +42,9 @@ class MandatoryCallback:
 
         A repeat, or news of a step that is over, changes nothing.
         """
-        code, setback = wire.read_callback(xml)
+        code, setback = await offload(
+            self._site, terminal or min(backends), len(xml), wire.read_callback, xml
+        )
         recipient = wire.read_code(code)
         owner, backend = (
             await self._lookups.owner_and_backend(*recipient) if recipient else ("", "")
