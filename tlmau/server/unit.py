@@ -32,6 +32,7 @@ from tlmau.server.running_backends import RunningBackends
 from tlmau.server.stop_deadline import end_soon_after
 from tlmau.service.mailbox.heavy_deposits import HeavyDeposits
 from tlmau.service.operations import Operations
+from tlmau.service.submission.incomplete import IncompleteSends
 from tlmau.service.upkeep import housekeeping
 from tlmau.service.upkeep.retention import Purger
 from tlmau.service.work import Site
@@ -86,7 +87,11 @@ class Unit:
             vitals=self._vitals,
             desks=self._backends.desks,
             sessions=self._sessions,
-            tasks=[self._purger, HeavyDeposits(self._site, self._store)],
+            tasks=[
+                self._purger,
+                HeavyDeposits(self._site, self._store),
+                IncompleteSends(self._site, self._store),
+            ],
         )
         self._faces = [face(self._host) for face in FACES]
         self._running: set[asyncio.Task[None]] = set()

@@ -1,6 +1,6 @@
 """The abstract operations: all that a face may ask for, in the model's values.
 
-Each change is one transaction, and is on disk when its method returns.
+Each change is one transaction, except a long deletion, and is on disk when its method returns.
 What is turned down raises a Refusal, and a store that fails raises a StoreError.
 """
 
@@ -38,7 +38,7 @@ from tlmau.service.submission import recovery, tracking
 from tlmau.service.submission.digests import sealed
 from tlmau.service.submission.rate_limit import keep_pace
 from tlmau.service.submission.targets import as_probed
-from tlmau.service.work import Caller, Intake, Kind, Site, Submission, moment
+from tlmau.service.work import PAGE, Caller, Intake, Kind, Site, Submission, moment
 from tlmau.spill import Spool
 from tlmau.transfer.waiting import turns
 from tlmau_store import Store, Transaction
@@ -53,6 +53,7 @@ class Operations:
     def __init__(self, site: Site, store: Store) -> None:
         self.site = site
         self._store = store
+        self._home = site.config.domain  # No reload changes it.
         self.spool = Spool()  # For large answers, until they have been read.
         self.accounts = Accounts(store)
         self.logins = LoginOperations(site, store)
@@ -65,7 +66,7 @@ class Operations:
     async def submit(self, submission: Submission) -> Accepted:
         if self.site.config.limits.rate:
             submission = evolve(submission, paced=True)
-        submission = await sealed(self.site.workers, submission)
+        submission = await sealed(self.site.workers, submission, self._home)
         async with self._store.writing_ahead([part.content for part in submission.body]):
             result = await self._store.write_merged(self._accept, submission)
         if isinstance(result, Refusal):
@@ -95,8 +96,12 @@ class Operations:
         return await self._store.read(document_store.select, terminal, choice)
 
     async def delete_entries(self, terminal: str, choice: EntryChoice) -> None:
-        """Those that exist are deleted, even where others are refused."""
-        if refusal := await self._store.write(document_store.delete, terminal, choice):
+        """Those that exist are deleted, even where others are refused. Many go in steps."""
+        selection, deleted = await self._store.write(document_store.delete, terminal, choice)
+        for start in range(PAGE, len(selection.entry_ids), PAGE):
+            page = selection.entry_ids[start : start + PAGE]
+            deleted += await self._store.write(document_store.delete_page, terminal, page)
+        if refusal := selection.shortfall(deleted):
             raise refusal
 
     def listings(self, terminal: str, cost: int) -> Listings:

@@ -13,6 +13,7 @@ from attrs import define, field, frozen
 from tlmau.budget import Budget
 from tlmau.config.loading import Config
 from tlmau.conversion.workers import Workers
+from tlmau.model.addressing.addresses import Address
 from tlmau.model.logins import ReturnPath
 from tlmau.model.message import Document, Message, Priority, ReportRequest
 from tlmau.model.names import Pairs
@@ -96,6 +97,7 @@ class Submission:
     session: str | None = None
     call_id: str | None = None
     seal: Seal | None = None  # Where it was worked out ahead.
+    addresses: tuple[Address | None, ...] = ()  # Likewise, for recipients that need no look-up.
     from_draft: bool = False
     broken_off: bool = False  # Recovery-3 has taken part of the body for the whole.
     paced: bool = False  # It counts against limits.rate, unless it is a repeat.

@@ -84,6 +84,20 @@ def test_a_store_larger_than_a_page_is_listed_output_and_deleted_whole(acme, bet
     assert answers(beta, "3.18: MESSAGE-DELETE:\n82: MESSAGE-SELECTOR: all") == listed(beta) == []
 
 
+def test_a_long_deletion_is_committed_a_page_at_a_time(rig, acme, beta):
+    for _ in range(PAGE + 1):
+        acme.request(f"3.1: SEND:\n62: QUANTITY-OF-DOCS: 1\n22: TO: {TO_BETA}", "x")
+    acme.rest()
+    last = int(listed(beta)[-1])
+    rig.change("CREATE UNIQUE INDEX one_deletion ON events (message_id) WHERE event = 'deleted'")
+    sql = "INSERT INTO events (message_id, at, event) SELECT message_id, 0, 'deleted' FROM mailbox"
+    rig.change(f"{sql} WHERE id = ?", last)  # So the second page fails.
+
+    beta.request("3.18: MESSAGE-DELETE:\n82: MESSAGE-SELECTOR: all")
+
+    eventually(lambda: rig.rows("SELECT id FROM mailbox WHERE terminal = ?", BETA) == [(last,)])
+
+
 def test_the_time_of_delivery_is_when_the_store_got_the_message(rig, acme, beta):
     """§10.2.12."""
     before = stamp(-30)

@@ -1,5 +1,7 @@
 """The three recovery modes (§10.2.8, its second action)."""
 
+import pytest
+
 from tests.support.rig import BETA, GAMMA, eventually
 from tests.support.service import (
     HOUR,
@@ -124,6 +126,17 @@ def test_recovery_3_submits_the_whole_documents_as_incomplete(rig):
         assert (message.texts, message["MSG-INCOMPLETE"]) == (["one"], "")
     assert rig.terminal().ask(SEND, "one", "two").name == "SEND-ACK"  # The whole retry still goes.
     assert beta.tapdu().texts == ["one", "two"]
+
+
+@pytest.mark.parametrize("options", ["", "CHARSET=T.61"])
+def test_recovery_3_writes_a_large_document_in_pieces(rig, options):
+    in_mode(rig, 3)
+    broken, text = rig.terminal(options=options), "\n".join(["x" * 99] * 11_000)
+    broken.request(SEND, text)
+    assert [broken.line() for _ in range(2)] == ["RDEP 1", "RDEP 2"]
+    broken.close()
+    assert rig.terminal(BETA).take().texts == [text]
+    assert rig.rows("SELECT length(content) FROM documents") == [(0,)]
 
 
 def test_recovery_3_submits_nothing_that_is_empty_discarded_or_refused(rig):

@@ -86,15 +86,17 @@ def select(tx: Transaction, terminal_id: str, request: EntryChoice) -> Selection
     return Selection(request, list(dict.fromkeys(filter(None, map(_number, _named(request))))))
 
 
-def delete(tx: Transaction, terminal_id: str, request: EntryChoice) -> Refusal | None:
-    """Delete those that exist. The error for the others is returned, so that this commits."""
+def delete(tx: Transaction, terminal_id: str, request: EntryChoice) -> tuple[Selection, list[int]]:
+    """Choose the entries, and delete the first page of them. Return those that existed too."""
     selection = select(tx, terminal_id, request)
-    deleted: list[int] = []
-    for start in range(0, len(selection.entry_ids), PAGE):
-        some = mailbox.get_many(tx, terminal_id, selection.entry_ids[start : start + PAGE])
-        mailbox.remove(tx, some, "deleted")
-        deleted += (entry.id for entry in some)
-    return selection.shortfall(deleted)
+    return selection, delete_page(tx, terminal_id, selection.entry_ids[:PAGE])
+
+
+def delete_page(tx: Transaction, terminal_id: str, entry_ids: Sequence[int]) -> list[int]:
+    """Return those that existed."""
+    entries = mailbox.get_many(tx, terminal_id, entry_ids)
+    mailbox.remove(tx, entries, "deleted")
+    return [entry.id for entry in entries]
 
 
 def _named(request: EntryChoice) -> dict[str, str]:

@@ -1,13 +1,11 @@
 """Keep unfinished submissions on disk, for Recovery-2 to resume and Recovery-3 to submit."""
 
-from attrs import evolve
-
-from tlmau.conversion.pages import Page, UnreadableText, read_body
+from tlmau.conversion.pages import Page
 from tlmau.model import plain
 from tlmau.model.content.charsets import Charset
 from tlmau.model.registration import Recovery
 from tlmau.model.requests import AnnouncedMessage
-from tlmau.service.work import Caller, Submission, Work
+from tlmau.service.work import Caller
 from tlmau_store import Store, Transaction
 from tlmau_store.tables import drafts
 from tlmau_store.tables.records import Draft, DraftPage
@@ -37,7 +35,7 @@ class Drafts:
 
     async def contents_of(self, call_id: str) -> tuple[AnnouncedMessage, list[Page]] | None:
         """Return None if it has gone meanwhile."""
-        return await self._store.read_bulk(_contents_of, call_id)
+        return await self._store.read_bulk(contents_of, call_id)
 
     async def leave(self, call_id: str, discard: bool) -> None:
         await self._store.write(_leave, self._caller.session, call_id, discard)
@@ -108,37 +106,9 @@ def _resume(tx: Transaction, caller: Caller, earlier: str) -> Draft | None:
     return draft
 
 
-def _contents_of(tx: Transaction, call_id: str) -> tuple[AnnouncedMessage, list[Page]] | None:
+def contents_of(tx: Transaction, call_id: str) -> tuple[AnnouncedMessage, list[Page]] | None:
     draft = drafts.get(tx, call_id)
     return (plain.loads(draft.control, AnnouncedMessage), _pages(tx, draft)) if draft else None
-
-
-def submit_incomplete(work: Work, draft: Draft) -> None:
-    """Submit the documents that were acknowledged. Without a readable one, drop the draft."""
-    announced = plain.loads(draft.control, AnnouncedMessage)
-    message = announced.message
-    try:
-        body = read_body(_pages(work.tx, draft), message.body_types)
-    except UnreadableText:
-        body = ()
-    if not body:
-        drafts.remove(work.tx, [draft.call_id])
-        return
-    broken_off = (
-        len(body) != announced.quantity_of_docs
-    )  # The unit may have died after the last one.
-    work.submissions.append(
-        Submission(
-            terminal=draft.terminal,
-            session=draft.session,
-            call_id=draft.call_id,
-            message=evolve(message, incomplete=True) if broken_off else message,
-            body=body,
-            options=announced.options,
-            from_draft=True,
-            broken_off=broken_off,
-        )
-    )
 
 
 def _holds(tx: Transaction, session: str, call_id: str) -> bool:

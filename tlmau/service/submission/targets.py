@@ -52,7 +52,8 @@ def targets_of(work: Work, submission: Submission) -> list[Target]:
         refusals = {one.place: one.refusal for one in submission.partner.envelope.addressees}
     for place, refusal in refusals.items():
         entry = entries[place]
-        address, failure = _place(work, entry, refusal)
+        known = submission.addresses[place] if submission.addresses and not refusal else None
+        address, failure = (known, None) if known else _place(work, entry, refusal)
         failure = submission.failure or failure
         if address.channel is Channel.LOCAL and address.value in submission.barred:
             failure = _LOOP

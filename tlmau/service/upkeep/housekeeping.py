@@ -10,7 +10,7 @@ from tlmau.service import stored
 from tlmau.service.flow import settle, working
 from tlmau.service.mailbox.deposit import expire_unfetched
 from tlmau.service.notices import accumulator, receipts
-from tlmau.service.submission import recovery
+from tlmau.service.submission import incomplete
 from tlmau.service.submission.placing import LOCAL
 from tlmau.service.work import Site
 from tlmau.transfer.policy import expiry
@@ -28,7 +28,6 @@ from tlmau_store.tables import (
 )
 
 _STEP = 500  # Of each kind in one transaction, so that terminals aren't kept waiting.
-_DRAFTS_AT_ONCE = 4
 _MOST_COPIED = 8 * 2**20
 _PARKING_SECONDS = 3600
 
@@ -111,8 +110,5 @@ def _end_drafts(site: Site, tx: Transaction) -> int:
     stale = drafts.broken(tx, Recovery.RESUME.value, given_up_before, _STEP)
     if stale:
         drafts.remove(tx, (draft.call_id for draft in stale))
-    incomplete = drafts.broken(tx, Recovery.SUBMIT_INCOMPLETE.value, tx.now, _DRAFTS_AT_ONCE)
-    with working(tx, site) as work:
-        for draft in incomplete:
-            recovery.submit_incomplete(work, draft)
-    return len(stale) + len(incomplete)
+    incomplete.announce(tx)
+    return len(stale)
