@@ -19,7 +19,7 @@ from tests.support.serving import run_command
 from tests.support.t62_terminal import T62Terminal
 from tlmau.model.states import State
 from tlmau_store.schema import MIGRATIONS
-from tlmau_store.tables import logins, parts, return_paths
+from tlmau_store.tables import logins, parts, pieces, return_paths
 
 FIXTURES = Path(__file__).with_name("fixtures")
 MMS = "<DDA=MMS,+46701234567>"
@@ -92,6 +92,7 @@ def _leave_things_unfinished(rig):
     with rig.database() as database, database.writing() as tx:
         parts.gather(tx, parts.Part("backend gone", "7", 1, 2, tx.now, b"the first half"))
         logins.save(tx, logins.Login("kannel", BETA, "smpp", "no hash", "international", "gsm"))
+        pieces.add(tx, [pieces.Piece("unowned", 0, b"the start of a large message")])
         return_paths.add(tx, [return_paths.Path(1, f"{BETA}/kannel", "10000001", 1, 0, "{}", None)])
     (own := rig.terminal()).write("CSCC OWN")
     own.until("CSCC")
