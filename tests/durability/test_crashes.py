@@ -33,7 +33,7 @@ STEPS = {
     "smpp": [*OUT, "take_in"],
     "parts": ["accept", *HAND_OVER, *HAND_OVER, "report", "gather", "gather"],  # One is throttled.
     "x400": [*OUT, "take_in", *HAND_OVER],  # The partner gets a report on its message.
-    LOCAL: ["log_on", "accept", "lend_waiting", "confirm", "lend_waiting", "confirm"],
+    LOCAL: ["log_on", "accept", "lend", "confirm", "lend", "confirm"],
 }
 COMMITS = {name: [step for step in steps if step.islower()] for name, steps in STEPS.items()}
 # The recipient's state on disk after so many commits. Its last one stands from then on.
@@ -186,6 +186,7 @@ class Round:
         sql = "SELECT content, state FROM deliveries JOIN documents USING (message_id)"
         rows = [(content.decode(), state) for content, state in self.rig.rows(sql)]
         rows = [row for row in rows if row[0].endswith(f" {self.point}")]
+        rows = [row for row in rows if not row[0].startswith(f"from {REPEATED.get(self.point)} ")]
         assert len(dict(rows)) == len(rows)
         return {name: dict(rows).get(self.text(name)) for name in STEPS}
 

@@ -18,7 +18,11 @@ from tlmau.backends.smpp.settings import SmppSettings
 from tlmau.protocols.smpp.pdus import Command, ShortMessage, Status, status_in_words
 from tlmau.protocols.smpp.session import NoResponse, Response
 
-_AHEAD_SECONDS = 0.05  # A claim is for so much traffic, or for the windows if that is more.
+# A claim is for the windows, or for the traffic of three times as long as a claim takes. The next
+# begins when half of that is left, and so arrives in time.
+_CLAIMS_AHEAD = 3
+_LONGEST_CLAIM_SECONDS = 0.3
+_FADING = 0.9  # Of the memory of a slow claim, with each further one.
 _GATHERING_SECONDS = 0.02  # Outcomes wait so long for the rest of their batch, to share a commit.
 _FAILING_AFTER = 10  # Refusals in a row.
 
@@ -74,6 +78,7 @@ class Outbox:
         self._begun: dict[Connection, Sending] = {}
         self._unsent = 0  # Parts.
         self._answered_at: deque[float] = deque(maxlen=settings.batch_size)
+        self._claiming_since = self._claim_seconds = 0.0
         self._refusals = 0
         self._throttle: str | None = None
         self._is_stopping = False
@@ -93,9 +98,12 @@ class Outbox:
         while not self._wants_more():
             self._has_room.clear()
             await self._has_room.wait()
+        self._claiming_since = time.monotonic()
         return self._settings.batch_size if self.problem else self._appetite()
 
     def send(self, sendings: Sequence[Sending]) -> AsyncIterator[Mapping[Job, Outcome]]:
+        lasted = min(time.monotonic() - self._claiming_since, _LONGEST_CLAIM_SECONDS)
+        self._claim_seconds = max(lasted, _FADING * self._claim_seconds)
         batch = _Outcomes(len(sendings))
         for sending in sendings:
             sending.batch = batch
@@ -203,7 +211,7 @@ class Outbox:
         return not self._throttle and self._unsent <= self._appetite() // 2
 
     def _appetite(self) -> int:
-        since = time.monotonic() - _AHEAD_SECONDS
+        since = time.monotonic() - _CLAIMS_AHEAD * self._claim_seconds
         while self._answered_at and self._answered_at[0] < since:
             self._answered_at.popleft()
         return max(self._settings.window * len(self.links), len(self._answered_at))
