@@ -39,6 +39,21 @@ def test_each_coding_is_read_and_the_first_word_chooses_the_terminal(rig):
     assert stop.texts == ["Stop it"] and "+393471234567" in stop.control.text
 
 
+def test_odd_senders_and_first_words_cost_no_message(rig):
+    _, acme, link = linked(rig)
+    cases = [
+        (b"", '<a;b>=,\\"'),
+        (b"\xe8<;\r\n>", "\0\u202e x"),
+        (b"9" * 64, "я" * 120),
+        (b"+", " "),
+    ]
+    for sender, text in cases:
+        assert link.deliver(text.encode("utf-16-be"), coding=8, sender=b"\1\1" + sender) == 0
+    assert link.deliver(b"\x09\0\3", esm_class=0x40) == 0
+    assert texts(collect(acme)[:4]) == [text for _, text in cases]
+    assert len(rig.states()) == 5
+
+
 def test_parts_wait_on_disk_and_are_joined_before_they_are_decoded(rig):
     smsc, _, link = linked(rig)
     part(link, 0, 2, 2, b"\xde\0", coding=8)
