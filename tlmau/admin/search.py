@@ -124,12 +124,24 @@ def search(
 
 
 def history(tx: Transaction, config: Config, any_id: str) -> History:
-    row, zone = find_message(tx, any_id), config.unit.timezone
+    row = find_message(tx, any_id)
+    rows = deliveries.of_messages(tx, [row.id])[row.id]
+    return history_for(tx, config, row, rows, messages.history(tx, row.id))
+
+
+def history_for(
+    tx: Transaction,
+    config: Config,
+    row: records.Message,
+    rows: Sequence[records.Delivery],
+    events: Sequence[records.Event],
+) -> History:
+    """Return it for these of its recipients."""
+    zone = config.unit.timezone
     steps: dict[int | None, list[Step]] = {}
-    for event in messages.history(tx, row.id):
+    for event in events:
         step = Step(local(event.at, zone), event.event, event.detail)
         steps.setdefault(event.delivery_id, []).append(step)
-    rows = deliveries.of_messages(tx, [row.id])[row.id]
     return History(
         submission_id=row.submission_id,
         kind=row.kind,
@@ -175,7 +187,7 @@ def _own_id(row: records.Message) -> str | None:
         return None
     if not row.ipm_key.startswith("<"):  # An intake's key, after the intake's name.
         return row.ipm_key.partition(":")[2]
-    given = stored.message_of(row).this_ipm
+    given = stored.Heading(row).message.this_ipm
     return given.local_id if given else None
 
 

@@ -1,6 +1,5 @@
 """The search, and one message's page."""
 
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -10,16 +9,16 @@ from attrs import evolve
 from tlmau.admin.errors import AdminError
 from tlmau.admin.filters import Filter
 from tlmau.admin.queue import Verb, applies_to
-from tlmau.admin.search import History, RecipientHistory, find_message, history, search
+from tlmau.admin.search import History, RecipientHistory, find_message, history_for, search
 from tlmau.config.loading import Config
 from tlmau.console.exchange import OWNER, Page, Problem, Request, Response, Unit, link, redirect
 from tlmau.console.filter_form import filter_of, listing
-from tlmau.console.paging import page_of
+from tlmau.console.paging import ListPage, page_of
 from tlmau.model.states import State
 from tlmau.service.notices.conversions import Converted
 from tlmau.service.offloading import HEADING_GROWTH
 from tlmau_store import Transaction
-from tlmau_store.tables import audit, sizes
+from tlmau_store.tables import audit, deliveries, recipient_pages, sizes
 
 _SHOWN_CHARACTERS = 5000
 
@@ -71,18 +70,20 @@ def _story(
     tx: Transaction, config: Config, any_id: str, to: str, state: str, page: int | None
 ) -> dict[str, Any]:
     """The recipient `to`, which the admin came for, is put first."""
-    message = history(tx, config, any_id)
+    row = find_message(tx, any_id)
+    counts = recipient_pages.counts(tx, row.id)
+    state = state if state in counts else ""
+    ids = page_of(recipient_pages.ids(tx, row.id, [state] if state else list(counts), to), page)
+    by_id = {one.id: one for one in deliveries.get_many(tx, ids.rows)}
+    rows = [by_id[one] for one in ids.rows]
+    message = history_for(tx, config, row, rows, recipient_pages.events(tx, row.id, rows))
     # One more than is shown, so that the page can say that there is more.
     starts = [
         evolve(one, text=one.text and one.text[: _SHOWN_CHARACTERS + 1])
         for one in message.conversions
     ]
     message = evolve(message, conversions=tuple(starts))
-    counts = Counter(one.state for one in message.recipients)
-    state = state if state in counts else ""
-    wanted = [one for one in message.recipients if state in ("", one.state)]
-    wanted.sort(key=lambda one: one.recipient != to)
-    recipients = page_of(wanted, page)
+    recipients = ListPage(message.recipients, ids.number, ids.last)
     return {
         "message": message,
         "conversions": _conversions(message, recipients.rows),
