@@ -10,12 +10,16 @@ import asyncio
 import json
 from collections import defaultdict
 from contextvars import ContextVar
+from functools import partial
 
 from tlmau.backends import LinkedBackend
 from tlmau.backends.spools import inbox
 from tlmau.server.running_backends import _RunningBackend
+from tlmau.service.mailbox.lending import Loan, lend
+from tlmau.service.submission.in_parts import NewPart
 from tlmau.service.work import Submission
 from tlmau_store import Store
+from tlmau_store.tables.return_paths import note_answers
 
 LOCAL = "local"  # The journey of all that no back end does, unless a message's text names another.
 POLLED = ("report", "take_in", "gather")
@@ -172,3 +176,36 @@ def install(folder):
     Store.write = Store.claim = write_one
     Store.write_merged, _RunningBackend.run = write_item, run_watched
     inbox.STILL_SECONDS = 0
+
+
+def install_for_logins(folder):
+    """Stop only what is written for logins. A journey is a terminal, and has its id."""
+    stopper, write, write_merged = _Stopper(folder), Store.write, Store.write_merged
+
+    def stoppable(store, function, steps, box):
+        def really_write(steps):
+            return write_merged(store, lambda tx, _: [steps(tx)], None)
+
+        return stopper.write(really_write, function, steps, box.partition("/")[0])
+
+    async def note_each(store, references):
+        """A note that is stopped must not hold up those of the other journeys."""
+        for reference in references:
+            sql = "SELECT mailbox FROM return_paths WHERE reference = ?"
+            box = await store.read(lambda tx: tx.value(sql, reference))  # noqa: B023
+            stoppable(store, note_answers, partial(note_answers, references=[reference]), box)
+
+    def write_one(store, steps, *args):
+        if steps is note_answers:
+            return asyncio.ensure_future(note_each(store, *args))
+        if steps is lend:
+            return stoppable(store, steps, lambda tx: steps(tx, *args), args[0])
+        return write(store, steps, *args)
+
+    def write_item(store, steps, item):
+        if not isinstance(item, Submission | Loan | NewPart):
+            return write_merged(store, steps, item)
+        box = item.path.mailbox if isinstance(item, NewPart) else item.terminal
+        return stoppable(store, steps, lambda tx: steps(tx, [item])[0], box)
+
+    Store.write, Store.write_merged = write_one, write_item
