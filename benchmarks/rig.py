@@ -35,6 +35,7 @@ class Unit:
     port: int
     http_port: int
     store: Path
+    smpp_port: int = 0
 
     def processor_seconds(self) -> float:
         user, system = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
@@ -79,10 +80,11 @@ def running_unit(
                     sys.exit("the unit didn't start")
                 time.sleep(0.02)
             listening = json.loads(log.read_text().splitlines()[0])
-            port, http_port = (
-                int((listening[key] or ":0").rpartition(":")[2]) for key in ("terminals", "http")
+            port, http_port, smpp_port = (
+                int((listening[key] or ":0").rpartition(":")[2])
+                for key in ("terminals", "http", "smpp")
             )
-            yield Unit(process.pid, port, http_port, config.store)
+            yield Unit(process.pid, port, http_port, config.store, smpp_port)
         finally:
             process.terminate()
             process.wait()
