@@ -85,6 +85,7 @@ class _Stopper:
         return answer
 
     def _try(self, tx, run, journey, step):
+        tx.alone()  # If a later write of the group asked for it, this step would be counted twice.
         if journey in self._stopped:
             return None, [], False
         changes, point = tx.changes, 2 * self._done[journey]
