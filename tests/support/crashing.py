@@ -81,11 +81,21 @@ class _Stopper:
             else:
                 self._for_ever.append(answer)
 
-        really_write(lambda tx: self._try(tx, run, journey, step)).add_done_callback(committed)
+        before = []
+
+        def attempt(tx):
+            """On PostgreSQL a group may be rolled back and run again. The step counts once."""
+            if not before:
+                before.extend((self._done[journey], journey in self._stopped))
+            self._done[journey], was_stopped = before
+            if not was_stopped:
+                self._stopped.discard(journey)
+            return self._try(tx, run, journey, step)
+
+        really_write(attempt).add_done_callback(committed)
         return answer
 
     def _try(self, tx, run, journey, step):
-        tx.alone()  # If a later write of the group asked for it, this step would be counted twice.
         if journey in self._stopped:
             return None, [], False
         changes, point = tx.changes, 2 * self._done[journey]
