@@ -83,6 +83,7 @@ def test_a_failure_after_the_request_is_never_sent_again(rig, certificates, link
     rig.configure(routes=routes).terminal().send(sms(*range(len(servers))), "once")
 
     rig.await_states(*["unconfirmed"] * len(servers))
+    eventually(lambda: all(one.requests for one in servers))  # A busy machine may read them late.
     assert ([len(one.requests) for one in servers], rig.sent["vola"]) == ([1] * len(servers), [])
 
 
