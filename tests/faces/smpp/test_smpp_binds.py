@@ -1,5 +1,7 @@
 """Binding, unbinding, bad input, and what the admin sees of it."""
 
+import socket
+
 import trustme
 
 from tests.support.bank import http
@@ -29,6 +31,8 @@ from tests.support.tls import issue, own_address, trusting
 from tlmau.admin import logins
 from tlmau.admin.subscribers import hashed
 from tlmau.model.logins import Way
+
+BIND = f"{LOGIN}\0{LOGIN_PASSWORD}\0\0\x34\0\0\0".encode()
 
 
 def test_each_kind_of_bind_may_do_what_the_specification_allows_it(rig):
@@ -105,12 +109,15 @@ def test_bad_input_gets_its_status_and_ends_no_other_bind(rig):
         stranger.socket.sendall(octets)
         assert stranger.read() == (RESPONSE, 0x02, 0, b"")
         assert stranger.read() is None
+    stranger = connect(rig)
+    stranger.socket.sendall(stranger.packed(SUBMIT, bytes(60_000))[:9000])
+    assert stranger.read() is None
     assert other.submit().status == 0
 
 
 def test_pdus_are_framed_by_their_length_and_keep_any_sequence_number(rig):
     esme = connect(serving_smpp(rig))
-    bind = esme.packed(TRANSMITTER, f"{LOGIN}\0{LOGIN_PASSWORD}\0\0\x34\0\0\0".encode())
+    bind = esme.packed(TRANSMITTER, BIND)
     for octet in bind[:-1]:
         esme.socket.sendall(bytes([octet]))
     numbers = [0, 0x7FFFFFFF, 5, 5, *range(100, 1500)]
@@ -125,10 +132,11 @@ def test_pdus_are_framed_by_their_length_and_keep_any_sequence_number(rig):
 
 
 def test_a_client_that_has_closed_its_side_still_gets_its_answer(rig):
-    esme = bound(serving_smpp(rig))
+    esme = connect(serving_smpp(rig))
+    esme.write(TRANSMITTER, BIND)
     esme.write(SUBMIT, short_message())
-    esme.socket.shutdown(1)
-    assert [pdu.status for pdu in iter(esme.read, None)] == [0]
+    esme.socket.shutdown(socket.SHUT_WR)
+    assert [pdu.status for pdu in iter(esme.read, None)] == [0, 0]
 
 
 def test_connections_are_limited_and_silent_ones_are_closed(rig):

@@ -2,6 +2,7 @@
 
 import re
 import socket
+import struct
 from contextlib import closing, suppress
 
 from tests.support.api import Caller
@@ -105,6 +106,8 @@ def test_receipts_wait_for_their_own_login_and_go_nowhere_else(rig):
         assert [one.finished for one in purging.candidates(tx, "", "~", 1e11, 9)] == [False, True]
     esme = bound(rig.restart(), kind=RECEIVER)
     assert esme.take(status=None).outcome[0] == message_id
+    rig.change("UPDATE mailbox SET arrived_at = 0")  # Were it postponed, that would be for long.
+    esme.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
     esme.close()
     assert bound(rig, kind=RECEIVER).take().outcome[0] == message_id
     eventually(lambda: not waiting(rig))

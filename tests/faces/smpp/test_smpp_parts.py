@@ -1,5 +1,8 @@
 """Long messages: each part has an id and a receipt, and no fragment is ever sent."""
 
+import os
+import signal
+
 from tests.support.esme import add_login, bound, part, serving_smpp, tlv
 from tests.support.rig import ACME, eventually
 from tests.support.serving import run_command
@@ -54,8 +57,10 @@ def test_a_repeated_part_keeps_its_id_and_a_reused_reference_mixes_nothing(rig):
     abandoned = esme.submit(**part(1, 2, b"lose ", report=1)).id
     for text in (b"win ", b"20", b"win ", b"20"):
         assert esme.submit(**part(1 + text.isdigit(), 2, text)).status == 0
-    assert esme.take().outcome == (abandoned, "EXPIRED")
     assert texts(rig, 3) == ["pay 10", "win 20", "win 20"]
+    rig.configure(smpp={"parts_within": "50ms"})
+    os.kill(rig.process.pid, signal.SIGHUP)
+    assert esme.take().outcome == (abandoned, "EXPIRED")
 
 
 def test_a_fragment_expires_into_the_history_and_waiting_parts_are_limited(rig):
@@ -64,6 +69,7 @@ def test_a_fragment_expires_into_the_history_and_waiting_parts_are_limited(rig):
     ids = [esme.submit(**part(n, 3, b"half ", report=1)).id for n in (1, 3)]
     assert esme.submit(**part(1, 2, b"who", reference=1)).status == 0
     assert esme.submit(**part(1, 2, b"too many", reference=2)).status == 0x14
+    assert esme.submit(**part(1, 3, b"nor by pushing others out")).status == 0x14
     assert esme.submit(**part(2, 2, b"le", reference=1)).status == 0
     assert esme.submit(b"", esm=0x40, tlvs=tlv(0x0424, part(1, 2, b"x" * 1025)["data"])).status == 1
     rig.await_states("delivered")

@@ -107,6 +107,7 @@ def test_times_and_priority_reach_the_message():
         ({"esm_class": 0x02, "command": Command.DATA_SM}, 0x43),
         ({"replace_if_present": 1}, 0x42),
         ({"default_message_id": 3, "data": b""}, 0x63),
+        ({"data": bytes(60_000), "data_coding": 0xF0, "alphabet": "gsm-packed"}, 0x01),
         ({"source": (5, 0, "A\nB")}, 0x0A),
     ],
 )
@@ -132,6 +133,20 @@ def test_a_submit_goes_out_by_any_back_end_under_the_terminals_restrictions(rig)
     sent = {one.text: one.details["sender"] for one in rig.sent["vola"]}
     assert sent == {"plain": "SHOP1", "x" * 300: "ACME", "data": "ACME"}
     assert "can't carry a flash" in rig.rows("SELECT detail FROM deliveries ORDER BY id")[-1][0]
+
+
+def test_flash_binary_and_port_addressed_messages_reach_an_smpp_carrier_unchanged(rig):
+    rig.provider("smpp")
+    esme, ports = bound(serving_smpp(rig)), b"\x05\x04\x0b\x84\x23\xf0"
+    ids = [esme.submit(b"\0flash", coding=0xF0, report=1).id]
+    for n in (1, 2):
+        header = bytes([11, 0, 3, 9, 2, n]) + ports
+        ids.append(esme.submit(header + bytes([0x80 + n]) * 100, esm=0x40, coding=4, report=1).id)
+    assert esme.outcomes(3) == dict.fromkeys(ids, "DELIVRD")
+    flash, binary = sorted(rig.sent["smpp"], key=lambda one: one.details["parts"])
+    assert (flash.text, flash.details["coding"]) == ("@flash", str(0xF0))
+    assert binary.attachments[0][1] == b"\x81" * 100 + b"\x82" * 100
+    assert [binary.details[key] for key in ("coding", "parts", "udh")] == ["4", "2", ports.hex()]
 
 
 def test_what_may_work_later_gets_a_status_that_says_so(rig):

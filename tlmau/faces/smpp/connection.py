@@ -23,6 +23,7 @@ from tlmau.protocols.smpp.session import (
     NoResponse,
     Request,
     Response,
+    State,
     Timers,
 )
 from tlmau.transfer.waiting import wait_for
@@ -39,6 +40,7 @@ _STATUS_BY_DENIAL = {
 _TRY_AGAIN = (Status.THROTTLED, Status.QUEUE_FULL, Status.SYSTEM_ERROR)
 _SUBMITS = (Command.SUBMIT_SM, Command.DATA_SM)
 _MOST_UNANSWERED = 500  # With so many, the connection isn't read.
+_BEFORE_THE_BIND = 8192  # Octets that a stranger can have the unit hold.
 _UNBIND_SECONDS = 1
 
 
@@ -57,13 +59,24 @@ class Connection(Wire):
         self._answering: set[asyncio.Task[None]] = set()
         self._leaving: asyncio.Task[None] | None = None
         self._unbind: Request | None = None
+        self._why_closed = "unbound"
+        self._received = 0
 
     def connectionMade(self) -> None:
         self.peer = str(self.transport.getPeer().host)
         self._host.sessions.add(self)
         super().connectionMade()
 
+    def dataReceived(self, data: bytes) -> None:
+        self._received += len(data)
+        super().dataReceived(data)
+        if self.session.state is State.OPEN and self._received > _BEFORE_THE_BIND:
+            self.handle(self.session.close("too much came before a bind"))
+            self.flush()
+
     def handle(self, events: list[Event]) -> None:
+        if self.session.state is State.CLOSED:  # So what it had out is free at once.
+            self.wind_up()
         for event in events:
             match event:
                 case Request():
@@ -72,10 +85,12 @@ class Connection(Wire):
                     self._output.note_outcome(lent, event.status)
                 case NoResponse(token=Lent() as lent) if self._output:
                     self._output.note_outcome(lent, None)
-                case Closed(reason) if self.kind:
-                    log.info("smpp_unbound", login=self.login.name, peer=self.peer, reason=reason)
+                case Closed(reason):
+                    self._why_closed = reason
 
     def has_room(self) -> bool:
+        if self.session.state is State.BINDING:
+            return self._received <= _BEFORE_THE_BIND
         budget, unanswered = self._host.site.budget, len(self._answering)
         return not unanswered or (unanswered < _MOST_UNANSWERED and budget.held <= budget.room)
 
@@ -106,7 +121,7 @@ class Connection(Wire):
         if request.command is Command.UNBIND:
             self._unbind = request
             self.wind_up()
-        elif self._leaving:
+        elif self._leaving and not self.is_input_over:
             self.session.respond(request, Status.SYSTEM_ERROR)
         elif request.command in STATE_BY_BIND:
             self._start(self._bind(request))
@@ -181,7 +196,7 @@ class Connection(Wire):
 
     async def _leave(self) -> None:
         """Answer what was asked, unbind, and give back what was lent."""
-        if self._answering:
+        while self._answering:
             await asyncio.wait(self._answering)
         if self.session.may_request(Command.UNBIND) and not self.is_input_over:
             self.session.request(Command.UNBIND, None, self.loop.time())
@@ -191,6 +206,8 @@ class Connection(Wire):
             self.session.respond(self._unbind)
         self.handle(self.session.close("ended by the unit"))
         self.flush()
+        if self.kind:
+            log.info("smpp_unbound", login=self.login.name, peer=self.peer, reason=self._why_closed)
         if self._output:
             await self._output.give_back()
         await self.is_gone.wait()

@@ -38,7 +38,7 @@ _URGENT = (2, 3)
 _MODE, _TRANSACTION_MODE = 0x03, 0x02
 _DIALLED = (Ton.UNKNOWN, Ton.INTERNATIONAL, Ton.NATIONAL, Ton.SUBSCRIBER)
 _SHORTEST_INTERNATIONAL = 8
-_LARGEST_PART = 1024  # Octets.
+_LARGEST_PART, _LARGEST_WHOLE = 1024, 2**16 - 1  # Octets, once its text is unpacked.
 _QUOTED = 20  # Characters, in a receipt.
 _NOT_DEFERRED = Flags()
 _ALONE = Place(0, 1, 1)
@@ -75,6 +75,8 @@ def read_submit(
     number = recipient_of(pdu.destination, login, country)
     terms = Terms(number, _sender_of(pdu.source), pdu.priority_flag in _URGENT, *_times(pdu, now))
     segment, place = read_part(pdu, Alphabet(login.alphabet))
+    if len(segment.data) > (most := _LARGEST_PART if place else _LARGEST_WHOLE):
+        raise Malformed(Status.INVALID_MESSAGE_LENGTH, f"it has more than {most} octets")
     report = _REPORTS[pdu.registered_delivery & 3]
     is_reported = report is not ReportRequest.NO_REPORT
     memo = Memo(
@@ -88,8 +90,6 @@ def read_submit(
     path = ReturnPath(login.mailbox, report, msgspec.json.encode(memo).decode())
     if memo.terms is None:
         return _submission(login.terminal, login.name, terms, [segment], (path,)), terms
-    if place and len(segment.data) > _LARGEST_PART:
-        raise Malformed(Status.INVALID_MESSAGE_LENGTH, f"a part has over {_LARGEST_PART} octets")
     place = place or _ALONE
     whole = f"{number} {place.reference} {place.total} {terms.sender}"
     content = raw_sms([segment]).content

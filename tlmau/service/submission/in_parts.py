@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 from attrs import evolve, frozen
 
-from tlmau.model.logins import ReturnPath, owners_of
+from tlmau.model.logins import ReturnPath
 from tlmau.model.refusals import Cause, Refusal
 from tlmau.model.reports import Diagnostic, Failure, Reason
 from tlmau.service.flow import working
 from tlmau.service.notices.returning import path_row
 from tlmau.service.submission.admission import admit
-from tlmau.service.submission.rate_limit import keep_pace
 from tlmau.service.work import Site, Submission, Work, new_submission_id
 from tlmau_store import Transaction
 from tlmau_store.tables import deliveries, parts, records, return_paths
@@ -61,7 +60,7 @@ class Assembler:
     def give_up_overdue(self, tx: Transaction, patience: float) -> None:
         with working(tx, self.site) as work:
             for fragment in parts.take_overdue(tx, self.owner, tx.now - patience, _AT_ONCE):
-                self._record(work, fragment, _incomplete(fragment, "the rest never came"))
+                self._record(work, fragment)
 
     def _take(self, work: Work, new: NewPart) -> str:
         tx, whole = work.tx, f"{new.path.mailbox}\n{new.whole}"
@@ -73,9 +72,9 @@ class Assembler:
             if (one.number, one.content) == (part.number, part.content):
                 return one.note or ""
         if any(one.number == part.number for one in waiting):
-            keep_pace(tx, self.site.config.limits, owners_of(new.path.mailbox)[0])
+            # Another message has taken the name. These count as waiting until their time is up.
             parts.remove(tx, waiting)
-            self._record(work, waiting, _incomplete(waiting, "another message took its reference"))
+            parts.add(tx, [one.replace(whole=f"{whole}\n{waiting[0].note}") for one in waiting])
             waiting = []
         if len(waiting) + 1 < part.total:
             self._check_room(tx, new.path.mailbox)
@@ -109,15 +108,12 @@ class Assembler:
             raise result.detached()
         return _add_path(tx, last, _attach(tx, paths, result))
 
-    def _record(self, work: Work, fragment: list[Part], failure: Failure) -> None:
+    def _record(self, work: Work, fragment: list[Part]) -> None:
         paths = _paths_of(work.tx, fragment)
         contents, memos = [one.content for one in fragment], [path.memo for path in paths]
+        detail = f"only {len(fragment)} of its {fragment[0].total} parts came"
+        failure = Failure(Reason.TRANSFER_FAILURE, Diagnostic.MAXIMUM_TIME_EXPIRED, detail)
         _store_as_failed(work, self.join(paths[0].mailbox, contents, memos), paths, failure)
-
-
-def _incomplete(fragment: list[Part], why: str) -> Failure:
-    detail = f"only {len(fragment)} of its {fragment[0].total} parts came: {why}"
-    return Failure(Reason.TRANSFER_FAILURE, Diagnostic.MAXIMUM_TIME_EXPIRED, detail)
 
 
 def _store_as_failed(
