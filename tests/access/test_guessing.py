@@ -27,7 +27,7 @@ def door(monkeypatch):
     rows = {one: Terminal(one, one, hash_password(PASSWORD)) for one in (ACME, BETA)}
     delays, checks, verify = [], [], argon2.PasswordHasher.verify
 
-    async def read(_, name):
+    async def read(_, name, way):
         return rows.get(name.upper())
 
     async def wait_for(_, seconds):
