@@ -33,6 +33,7 @@ class Binds:
     def __init__(self, operations: Operations) -> None:
         self.submits = Counter(accepted=0, try_again=0, refused=0)
         self.deliveries = Counter(taken=0, refused=0, unanswered=0)
+        self.unanswered = 0  # Requests, on all connections.
         self._operations = operations
         self._bound: dict[Bind, None] = {}
         self._unchecked: set[Bind] = set()

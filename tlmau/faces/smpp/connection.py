@@ -39,7 +39,7 @@ _STATUS_BY_DENIAL = {
 }
 _TRY_AGAIN = (Status.THROTTLED, Status.QUEUE_FULL, Status.SYSTEM_ERROR)
 _SUBMITS = (Command.SUBMIT_SM, Command.DATA_SM)
-_MOST_UNANSWERED = 500  # With so many, the connection isn't read.
+_MOST_UNANSWERED, _MOST_IN_ALL = 200, 1000  # With so many, the connection isn't read.
 _BEFORE_THE_BIND = 8192  # Octets that a stranger can have the unit hold.
 _UNBIND_SECONDS = 1
 
@@ -60,21 +60,15 @@ class Connection(Wire):
         self._leaving: asyncio.Task[None] | None = None
         self._unbind: Request | None = None
         self._why_closed = "unbound"
-        self._received = 0
 
     def connectionMade(self) -> None:
         self.peer = str(self.transport.getPeer().host)
         self._host.sessions.add(self)
         super().connectionMade()
 
-    def dataReceived(self, data: bytes) -> None:
-        self._received += len(data)
-        super().dataReceived(data)
-        if self.session.state is State.OPEN and self._received > _BEFORE_THE_BIND:
-            self.handle(self.session.close("too much came before a bind"))
-            self.flush()
-
     def handle(self, events: list[Event]) -> None:
+        if self.session.state is State.OPEN and self.received > _BEFORE_THE_BIND:
+            events = events + self.session.close("too much came before a bind")
         if self.session.state is State.CLOSED:  # So what it had out is free at once.
             self.wind_up()
         for event in events:
@@ -90,9 +84,10 @@ class Connection(Wire):
 
     def has_room(self) -> bool:
         if self.session.state is State.BINDING:
-            return self._received <= _BEFORE_THE_BIND
+            return self.received <= _BEFORE_THE_BIND
         budget, unanswered = self._host.site.budget, len(self._answering)
-        return not unanswered or (unanswered < _MOST_UNANSWERED and budget.held <= budget.room)
+        is_crowded = self._binds.unanswered >= _MOST_IN_ALL or budget.held > budget.room
+        return not unanswered or (unanswered < _MOST_UNANSWERED and not is_crowded)
 
     def deliver(self, pdu: ShortMessage, lent: Lent) -> None:
         if self.session.may_request(Command.DELIVER_SM):
@@ -131,10 +126,12 @@ class Connection(Wire):
     def _start(self, work: Coroutine[Any, Any, None]) -> None:
         task = self.loop.create_task(work)
         self._answering.add(task)
+        self._binds.unanswered += 1
         task.add_done_callback(self._answered)
 
     def _answered(self, task: asyncio.Task[None]) -> None:
         self._answering.discard(task)
+        self._binds.unanswered -= 1
         self.flush_soon()
 
     async def _bind(self, request: Request) -> None:
@@ -155,7 +152,7 @@ class Connection(Wire):
             self._binds.add(self)
             if self.session.may_request(Command.DELIVER_SM):
                 self._output = Output(self._host.operations, self, self._binds.deliveries)
-        self.dataReceived(b"")  # What it sent behind its bind.
+        self.handle(self.session.receive(b"", self.loop.time()))  # What it sent behind its bind.
 
     async def _answer(self, request: Request) -> None:
         try:

@@ -11,6 +11,7 @@ from zope.interface import implementer
 
 from tlmau.protocols.smpp.session import Event, Role, Session, State, Timers
 
+_PIECE = 2048  # One read may hold a thousand requests, which take far more memory once parsed.
 _FLUSH_SECONDS = 3  # For the peer to read our last words.
 _LINGER_SECONDS = 0.5  # Closing on unread input sends a reset, which could destroy those words.
 
@@ -24,9 +25,11 @@ class Wire(Protocol):
     def __init__(self, timers: Timers) -> None:
         self.loop = asyncio.get_running_loop()
         self.session = Session(Role.SMSC, self.loop.time(), timers)
+        self.received = 0
         self.is_gone = asyncio.Event()
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = math.inf
+        self._unread = bytearray()
         self._reading = True
         self._flushing = self._congested = self._closing = self.is_input_over = False
 
@@ -47,8 +50,9 @@ class Wire(Protocol):
         self.flush()
 
     def dataReceived(self, data: bytes) -> None:
-        self.handle(self.session.receive(data, self.loop.time()))
-        self.flush()
+        if not self._closing:
+            self._unread += data
+            self.flush()
 
     def flush_soon(self) -> None:
         """The answers of one commit leave together."""
@@ -60,6 +64,8 @@ class Wire(Protocol):
         self._flushing = False
         if self._closing:
             return
+        while self._unread and self.has_room():
+            self._take_in(_PIECE)
         if octets := self.session.take_output():
             self.transport.write(octets)
         if self.session.state is State.CLOSED:
@@ -80,6 +86,7 @@ class Wire(Protocol):
         """`connectionLost` follows."""
 
     def readConnectionLost(self) -> None:
+        self._take_in(len(self._unread))
         self.is_input_over = True
         if self._closing:
             self.transport.loseConnection()
@@ -96,6 +103,12 @@ class Wire(Protocol):
         self.is_gone.set()
         self.handle(self.session.close("the connection has ended"))
         self.wind_up()
+
+    def _take_in(self, octets: int) -> None:
+        piece = bytes(self._unread[:octets])
+        del self._unread[:octets]
+        self.received += len(piece)
+        self.handle(self.session.receive(piece, self.loop.time()))
 
     def _tick(self) -> None:
         self._timer_at = math.inf
