@@ -96,7 +96,6 @@ class _Stopper:
         return answer
 
     def _try(self, tx, run, journey, step):
-        tx.alone()  # A group that had to run again later would count its steps twice.
         if journey in self._stopped:
             return None, [], False
         changes, point = tx.changes, 2 * self._done[journey]
