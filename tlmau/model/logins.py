@@ -67,3 +67,4 @@ class IncomingSms(NamedTuple):
     sender: str
     recipient: str | None
     body: tuple[Document, ...]
+    incomplete: bool = False

@@ -81,7 +81,7 @@ def test_parts_cannot_fill_the_disk(rig):
     _, acme, link = linked(rig, parts_room="1kB")
     for reference in range(8):
         part(link, reference, 2, 1, b"%d" % reference)
-    assert texts(collect(acme)) == ["0", "1", "2", "3"]
+    assert texts(collect(acme)) == ["0[…]", "1[…]", "2[…]", "3[…]"]
     assert len(rig.rows("SELECT 1 FROM parts")) == 4
 
 
@@ -92,3 +92,11 @@ def test_what_cannot_be_stored_is_not_acknowledged(rig):
     rig.mend_table("messages")
     assert link.deliver(b"hello") == 0
     assert texts(eventually(lambda: collect(acme))) == ["hello"]
+
+
+def test_a_missing_head_or_tail_shows_in_the_text(rig):
+    _, acme, link = linked(rig, parts_within="200ms")
+    part(link, 4, 2, 1, b"Pay Bob 100")
+    assert acme.take().texts == ["Pay Bob 100[…]"]
+    part(link, 5, 3, 2, b"pay")
+    assert acme.take().texts == ["[…]pay[…]"]

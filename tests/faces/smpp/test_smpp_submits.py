@@ -13,9 +13,11 @@ from tests.support.esme import (
 )
 from tests.support.rig import ACME, BETA, eventually
 from tlmau.faces.smpp.reading import read_submit, recipient_of
-from tlmau.model.content.raw_sms import Segment, segments_of
-from tlmau.model.logins import Login
+from tlmau.faces.smpp.writing import parts_of
+from tlmau.model.content.raw_sms import Segment, raw_sms, segments_of
+from tlmau.model.logins import IncomingSms, Login
 from tlmau.model.message import Priority
+from tlmau.protocols.smpp.codings import Alphabet
 from tlmau.protocols.smpp.pdus import Command, Malformed, ShortMessage, SmeAddress
 
 LATER = "000001000000000R"
@@ -196,3 +198,9 @@ def test_a_scheduled_message_waits_and_one_past_its_validity_expires(rig):
     assert esme.outcomes(2) == dict(zip(ids, ("DELIVRD", "EXPIRED"), strict=True))
     sql = "SELECT at >= deferred_until FROM events JOIN messages m ON m.id = message_id"
     assert rig.rows(f"{sql} WHERE event = 'prepared' AND deferred_until NOTNULL") == [(1,)]
+
+
+def test_a_binary_fragment_is_not_written_as_a_whole():
+    sms = IncomingSms("4040", None, (raw_sms([Segment(4, b"\xff")]),), incomplete=True)
+    with pytest.raises(ValueError, match="lacks parts"):
+        parts_of(sms, Alphabet.GSM, 1)

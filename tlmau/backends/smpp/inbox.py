@@ -130,6 +130,8 @@ def _incoming(sender: str, recipient: str, segments: dict[int, Segment], total: 
     is_incomplete = len(segments) < total
     text = _text(segments, "replace" if is_incomplete else "strict")
     words = text.split(None, 1) if text and 1 in segments else []
+    if text is not None:
+        text = f"{'' if 1 in segments else _GAP}{text}{'' if total in segments else _GAP}"
     return Incoming(
         id=secrets.token_hex(16),  # An SMS has none, and two that are alike are still two.
         sender=Address(Channel.SMS, sender),

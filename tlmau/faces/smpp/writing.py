@@ -55,6 +55,8 @@ def receipt_for(fate: Fate) -> ShortMessage:
 def parts_of(sms: IncomingSms, alphabet: Alphabet, reference: int) -> list[ShortMessage]:
     """Raise ValueError or Undeliverable if no deliver_sm can hold it."""
     if sms.body and is_raw_sms(sms.body[0]):
+        if sms.incomplete:  # A text shows its gaps. This would pass for a whole.
+            raise ValueError("it lacks parts, and is not a text that could show where")
         segments = segments_of(sms.body[0])
     elif all(document.is_text for document in sms.body):
         segments = [encode_text("\n".join(document.text for document in sms.body), alphabet)]

@@ -104,6 +104,7 @@ def sms_in(tx: Transaction, entries: Sequence[records.Entry]) -> dict[int, Incom
             _number_in(stored.originator_name(row.terminal)) or "",
             _number_in(stored.name_of(stored.message_of(row).recipients[0])),
             stored.body_of(bodies[row.id]),
+            stored.message_of(row).incomplete,
         )
         for entry in entries
         if (row := rows.get(entry.message_id))
