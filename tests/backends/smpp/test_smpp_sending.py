@@ -178,3 +178,9 @@ def test_a_raw_sms_passes_other_back_ends_by_and_goes_unchanged(rig):
     assert (submit.esm_class, submit.coding, submit.data) == (0x40, 0xF5, b"\6" + PORTS + b"\xff\0")
     rig.await_states("prepared", "failed")
     assert details(rig)[1] == "uf can't carry a flash, binary or port-addressed SMS"
+
+
+def test_digits_without_a_plus_are_not_called_international(rig):
+    _, acme, link = linked(rig, sender="3471234567")
+    acme.send(sms(1), "hello")
+    assert link.submit().sender == (0, 1, "3471234567")

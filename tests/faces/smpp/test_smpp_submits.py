@@ -204,3 +204,16 @@ def test_a_binary_fragment_is_not_written_as_a_whole():
     sms = IncomingSms("4040", None, (raw_sms([Segment(4, b"\xff")]),), incomplete=True)
     with pytest.raises(ValueError, match="lacks parts"):
         parts_of(sms, Alphabet.GSM, 1)
+
+
+@pytest.mark.parametrize(
+    ("ton", "text", "sender"),
+    [
+        (2, "3471234567", "+393471234567"),
+        (4, "0212345678", "+390212345678"),
+        (2, "4040", "4040"),
+        (5, "123456789", "123456789"),
+    ],
+)
+def test_a_national_source_is_of_the_home_country(ton, text, sender):
+    assert read(source=(ton, 1, text)).options == (("sender", sender),)

@@ -25,7 +25,6 @@ _NPI_BY_NAME = {
     "national": 8,
     "private": 9,
 }
-_LONGEST_SHORT_CODE = 8
 _MOST_OCTETS_IN_A_PART = 2 * 160 + 5  # In UTF-8, or as a raw SMS.
 
 
@@ -135,7 +134,7 @@ def _sender(settings: SmppSettings) -> SmeAddress:
     digits = sender.removeprefix("+")
     if not digits.isdigit():
         address = SmeAddress(Ton.ALPHANUMERIC if sender else Ton.UNKNOWN, Npi.UNKNOWN, sender)
-    elif digits != sender or (len(digits) > _LONGEST_SHORT_CODE and digits[0] != "0"):
+    elif digits != sender:
         address = SmeAddress(Ton.INTERNATIONAL, Npi.ISDN, digits)
     else:
         address = SmeAddress(Ton.UNKNOWN, Npi.ISDN, digits)

@@ -4,6 +4,7 @@ What can't be taken raises Malformed, with the status that says so.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import msgspec
 from msgspec import Struct, structs
@@ -73,7 +74,8 @@ def read_submit(
 ) -> tuple[Submission | NewPart, Terms]:
     _refuse_what_we_lack(command, pdu)
     number = recipient_of(pdu.destination, login, country)
-    terms = Terms(number, _sender_of(pdu.source), pdu.priority_flag in _URGENT, *_times(pdu, now))
+    sender = _sender_of(pdu.source, country)
+    terms = Terms(number, sender, pdu.priority_flag in _URGENT, *_times(pdu, now))
     segment, place = read_part(pdu, Alphabet(login.alphabet))
     if len(segment.data) > (most := _LARGEST_PART if place else _LARGEST_WHOLE):
         raise Malformed(Status.INVALID_MESSAGE_LENGTH, f"it has more than {most} octets")
@@ -124,9 +126,12 @@ def _lacks_only_its_plus(text: str) -> bool:
     return len(text) >= _SHORTEST_INTERNATIONAL and text.isdecimal() and text[0] != "0"
 
 
-def _sender_of(source: SmeAddress) -> str:
+def _sender_of(source: SmeAddress, country: str) -> str:
     if not source.text.isprintable():
         raise Malformed(Status.INVALID_SOURCE_ADDRESS, "the sender has a control character")
+    if source.ton in (Ton.NATIONAL, Ton.SUBSCRIBER) and source.text.isdecimal():
+        with suppress(Undeliverable):  # A short code stays as it is.
+            return phone_number(source.text, country)
     is_international = source.ton == Ton.INTERNATIONAL and _lacks_only_its_plus(source.text)
     return f"+{source.text}" if is_international else source.text
 
