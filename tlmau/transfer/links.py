@@ -75,7 +75,7 @@ class LinkKeeper(Collector):
             parts.Part(self._owner, one.whole, one.number, one.total, tx.now, one.content)
             for one in arrived
         ]
-        ended = [whole for row in rows if (whole := parts.gather(tx, row))]
+        ended = [whole for row in rows for whole in parts.gather(tx, row)]
         self._deliver_joined(tx, ended + parts.make_room(tx, self._owner, room), join)
 
     def _give_up(self, tx: Transaction, before: float, join: Join) -> None:

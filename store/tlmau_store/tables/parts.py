@@ -4,18 +4,22 @@ An owner, such as a back end, names each whole and says what a part's content me
 the usual way in; an owner with other rules builds them from `of_whole`, `add` and `remove`.
 """
 
+import hashlib
+from collections import Counter
 from collections.abc import Sequence
 from enum import StrEnum
 
 from tlmau_store.engine import Record, Transaction
 
 _ROW_OCTETS = 200  # What a row costs besides its content.
+_DISPUTE = 0  # The number of a row that lists the parts of messages which share a name.
+_TRACE_OCTETS, _MOST_TRACES = 8, 1024
 
 
 class Stage(StrEnum):
     WAITING = "waiting"
     USED = "used"  # Its message is made. It stays for a while, so that a repeat is known.
-    REPEATED = "repeated"  # It waits too, but is the same as one that was used.
+    REPEATED = "repeated"  # The same as one that was used. Another of its number replaces it.
 
 
 class Part(Record):
@@ -29,32 +33,66 @@ class Part(Record):
     stage: str = Stage.WAITING
 
 
-def gather(tx: Transaction, part: Part) -> list[Part]:
-    """Store a part. Return the parts of a message that this ends, in their order, or none.
+def gather(tx: Transaction, part: Part) -> list[list[Part]]:
+    """Store a part. Return the messages that this ends, each as its parts in their order.
 
-    That is its own if it is complete, or an incomplete one whose reference is being used again.
+    That is its own if it is complete. Parts that may be of two messages are returned one by one.
     """
     known = of_whole(tx, part.owner, part.whole)
-    waiting = {one.number: one for one in known if one.stage != Stage.USED}
+    if is_disputed(known, part):
+        return [[one] for one in dispute(tx, known, part)]
+    waiting = [one for one in known if one.stage == Stage.WAITING]
+    if any(one.number == part.number for one in waiting):
+        return []
     used = [one for one in known if one.stage == Stage.USED]
-    ended: list[Part] = []
-    if rival := waiting.get(part.number):
-        if rival.content == part.content:
-            return []
-        remove(tx, list(waiting.values()))
-        ended, waiting = _unless_repeated(list(waiting.values())), {}
-    if any((one.number, one.content) == (part.number, part.content) for one in used):
-        part = part.replace(stage=Stage.REPEATED)
-    else:  # Parts come in order, so a repeat from further on is not of this message.
-        repeats = [one for one in waiting.values() if one.stage == Stage.REPEATED]
-        remove(tx, [waiting.pop(one.number) for one in repeats if one.number > part.number])
-    if len(waiting) + 1 < part.total:
-        add(tx, [part])
-        return ended
-    complete = sorted([*waiting.values(), part], key=lambda one: one.number)
-    remove(tx, [*waiting.values(), *used])
+    repeats = [one for one in known if one.stage == Stage.REPEATED]
+    remove(tx, repeats)
+    repeats = [one for one in repeats if one.number != part.number]
+    if not waiting and any(_trace(one) == _trace(part) for one in used):
+        new, repeats = [one.replace(stage=Stage.REPEATED) for one in (*repeats, part)], []
+    else:  # Parts mostly come in order, so a repeat from further on may not be of this message.
+        new = [one.replace(stage=Stage.WAITING) for one in repeats if one.number < part.number]
+        new.append(part)
+        repeats = [one.replace(arrived_at=tx.now) for one in repeats if one.number > part.number]
+    if len(waiting) + len(new) < part.total:
+        add(tx, new + repeats)
+        return []
+    complete = sorted(waiting + new, key=lambda one: one.number)
+    remove(tx, waiting + used)
     add(tx, [one.replace(stage=Stage.USED, arrived_at=tx.now) for one in complete])
-    return complete
+    return [complete]
+
+
+def is_disputed(known: Sequence[Part], part: Part) -> bool:
+    """Say whether two open messages have this name, so that no part's message can be told."""
+    return any(
+        one.number == _DISPUTE
+        or (
+            one.stage == Stage.WAITING and one.number == part.number and one.content != part.content
+        )
+        for one in known
+    )
+
+
+def dispute(tx: Transaction, known: Sequence[Part], part: Part) -> list[Part]:
+    """Remove those that waited, and return them with this part: none of them may be joined.
+
+    The name is free again once all of its messages have come in full, or their time is up.
+    """
+    pieces = [*(one for one in known if one.stage == Stage.WAITING), part]
+    fresh = Part(part.owner, part.whole, _DISPUTE, part.total, tx.now, b"", stage=Stage.USED)
+    row = next((one for one in known if one.number == _DISPUTE), fresh)
+    seen = {
+        row.content[at : at + _TRACE_OCTETS] for at in range(0, len(row.content), _TRACE_OCTETS)
+    }
+    if len(seen) >= _MOST_TRACES:
+        return pieces
+    seen.update(map(_trace, pieces))
+    counts = Counter(trace[0] for trace in seen)
+    remove(tx, known)
+    if len(counts) < part.total or len(set(counts.values())) > 1:
+        add(tx, [row.replace(content=b"".join(sorted(seen)))])
+    return pieces
 
 
 def take_overdue(tx: Transaction, owner: str, before: float, limit: int) -> list[list[Part]]:
@@ -68,7 +106,7 @@ def take_overdue(tx: Transaction, owner: str, before: float, limit: int) -> list
         if used or all(one.arrived_at >= before for one in waiting):
             waiting = []  # They are of a later message, whose turn will come.
         remove(tx, used + waiting)
-        given_up.append(_unless_repeated(waiting))
+        given_up.append(_without_stray_repeats(waiting))
     return list(filter(None, given_up))
 
 
@@ -106,5 +144,11 @@ def remove(tx: Transaction, parts: Sequence[Part]) -> None:
         tx.execute(sql, one.owner, one.whole, one.number, one.stage)
 
 
-def _unless_repeated(parts: list[Part]) -> list[Part]:
-    return [] if all(one.stage == Stage.REPEATED for one in parts) else parts
+def _trace(part: Part) -> bytes:
+    return (bytes([part.number]) + hashlib.sha256(part.content).digest())[:_TRACE_OCTETS]
+
+
+def _without_stray_repeats(parts: list[Part]) -> list[Part]:
+    """Repeats count only where they complete a new message."""
+    new = [one for one in parts if one.stage == Stage.WAITING]
+    return parts if new and len(parts) == parts[0].total else new

@@ -54,13 +54,24 @@ def test_a_repeated_part_keeps_its_id_and_a_reused_reference_mixes_nothing(rig):
     first, again = (esme.submit(**part(1, 2, b"pay ")).id for _ in range(2))
     last, last_again = (esme.submit(**part(2, 2, b"10")).id for _ in range(2))
     assert first == again != last == last_again
-    abandoned = esme.submit(**part(1, 2, b"lose ", report=1)).id
+    pieces = [(1, b"Pay Ann "), (1, b"Pay Bob "), (2, b"11"), (2, b"999")]
+    ids = [esme.submit(**part(n, 2, text, report=1)).id for n, text in pieces]
+    assert esme.outcomes(4) == dict.fromkeys(ids, "REJECTD")
     for text in (b"win ", b"20", b"win ", b"20"):
         assert esme.submit(**part(1 + text.isdigit(), 2, text)).status == 0
     assert texts(rig, 3) == ["pay 10", "win 20", "win 20"]
+
+
+def test_what_looked_like_a_repeat_completes_a_new_message_when_time_is_up(rig):
+    rig.provider("vola")
+    esme = bound(serving_smpp(rig))
+    for number, text in ((1, b"Code 111. "), (2, b"Regards"), (2, b"Regards")):
+        assert esme.submit(**part(number, 2, text)).status == 0
+    late = esme.submit(**part(1, 2, b"Code 222. ", report=1)).id
     rig.configure(smpp={"parts_within": "50ms"})
     os.kill(rig.process.pid, signal.SIGHUP)
-    assert esme.take().outcome == (abandoned, "EXPIRED")
+    assert esme.take().outcome == (late, "DELIVRD")
+    assert texts(rig, 2) == ["Code 111. Regards", "Code 222. Regards"]
 
 
 def test_a_fragment_expires_into_the_history_and_waiting_parts_are_limited(rig):

@@ -27,6 +27,9 @@ Join = Callable[[str, Sequence[bytes], Sequence[str]], Submission]
 _FOR_NOW = (Cause.QUEUE_FULL, Cause.THROTTLED)
 _FIRST_SHORT_ID = 10**7
 _AT_ONCE = 200
+_DISPUTED = Failure(
+    Reason.UNABLE_TO_TRANSFER, None, "two unfinished messages had one reference, so neither is sent"
+)
 
 
 class NewPart(NamedTuple):
@@ -60,26 +63,34 @@ class Assembler:
     def give_up_overdue(self, tx: Transaction, patience: float) -> None:
         with working(tx, self.site) as work:
             for fragment in parts.take_overdue(tx, self.owner, tx.now - patience, _AT_ONCE):
-                self._record(work, fragment)
+                self._end(work, fragment)
 
     def _take(self, work: Work, new: NewPart) -> str:
         tx, whole = work.tx, f"{new.path.mailbox}\n{new.whole}"
         part = Part(self.owner, whole, new.number, new.total, tx.now, new.content)
         known = parts.of_whole(tx, self.owner, whole) if new.total > 1 else []
         waiting = [one for one in known if one.stage == Stage.WAITING]
+        repeats = [one for one in known if one.stage == Stage.REPEATED]
         # Its sender never got the answer. Only a first part may as well start the same text anew.
         for one in waiting or (known if new.number > 1 else []):
             if (one.number, one.content) == (part.number, part.content):
+                if not waiting:  # Or it has overtaken the rest of a new message.
+                    parts.remove(tx, [other for other in repeats if other.number == one.number])
+                    parts.add(tx, [one.replace(stage=Stage.REPEATED, arrived_at=tx.now)])
                 return one.note or ""
-        if any(one.number == part.number for one in waiting):
-            # Another message has taken the name. These count as waiting until their time is up.
-            parts.remove(tx, waiting)
-            parts.add(tx, [one.replace(whole=f"{whole}\n{waiting[0].note}") for one in waiting])
-            waiting = []
+        if parts.is_disputed(known, part):
+            self._check_room(tx, new.path.mailbox)
+            part = part.replace(note=_add_path(tx, new, None))
+            *earlier, _ = parts.dispute(tx, known, part)
+            for pieces in filter(None, (earlier, [part])):
+                _store_as_failed(work, *self._joined(tx, pieces), _DISPUTED)
+            return part.note or ""
         if len(waiting) + 1 < part.total:
             self._check_room(tx, new.path.mailbox)
             part = part.replace(note=_add_path(tx, new, None))
-            parts.add(tx, [part])
+            parts.remove(tx, repeats)
+            kept = [one.replace(arrived_at=tx.now) for one in repeats if one.number != part.number]
+            parts.add(tx, [part, *kept])
             return part.note or ""
         reference = self._complete(work, new, waiting)
         if part.total > 1:
@@ -108,12 +119,24 @@ class Assembler:
             raise result.detached()
         return _add_path(tx, last, _attach(tx, paths, result))
 
-    def _record(self, work: Work, fragment: list[Part]) -> None:
-        paths = _paths_of(work.tx, fragment)
-        contents, memos = [one.content for one in fragment], [path.memo for path in paths]
-        detail = f"only {len(fragment)} of its {fragment[0].total} parts came"
+    def _end(self, work: Work, overdue: list[Part]) -> None:
+        """It is complete if parts that looked like repeats fill its gaps."""
+        submission, paths = self._joined(work.tx, overdue)
+        detail = f"only {len(overdue)} of its {overdue[0].total} parts came"
         failure = Failure(Reason.TRANSFER_FAILURE, Diagnostic.MAXIMUM_TIME_EXPIRED, detail)
-        _store_as_failed(work, self.join(paths[0].mailbox, contents, memos), paths, failure)
+        if len(overdue) == overdue[0].total:
+            (result,) = admit(work, [submission])
+            if not isinstance(result, Refusal):
+                _attach(work.tx, paths, result)
+                return
+            failure = Failure(Reason.UNABLE_TO_TRANSFER, None, result.detail)
+        _store_as_failed(work, submission, paths, failure)
+
+    def _joined(self, tx: Transaction, some: list[Part]) -> tuple[Submission, list[Path]]:
+        """A repeat has no path of its own: it was answered with an earlier part's id."""
+        paths = _paths_of(tx, [one for one in some if one.stage == Stage.WAITING])
+        contents, memos = [one.content for one in some], [path.memo for path in paths]
+        return self.join(paths[0].mailbox, contents, memos), paths
 
 
 def _store_as_failed(
