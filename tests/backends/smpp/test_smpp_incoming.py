@@ -100,3 +100,10 @@ def test_a_missing_head_or_tail_shows_in_the_text(rig):
     assert acme.take().texts == ["Pay Bob 100[…]"]
     part(link, 5, 3, 2, b"pay")
     assert acme.take().texts == ["[…]pay[…]"]
+
+
+def test_an_sms_for_a_port_keeps_its_header(rig):
+    _, acme, link = linked(rig)
+    ports = bytes.fromhex("05040b8423f0")
+    assert link.deliver(b"\6" + ports + b"ab", 0x40) == 0
+    assert acme.take().body[0].content == raw_sms([Segment(0, b"ab", ports)]).content

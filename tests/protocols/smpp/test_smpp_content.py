@@ -120,6 +120,7 @@ def test_a_broken_header_is_refused(data):
         message(b"\xff\0", data_coding=4),
         message(b"\6" + PORTS + b"hi", esm_class=0x40),
         message(b"hi", protocol_id=0x40),
+        message(b"a\x1bA\x1b"),
     ],
 )
 def test_what_is_more_than_text_passes_unchanged(sent):

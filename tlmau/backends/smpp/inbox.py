@@ -24,7 +24,7 @@ from tlmau.protocols.smpp.codings import BINARY, Alphabet
 from tlmau.protocols.smpp.pdus import Malformed, ShortMessage, SmeAddress, Status, Ton
 from tlmau.protocols.smpp.receipts import is_receipt, read_receipt
 from tlmau.protocols.smpp.session import Request
-from tlmau.protocols.smpp.user_data import read_part, text_of
+from tlmau.protocols.smpp.user_data import has_ports, read_part, text_of
 from tlmau_store import StoreError
 
 log = structlog.get_logger()
@@ -130,7 +130,9 @@ def _incoming(sender: str, recipient: str, segments: dict[int, Segment], total: 
     is_incomplete = len(segments) < total
     text = _text(segments, "replace" if is_incomplete else "strict")
     words = text.split(None, 1) if text and 1 in segments else []
-    if text is not None:
+    if any(map(has_ports, segments.values())):
+        text = None
+    elif text is not None:
         text = f"{'' if 1 in segments else _GAP}{text}{'' if total in segments else _GAP}"
     return Incoming(
         id=secrets.token_hex(16),  # An SMS has none, and two that are alike are still two.

@@ -21,6 +21,7 @@ MOST_PARTS = 255
 _OCTETS_IN_AN_SMS = 140
 # The elements of a user data header, from GSM 03.40.
 _PARTS_8, _PARTS_16, _PORTS_16, _SINGLE_SHIFT, _LOCKING_SHIFT = 0x00, 0x08, 0x05, 0x24, 0x25
+_PORTS_8 = 0x04
 _SAR = (Tag.SAR_MSG_REF_NUM, Tag.SAR_TOTAL_SEGMENTS, Tag.SAR_SEGMENT_SEQNUM)
 
 
@@ -77,8 +78,13 @@ def text_of(segments: Sequence[Segment], errors: str = "strict") -> str | None:
 def as_document(segments: Sequence[Segment]) -> Document:
     """Return a plain text where that loses nothing, and otherwise a raw SMS."""
     is_plain = not any(one.header or one.protocol_id or one.data_coding > 0x0F for one in segments)
-    text = codings.decode_text(segments) if is_plain else None
+    text = codings.decode_text(segments) if is_plain and _escapes_are_known(segments) else None
     return raw_sms(segments) if text is None else Document.of_text(text)
+
+
+def has_ports(segment: Segment) -> bool:
+    """Such an SMS is for a program, whatever its coding."""
+    return any(kind in (_PORTS_8, _PORTS_16) for kind, _ in _elements(segment.header))
 
 
 def split(segments: Sequence[Segment], linking: Linking = Linking.UDH) -> list[Segment]:
@@ -128,6 +134,14 @@ def carrying(
         protocol_id=segment.protocol_id,
         tlvs=tlvs,
     )
+
+
+def _escapes_are_known(segments: Sequence[Segment]) -> bool:
+    septets = b"".join([one.data for one in segments if encoding_of(one.data_coding) == GSM])
+    try:
+        return ESCAPE not in septets or codings.to_gsm(codings.from_gsm(septets)) == septets
+    except UnicodeError:
+        return False
 
 
 def _room(segment: Segment, link_size: int) -> int:
