@@ -91,9 +91,12 @@ class _Process:
     def kill(self) -> None:
         self._process.kill()
 
+    def wait(self) -> None:
+        self._process.wait()
+
     def end(self) -> None:
         self.kill()
-        self._process.wait()
+        self.wait()
         for pipe in (self._calls, self._answers):
             with suppress(OSError):
                 pipe.close()
@@ -150,8 +153,9 @@ class Workers:
     def close(self) -> None:
         """Kill the workers. Calls that are under way or waiting raise NoWorker."""
         self._closed = True
-        for process in self._busy:
+        for process in (*self._busy, *self._idle):
             process.kill()
+            process.wait()  # The unit may end before any thread has, and leave it behind.
         self._rest()
 
     async def _run_here(self, function: Callable[..., T], arguments: tuple[Any, ...]) -> T:
