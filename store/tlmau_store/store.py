@@ -44,6 +44,7 @@ NODE_LEASE_SECONDS = 15
 _SURVEY_SECONDS = 20
 _LARGEST_GROUP = 1000
 _RETRY_SECONDS = 1
+_LONGEST_REST = 0.25
 _BALLAST = 2**18  # Octets: more than a usual SEND writes, and so more than its failure leaves.
 _TEND_SECONDS = 0.2
 _TRIES_SIDE_BY_SIDE = 2  # With other nodes. After these, a group runs alone.
@@ -94,6 +95,7 @@ class Store:
         self._surveyors = Readers(self.node.reader, _SURVEY_SECONDS)
         self._bulk_readers = Readers(self.node.reader)
         self._piece_turn = asyncio.Lock()
+        self._writing_ahead = 0  # How many large writes are under way.
         self._written_ahead: dict[int, str] = {}
         self._in_doubt: _Commit | None = None
         self._listeners: dict[Topic, list[Callable[[], None]]] = {}
@@ -126,13 +128,18 @@ class Store:
     async def _ahead(self, contents: Sequence[bytes | str]) -> AsyncIterator[None]:
         named = {id(one): (uuid.uuid4().hex, one) for one in contents if one}
         ids = {key: content_id for key, (content_id, _) in named.items()}
+        self._writing_ahead += 1
         try:
             for step in pieces.steps_for(list(named.values())):
                 async with self._piece_turn:  # Nobody waits for two pieces.
+                    started = time.monotonic()
                     await self.write(pieces.add, step)
+                    if self._writing_ahead > 1:  # A disk that never rests makes every sync slow.
+                        await asyncio.sleep(min(time.monotonic() - started, _LONGEST_REST))
             self._written_ahead.update(ids)
             yield
         finally:
+            self._writing_ahead -= 1
             for key in ids:
                 self._written_ahead.pop(key, None)
             self._let_go(list(ids.values()))
