@@ -10,15 +10,9 @@ _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(
     [
         *("tlmau.cli.unit", "tlmau.server.unit", "tlmau.server.reactor", "tlmau.server.log"),
-        *(
-            "tlmau.backends.vola",
-            "tlmau.backends.uf",
-            "tlmau.backends.intime",
-            "tlmau.protocols.tapdu.ber",
-        ),
-        *("tlmau.backends.hermess", "tlmau.faces.bank.broker", "tlmau.cli.backend", "pytest"),
-        "tlmau.backends.x400",
-        "tlmau.console.application",
+        *(f"tlmau.backends.{kind}" for kind in ("vola", "uf", "intime", "hermess", "x400", "smpp")),
+        *("tlmau.protocols.tapdu.ber", "tlmau.faces.bank.broker", "tlmau.console.application"),
+        *("tlmau.cli.backend", "pytest"),
     ]
 )
 
