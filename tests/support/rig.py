@@ -32,9 +32,9 @@ _CHANNELS |= {"x400": ["x400"], "smpp": ["sms"]}
 _FAULTS = {"session_crashed", "backend_crashed", "request_crashed", "reactor_error"}
 
 
-def eventually(look):
+def eventually(look, patience=PATIENCE):
     """Return the first true value of `look()`."""
-    give_up_at = time.monotonic() + PATIENCE
+    give_up_at = time.monotonic() + patience
     while not (seen := look()):
         assert time.monotonic() < give_up_at, "it never happened"
         time.sleep(0.01)

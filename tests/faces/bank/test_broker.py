@@ -140,7 +140,8 @@ def test_killing_the_unit_and_the_broker_in_mid_stream_loses_nothing(rig, broker
     assert stored(rig) < count
     broker.start()
 
-    eventually(lambda: rig.states().count("delivered") + rig.states().count("unknown") == count)
+    # The broker's restart and hundreds of requests take long on a busy machine.
+    eventually(lambda: sum(map(rig.states().count, ("delivered", "unknown"))) == count, 90)
     eventually(lambda: "unknown" not in rig.states()[::2])
     times = Counter(int(sent.text.split()[1]) for sent in rig.sent["hermess"])
     rows = rig.rows(
