@@ -1,26 +1,17 @@
-"""Character sets: reading text as it arrives, and fitting it to what a recipient can carry."""
+"""Character sets: reading text as it arrives, and writing it in T.61 where nothing is lost."""
 
 import codecs
 import re
 import unicodedata
-from collections.abc import Callable
 from contextlib import suppress
 from enum import Enum
 from functools import cache, lru_cache
 
 import t61codec
-from anyascii import anyascii
-
-from tlmau.model.message import Conversion
-from tlmau.model.reports import Diagnostic, Reason, Undeliverable
-
-Repertoire = Callable[[str], bool]
 
 _T61 = t61codec.Codec()
 # T.61 has its dollar sign at A4, but a terminal that sends 24 means one too.
 _LAX_DOLLAR = bytes.maketrans(b"\x24", b"\xa4")
-# Italians write a missing accent as an apostrophe; dropping it turns "is" into "and".
-_ACCENT_AS_APOSTROPHE = {"À": "A'", "È": "E'", "Ì": "I'", "Ò": "O'", "Ù": "U'"}
 _UNDERLINE = "\u0332"  # T.61 has it, though only under another character.
 _RUN_OF_MARKS = re.compile(r"([^\w\x00-\x7f]{64})")
 _LONG_T61 = 4096  # Octets.
@@ -114,37 +105,6 @@ def compose(text: str) -> str:
     if text.isascii():
         return text
     return "".join(unicodedata.normalize("NFC", piece) for piece in _RUN_OF_MARKS.split(text))
-
-
-def fit(text: str, repertoire: Repertoire, conversion: Conversion, medium: str) -> str:
-    """Return `text` in `repertoire`: composed, then transliterated or dropped, never as `?`.
-
-    Raise Undeliverable if that would lose something and the originator forbade it.
-    """
-    text = compose(text)
-    strangers = [character for character in set(text) if not repertoire(character)]
-    if not strangers:
-        return text
-    if conversion is not Conversion.ALLOWED:
-        detail = f"{medium} can't carry U+{ord(min(strangers)):04X}, and conversion is forbidden"
-        raise Undeliverable(
-            Diagnostic.CONVERSION_PROHIBITED, detail, Reason.CONVERSION_NOT_PERFORMED
-        )
-    return text.translate({ord(stranger): _nearest(stranger, repertoire) for stranger in strangers})
-
-
-def _nearest(character: str, repertoire: Repertoire) -> str:
-    if character.isspace():
-        spelling = " "
-    elif character == "`":
-        spelling = "'"
-    elif ord(character) >= 0x1F000:  # An emoji would be spelt out as ":grinning:".
-        spelling = ""
-    else:
-        spelling = _ACCENT_AS_APOSTROPHE.get(character) or anyascii(character)
-    if spelling.startswith(":") and spelling.endswith(":") and len(spelling) > 2:
-        return ""
-    return "".join(letter for letter in spelling if repertoire(letter) and letter != "?")
 
 
 def read_saved_text(data: bytes) -> str:
